@@ -1,0 +1,35 @@
+"""Whale abundance from ship surveys. The names in `__all__` are the whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from okstan.fitting import fit
+    from okstan.messages import InputError
+    from okstan.present.result import Result, load
+    from okstan.read.survey import Survey, read_survey
+    from okstan.simulation.survey import simulate
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Result", "Survey", "fit", "load", "read_survey", "simulate"]
+
+# Imported on first use, so that `okstan --help` need not wait for pandas.
+_HOMES = {
+    "InputError": "messages",
+    "Result": "present.result",
+    "Survey": "read.survey",
+    "fit": "fitting",
+    "load": "present.result",
+    "read_survey": "read.survey",
+    "simulate": "simulation.survey",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'okstan' has no attribute {name!r}")
+    return getattr(import_module(f"okstan.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

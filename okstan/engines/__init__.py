@@ -1,0 +1,32 @@
+"""Running a Stan program: two engines behind one interface, and the search for a mode."""
+
+import os
+
+from okstan.engines.base import Engine
+from okstan.messages import InputError, Problem, suggestion
+
+ENGINES = ("auto", "cmdstan", "stanli")
+
+
+def choose_engine(name: str, threads: int | None, seed: int) -> Engine:
+    """`auto` is CmdStan if there is one that CmdStanPy can use, and stanli otherwise."""
+    from okstan.engines.cmdstan import CmdStan, obstacle
+    from okstan.engines.stanli import Stanli
+
+    if name not in ENGINES:
+        cure = suggestion(name, ENGINES)
+        raise InputError(Problem("engine", "There is no such engine.", cure, value=name))
+    if threads is None:
+        usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+        threads = min(len(usable) or os.cpu_count() or 1, 8)
+    elif threads < 1:
+        raise InputError(Problem("threads", "It is below 1.", "Give 1 or more.", value=threads))
+
+    if name != "stanli":
+        fault = obstacle()
+        if fault is None:
+            return CmdStan(threads, seed)
+        if name == "cmdstan":
+            cure = "Point the CMDSTAN environment variable to a usable one, or use --engine stanli."
+            raise InputError(Problem("engine cmdstan", fault, cure))
+    return Stanli(threads, seed)

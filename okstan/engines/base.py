@@ -1,0 +1,61 @@
+"""What every engine offers, and the source of the programs that they run.
+
+Every program has one parameter, the unconstrained vector `free`. Neither engine then has a
+Jacobian to apply, so both find the same mode. Its data has the flag `fitting`: 1 for the log
+density, and 0 for the generated quantities.
+"""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Data = Mapping[str, Any]
+
+
+class Bound(Protocol):
+    """A program with its data. `points` has one row for each value of `free`."""
+
+    def optimize(self, start: Floats, iterations: int) -> Floats:
+        """Where L-BFGS stops, converged or not; `start` itself if it fails."""
+
+    def gradients(self, points: Floats) -> tuple[Floats, Floats]:
+        """The log densities and their gradients, NaN where they cannot be evaluated."""
+
+    def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
+        """Transformed parameters and generated quantities, with the points on the first axis."""
+
+
+class Engine(Protocol):
+    name: str
+    threads: int
+
+    def versions(self) -> dict[str, str]: ...
+
+    def load(self, program: str) -> None:
+        """Compile the program, unless that has been done."""
+
+    def bind(self, program: str, data: Data) -> Bound: ...
+
+
+@cache
+def program_source(program: str) -> str:
+    """A program as one text, so that a compiler needs no include path."""
+    package = Path(__file__).parents[1]
+    folder = package / "stan" if (package / "stan").is_dir() else package.parent / "stan"
+
+    def read(name: str) -> str:
+        text = (folder / name).read_text(encoding="utf-8")
+        return re.sub(r"^#include (\S+)\n", lambda match: read(match[1]), text, flags=re.MULTILINE)
+
+    return read(f"{program}.stan")
+
+
+def to_json(data: Data) -> str:
+    return json.dumps(dict(data), default=lambda array: array.tolist())

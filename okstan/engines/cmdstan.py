@@ -1,0 +1,183 @@
+"""The CmdStan engine, through CmdStanPy 1.3 or 2. Programs are compiled once, into a cache."""
+
+import hashlib
+import json
+import logging
+import os
+import shutil
+import subprocess
+import tempfile
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from okstan.engines.base import Data, Floats, program_source, to_json
+from okstan.messages import EngineError
+
+OLDEST = (2, 33)  # for the array syntax, and log_prob at many points
+OLDEST_FOR_CMDSTANPY_2 = (2, 37)
+ALL_DIGITS = 18
+
+log = logging.getLogger(__name__)
+
+
+def obstacle() -> str | None:
+    """Why CmdStan cannot be used, or None if it can."""
+    # CmdStanPy looks in these two places, and is slow to import.
+    if not os.environ.get("CMDSTAN") and not Path(os.path.expanduser("~/.cmdstan")).exists():
+        return "No CmdStan is installed."
+    import cmdstanpy
+
+    try:
+        home = Path(cmdstanpy.cmdstan_path())
+    except ValueError as error:
+        return str(error)
+    oldest = OLDEST if cmdstanpy.__version__.startswith("1.") else OLDEST_FOR_CMDSTANPY_2
+    if (cmdstanpy.cmdstan_version() or (0, 0)) < oldest:
+        needed = "{}.{}".format(*oldest)
+        return f"With CmdStanPy {cmdstanpy.__version__}, {home} must be CmdStan {needed} or later."
+    if not any(home.glob("bin/stanc*")):
+        return f"The CmdStan in {home} has not been built."
+    if not any(map(shutil.which, (os.environ.get("MAKE", "make"), "mingw32-make"))):
+        return "CmdStan needs make and a C++ compiler."
+    return None
+
+
+class CmdStan:
+    name = "cmdstan"
+
+    def __init__(self, threads: int, seed: int) -> None:
+        self.threads, self.seed = threads, seed
+        self._models: dict[str, Any] = {}
+
+    def versions(self) -> dict[str, str]:
+        import cmdstanpy
+
+        version = ".".join(map(str, cmdstanpy.cmdstan_version()))
+        return {"cmdstan": version, "cmdstanpy": cmdstanpy.__version__}
+
+    def load(self, program: str) -> None:
+        import cmdstanpy
+
+        if program not in self._models:
+            with _quiet():
+                self._models[program] = cmdstanpy.CmdStanModel(exe_file=self._executable(program))
+
+    def bind(self, program: str, data: Data) -> "BoundCmdStan":
+        self.load(program)
+        return BoundCmdStan(self._models[program], data, self.threads, self.seed)
+
+    def _executable(self, program: str) -> Path:
+        import cmdstanpy
+        from filelock import FileLock
+        from platformdirs import user_cache_path
+
+        source = program_source(program)
+        # An executable is linked to the libraries of the CmdStan that built it.
+        identity = json.dumps([source, cmdstanpy.cmdstan_path(), cmdstanpy.cmdstan_version()])
+        cache = Path(os.environ.get("OKSTAN_CACHE") or user_cache_path("okstan"))
+        folder = cache / hashlib.sha256(identity.encode()).hexdigest()[:16]
+        executable = folder / (program + (".exe" if os.name == "nt" else ""))
+        if executable.exists():
+            return executable
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            # make cannot take a path with spaces, so the build is not in the cache itself.
+            with FileLock(cache / "compile.lock"), tempfile.TemporaryDirectory() as build:
+                if not executable.exists():
+                    stan_file = Path(build, f"{program}.stan")
+                    stan_file.write_text(source, encoding="utf-8")
+                    built = cmdstanpy.compile_stan_file(stan_file, cpp_options={"STAN_THREADS": True})
+                    Path(shutil.copy(built, folder / "partial")).replace(executable)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise EngineError(f"CmdStan could not compile {program}: {error}") from error
+        return executable
+
+
+class BoundCmdStan:
+    def __init__(self, model: Any, data: Data, threads: int, seed: int) -> None:
+        self.model, self.threads, self.seed = model, threads, seed
+        self.folder = Path(tempfile.mkdtemp(prefix="okstan-"))
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        self.data = self.folder / "data.json"
+        self.data.write_text(to_json(data))
+
+    def optimize(self, start: Floats, iterations: int) -> Floats:
+        with _quiet(), _threads(self.threads):
+            try:
+                fit = self.model.optimize(
+                    data=self.data,
+                    inits={"free": start},
+                    iter=iterations,
+                    seed=self.seed,
+                    sig_figs=ALL_DIGITS,
+                    output_dir=self.folder,
+                    require_converged=False,
+                )
+                return np.asarray(fit.stan_variable("free"))
+            except (RuntimeError, ValueError) as error:
+                log.info("%s", error)
+                return start
+
+    def gradients(self, points: Floats) -> tuple[Floats, Floats]:
+        # CmdStanPy's log_prob takes one point a process; the executable takes many.
+        given, output = self.folder / "points.json", self.folder / "gradients.csv"
+        given.write_text(to_json({"params_r": points}))
+        output.write_text("")
+        command = [self.model.exe_file, "log_prob", f"unconstrained_params={given}"]
+        command += ["data", f"file={self.data}", f"num_threads={self.threads}"]
+        command += ["output", f"file={output}", f"sig_figs={ALL_DIGITS}"]
+        with _threads(self.threads):
+            subprocess.run(command, capture_output=True, check=False)
+        lines = [line for line in output.read_text().splitlines() if not line.startswith("#")]
+        rows = np.full((len(points), points.shape[1] + 1), np.nan)  # it stops at a domain error
+        for row, line in zip(rows, lines[1:], strict=False):
+            row[:] = [float(cell) for cell in line.split(",")]
+        return rows[:, 0], rows[:, 1:]
+
+    def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
+        with _quiet(), _threads(self.threads), tempfile.TemporaryDirectory() as output:
+            try:
+                fit = self.model.sample(
+                    data=self.data,
+                    chains=len(points),
+                    parallel_chains=self.threads,
+                    inits=[{"free": point} for point in points],
+                    fixed_param=True,
+                    adapt_engaged=False,
+                    iter_warmup=0,
+                    iter_sampling=1,
+                    seed=self.seed,
+                    sig_figs=ALL_DIGITS,
+                    output_dir=output,
+                    show_progress=False,
+                )
+                return {name: np.asarray(fit.stan_variable(name)) for name in names}
+            except (RuntimeError, ValueError) as error:
+                raise EngineError(f"CmdStan failed: {error}") from error
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """CmdStanPy logs every run. We check the results ourselves."""
+    import cmdstanpy
+
+    with cmdstanpy.disable_logging():
+        yield
+
+
+@contextmanager
+def _threads(n: int) -> Iterator[None]:
+    """CmdStanPy's optimize has no thread argument, and its sample leaves this variable set."""
+    before = os.environ.get("STAN_NUM_THREADS")
+    os.environ["STAN_NUM_THREADS"] = str(n)
+    try:
+        yield
+    finally:
+        del os.environ["STAN_NUM_THREADS"]
+        if before is not None:
+            os.environ["STAN_NUM_THREADS"] = before

@@ -1,0 +1,43 @@
+"""Derivatives by central differences."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from okstan.engines.base import Floats
+
+STEP = 1e-4  # the coordinates are standardised, so one step suits them all
+SHARED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """The points at which to evaluate a function, to get its Jacobian.
+
+    No output depends on more than one of the `local` coordinates (each stratum's own), so they
+    all step at once. The cost then does not grow with the number of strata.
+    """
+
+    local: NDArray[np.bool_]
+
+    def around(self, point: Floats) -> Floats:
+        """The point itself, then the steps up, then the steps down."""
+        steps = STEP * np.vstack([np.eye(len(point))[~self.local], self.local])
+        return np.vstack([point, point + steps, point - steps])
+
+    def jacobian(self, values: Floats, owner: NDArray[np.int_]) -> Floats:
+        """`owner` is the local coordinate that each output depends on, or SHARED for none."""
+        up, down = np.split(values[1:], 2)
+        slopes = (up - down).T / (2 * STEP)
+        jacobian = np.zeros((len(slopes), len(self.local)))
+        jacobian[:, ~self.local] = slopes[:, :-1]
+        owned = np.flatnonzero(owner != SHARED)
+        jacobian[owned, owner[owned]] = slopes[owned, -1]
+        return jacobian
+
+    def hessian(self, gradients: Floats) -> Floats:
+        local = self.local
+        hessian = self.jacobian(gradients, np.where(local, np.arange(len(local)), SHARED))
+        hessian[np.ix_(~local, local)] = hessian[np.ix_(local, ~local)].T
+        return (hessian + hessian.T) / 2

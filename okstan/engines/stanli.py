@@ -1,0 +1,81 @@
+"""The stanli engine: Stan in this process, with no compiler."""
+
+import contextlib
+import logging
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import stanli
+
+from okstan.engines.base import Data, Floats, program_source, to_json
+from okstan.messages import EngineError
+
+log = logging.getLogger(__name__)
+
+
+class Stanli:
+    name = "stanli"
+
+    def __init__(self, threads: int, seed: int) -> None:
+        self.threads, self.seed = threads, seed
+
+    def versions(self) -> dict[str, str]:
+        return {"stanli": stanli.__version__}
+
+    def load(self, program: str) -> None:
+        _compiled(program)
+
+    def bind(self, program: str, data: Data) -> "BoundStanli":
+        # Only the likelihood is threaded, and a change in the thread count rebuilds the model.
+        threads = self.threads if data["fitting"] else 1
+        try:
+            model = stanli.Model(mir=_compiled(program), data=to_json(data), threads_per_chain=threads)
+        except RuntimeError as error:
+            raise EngineError(f"stanli could not load {program}: {error}") from error
+        if threads > 1 and not model.reduce_sum_count:
+            log.info("stanli runs %s on one thread: %s", program, model.reduce_sum_fallbacks)
+        return BoundStanli(model, self.seed)
+
+
+@cache
+def _compiled(program: str) -> str:
+    return stanli.stan_to_mir(program_source(program))
+
+
+class BoundStanli:
+    def __init__(self, model: stanli.Model, seed: int) -> None:
+        self.model, self.seed = model, seed
+
+    def optimize(self, start: Floats, iterations: int) -> Floats:
+        try:
+            return self.model.optimize(init=start, iter=iterations, seed=self.seed).unconstrained
+        except RuntimeError as error:
+            log.info("%s", error)
+            return start
+
+    def gradients(self, points: Floats) -> tuple[Floats, Floats]:
+        log_density, gradient = np.full(len(points), np.nan), np.full(points.shape, np.nan)
+        for i, point in enumerate(points):
+            with contextlib.suppress(RuntimeError):  # a domain error
+                log_density[i], gradient[i] = self.model.log_prob_grad(point)
+        return log_density, gradient
+
+    def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
+        # stanli has no call for generated quantities alone. A chain whose step is too small to
+        # move it gives them at its starting point.
+        found: dict[str, list[Floats]] = {name: [] for name in names}
+        for point in points:
+            draw = self.model.sample(
+                chains=1,
+                inits=point,
+                warmup=0,
+                samples=1,
+                step_size=1e-300,
+                max_depth=1,
+                adapt_engaged=False,
+                refresh=0,
+            )
+            for name in names:
+                found[name].append(draw[name])
+        return {name: np.concatenate(values) for name, values in found.items()}

@@ -1,0 +1,1 @@
+"""From a mode to estimates with their uncertainty. Every method shares these."""

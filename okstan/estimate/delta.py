@@ -1,0 +1,77 @@
+"""One set's estimates at the mode, with the delta method for their uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from okstan.engines.base import Floats
+from okstan.estimate.abundance import Z_95, estimate_abundance
+from okstan.messages import listed
+from okstan.methods.base import Model, Solution
+from okstan.methods.coefficients import Coefficients
+from okstan.settings import Settings
+
+AT_BOUND = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    model: Model
+    solution: Solution
+    abundance: pd.DataFrame
+    covariance: pd.DataFrame
+    parameters: pd.DataFrame
+
+
+def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
+    coefficients, mode, sample = model.coefficients, solution.mode, model.sample
+    stencil, covariance = coefficients.stencil, mode.covariance
+    derived = solution.derive(stencil.around(mode.point))
+    own = coefficients.coordinates(list(sample.strata.index))
+    abundance, between = estimate_abundance(
+        sample, derived, lambda values: stencil.jacobian(values, own), covariance, settings.variance
+    )
+    parameters = _parameters(coefficients, derived.coefficients, covariance)
+    _judge(model, solution, derived.coefficients[0])
+    return Estimates(model, solution, abundance, between, parameters)
+
+
+def _parameters(coefficients: Coefficients, values: Floats, covariance: Floats) -> pd.DataFrame:
+    terms = coefficients.terms
+    own = coefficients.coordinates([term.stratum for term in terms])
+    gradient = coefficients.stencil.jacobian(values, own)
+    se = np.sqrt(((gradient @ covariance) * gradient).sum(axis=1))
+    floor = [0 if term.positive else -np.inf for term in terms]
+    table = pd.DataFrame(
+        {
+            "parameter": [term.parameter for term in terms],
+            "term": [term.name for term in terms],
+            "estimate": values[0],
+            "se": se,
+            "lower": np.maximum(values[0] - Z_95 * se, floor),
+            "upper": values[0] + Z_95 * se,
+        }
+    )
+    return table[[term.reported for term in terms]]
+
+
+def _judge(model: Model, solution: Solution, values: Floats) -> None:
+    """Name a fit that did not converge, and the coefficients that the data do not determine."""
+    remarks, coefficients = model.sample.remarks, model.coefficients
+    if failure := solution.mode.failure:
+        remarks.warnings.insert(
+            0,
+            f"The fit did not converge: {failure}. Do not use its figures. Try simpler formulas, "
+            "the weak priors, or a larger max_iterations.",
+        )
+        return
+    terms = zip(coefficients.terms, values, strict=True)
+    at_bound = [term for term, value in terms if term.positive and value < AT_BOUND]
+    for term in at_bound:
+        remarks.note(f"{term.label} is at its bound of 0, where its standard error means little.")
+    if vague := [t.label for t in coefficients.undetermined(solution.mode) if t not in at_bound]:
+        remarks.warn(
+            f"The data do not determine these coefficients: {listed(vague, most=len(vague))}. "
+            "Their values rest on the priors, or with flat priors are arbitrary."
+        )

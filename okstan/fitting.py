@@ -1,0 +1,172 @@
+"""The whole job, step by step: prepare, solve, estimate, present."""
+
+import math
+import platform
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from okstan import __version__
+from okstan.engines import choose_engine
+from okstan.engines.base import Engine
+from okstan.estimate.delta import Estimates, estimate
+from okstan.messages import EngineError, Remarks, counted
+from okstan.methods import choose_method
+from okstan.methods.base import Model, Progress
+from okstan.prepare.sample import split_sets
+from okstan.present.result import FORMAT, Result, text_columns
+from okstan.present.tables import result_tables
+from okstan.read.survey import Survey, read_survey
+from okstan.settings import Settings, resolve
+
+FEW_SCHOOLS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """All that is known before Stan runs."""
+
+    survey: Survey
+    method: str
+    settings: Settings
+    models: list[Model]  # one for each set
+    dropped: pd.DataFrame
+    remarks: Remarks  # on the survey as a whole
+
+    @property
+    def n_schools(self) -> int:
+        return sum(len(model.sample.schools) for model in self.models)
+
+    @property
+    def reasons(self) -> dict[str, int]:
+        return {reason: int(n) for reason, n in self.dropped["reason"].value_counts().items()}
+
+    def label(self, model: Model) -> str:
+        return f"Set {model.sample.name}: " if len(self.models) > 1 else ""
+
+    def all_remarks(self) -> Remarks:
+        remarks = Remarks()
+        for model in self.models:
+            remarks.absorb(model.sample.remarks, self.label(model))
+        remarks.absorb(self.remarks)
+        return remarks
+
+
+def prepare(survey: Survey, method: str, given: Mapping[str, Any]) -> Prepared:
+    chosen, remarks = choose_method(method), Remarks()
+    settings = resolve(chosen.DEFAULTS, survey.settings, given, survey.units.distance)
+    schools, dropped = chosen.make_schools(survey, settings, remarks)
+    models = [chosen.make_model(one, settings) for one in split_sets(survey, schools, settings)]
+    for model in models:
+        if (n := len(model.sample.schools)) < FEW_SCHOOLS:
+            model.sample.remarks.warn(f"With only {counted(n, 'school')}, the estimates are rough.")
+    return Prepared(survey, method, settings, models, dropped, remarks)
+
+
+def fit(
+    survey: Survey | str | PathLike[str],
+    *,
+    method: str = "ok2011",
+    settings: Mapping[str, Any] | None = None,
+    engine: str = "auto",
+    threads: int | None = None,
+    seed: int = 1,
+    progress: Progress | None = None,
+    **more_settings: Any,
+) -> Result:
+    """Fit a survey by MAP and estimate its abundance.
+
+    Settings are those of `--set`, in the mapping `settings` or as keywords:
+    `fit(survey, truncation="5.5km", settings={"formula.omega": "platform + glare"})`.
+    `progress` is called with a few words at each step. Bad input raises InputError; a fit that
+    does not converge returns a result whose `converged` is False.
+    """
+    started = time.perf_counter()
+    say = progress or (lambda _: None)
+    say("Preparing the schools")
+    survey = survey if isinstance(survey, Survey) else read_survey(survey)
+    prepared = prepare(survey, method, {**(settings or {}), **more_settings})
+    stan = _start_engine(engine, threads, seed, prepared, say)
+
+    sets = []
+    for model in prepared.models:
+
+        def say_of_set(step: str, label: str = prepared.label(model)) -> None:
+            say(label + step)
+
+        solution = model.solve(stan, say_of_set)
+        say_of_set("Estimating abundance")
+        sets.append(estimate(model, solution, prepared.settings))
+
+    tables = result_tables(sets, prepared.dropped, survey.units)
+    run = _describe(prepared, sets, stan) | {"seed": seed, "text_columns": text_columns(tables)}
+    return Result(**tables, run=run | {"seconds": time.perf_counter() - started})
+
+
+def _start_engine(
+    name: str, threads: int | None, seed: int, prepared: Prepared, say: Progress
+) -> Engine:
+    engine = choose_engine(name, threads, seed)
+    program = choose_method(prepared.method).PROGRAM
+    if engine.name == "cmdstan":
+        say("Starting CmdStan, which takes some minutes to compile a model the first time")
+    try:
+        engine.load(program)
+    except EngineError as error:
+        if name != "auto" or engine.name == "stanli":
+            raise
+        reason = str(error).partition("\n")[0]
+        prepared.remarks.note(f"The engine is stanli, because {reason}")
+        return choose_engine("stanli", threads, seed)
+    return engine
+
+
+def _describe(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dict[str, Any]:
+    """The content of run.json."""
+    by_set = pd.DataFrame(
+        {
+            "converged": [s.solution.mode.failure is None for s in sets],
+            "schools": [len(s.model.sample.schools) for s in sets],
+            "parameters": [s.model.coefficients.n_estimated for s in sets],
+            "log_likelihood": [s.solution.log_likelihood for s in sets],
+            "integration_error": [s.solution.integration_error for s in sets],
+        },
+        index=[s.model.sample.name for s in sets],
+    )
+    by_set["aic"] = 2 * by_set["parameters"] - 2 * by_set["log_likelihood"]
+    survey, remarks = prepared.survey, prepared.all_remarks()
+    versions = {"okstan": __version__, "python": platform.python_version()}
+    versions |= {"numpy": np.__version__, "pandas": pd.__version__} | engine.versions()
+    run = {
+        "format": FORMAT,
+        "versions": versions,
+        "survey": survey.path.resolve().name,
+        "checksums": survey.checksums,
+        "method": prepared.method,
+        "engine": engine.name,
+        "threads": engine.threads,
+        "settings": prepared.settings.as_given(),
+        "converged": bool(by_set["converged"].all()),
+        "log_likelihood": float(by_set["log_likelihood"].sum(skipna=False)),
+        "aic": float(by_set["aic"].sum(skipna=False)),
+        "records": len(survey.sightings),
+        "schools": prepared.n_schools,
+        "dropped": prepared.reasons,
+        "integration_error": float(by_set["integration_error"].max(skipna=False)),
+        "sets": by_set.to_dict("index"),
+        "warnings": remarks.warnings,
+        "notes": remarks.notes,
+    }
+    return _without_nan(run)
+
+
+def _without_nan(value: Any) -> Any:
+    """JSON has no NaN, so an undefined figure is null."""
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,70 @@
+"""Writing a set of files to a folder, whole or not at all.
+
+The files are first written to a hidden folder inside it. Renaming that folder is the commit. Only
+then are the files moved into place, and whoever finds the move unfinished completes it.
+"""
+
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+
+from okstan.messages import InputError, Problem, listed
+
+HIDDEN = ".okstan-"
+COMMITTED = HIDDEN + "committed"
+
+
+def contents(folder: Path) -> list[str]:
+    """The names in a folder that is about to be written; none if it does not exist yet."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise InputError(Problem(str(existing), "This is not a folder.", "Choose another place."))
+    if not os.access(existing, os.W_OK | os.R_OK):
+        raise InputError(Problem(str(existing), "It is not writable.", "Choose another place."))
+    if existing != folder:
+        return []
+    finish_writing(folder)
+    return sorted(name for name in os.listdir(folder) if not name.startswith(HIDDEN))
+
+
+def require_empty(folder: Path) -> None:
+    if names := contents(folder):
+        fault = f"It already holds {listed(names)}."
+        raise InputError(Problem(str(folder), fault, "Choose a new or empty folder."))
+
+
+def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    is_new = not folder.exists()
+    staging = folder / f"{HIDDEN}{uuid.uuid4().hex}"
+    try:
+        staging.mkdir(parents=True)
+        for name, content in files.items():
+            with open(staging / name, "wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+        finish_writing(folder)
+        staging.rename(folder / COMMITTED)
+    except BaseException as error:
+        shutil.rmtree(staging, ignore_errors=True)
+        if is_new:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+        if not isinstance(error, OSError):
+            raise
+        fault = f"It cannot be written ({error.strerror}), and is as it was."
+        raise InputError(Problem(str(folder), fault, "Choose another place.")) from None
+    finish_writing(folder)
+
+
+def finish_writing(folder: Path) -> None:
+    committed = folder / COMMITTED
+    if committed.is_dir():
+        for path in committed.glob("*"):
+            with contextlib.suppress(FileNotFoundError):  # another process has moved it
+                path.replace(folder / path.name)
+        with contextlib.suppress(OSError):
+            committed.rmdir()

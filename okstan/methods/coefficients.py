@@ -1,0 +1,124 @@
+"""A model's coefficients: their names, priors and starting values, and how Stan sees them.
+
+Stan's parameter `free` holds the estimated coefficients, standardised: a continuous covariate's
+slope is per standard deviation, and the intercept is at its mean. The default priors are on these.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from okstan.engines.base import Floats
+from okstan.engines.differences import SHARED, Stencil
+from okstan.engines.mode import Mode
+from okstan.messages import InputError, Problem, suggestion
+from okstan.settings import Prior, Settings
+
+# A coefficient is undetermined if the data leave this much of its weak prior's variance. Each of
+# two covariates that say the same thing keeps a half.
+UNDETERMINED = 0.45
+
+
+@dataclass(frozen=True)
+class Term:
+    parameter: str
+    name: str
+    prior: Prior  # the weak one
+    start: float  # standardised
+    centre: float = 0.0
+    scale: float = 1.0
+    fixed: float | None = None
+    reported: bool = True  # False where Stan needs a value for a part that the survey lacks
+    positive: bool = False  # theta holds its log
+    stratum: str | None = None  # the one stratum that it bears on
+    has_data: bool = True
+
+    @property
+    def label(self) -> str:
+        return f"{self.parameter}.{self.name}"
+
+
+class Coefficients:
+    def __init__(self, terms: list[Term], settings: Settings) -> None:
+        self.terms = terms
+        self.free = [term for term in terms if term.fixed is None]
+        is_free = np.array([term.fixed is None for term in terms])
+        intercepts = {t.parameter: i for i, t in enumerate(terms) if t.name == "Intercept"}
+        standardise = np.diag([term.scale for term in terms])
+        for i, term in enumerate(terms):
+            if term.centre and is_free[intercepts[term.parameter]]:
+                standardise[intercepts[term.parameter], i] = term.centre
+        self.origin = np.array([term.fixed or 0.0 for term in terms])
+        self.basis = np.linalg.inv(standardise)[:, is_free]
+        self.start = np.array([term.start for term in self.free])
+        self.stencil = Stencil(np.array([term.stratum is not None for term in self.free]))
+        self._coordinate = {t.stratum: i for i, t in enumerate(self.free) if t.stratum is not None}
+
+        chosen = _chosen_priors(self.free, settings.prior)
+        rows, priors = [], []
+        for i in np.flatnonzero(is_free):
+            term = terms[i]
+            if term.label in chosen:  # on the coefficient itself, not standardised
+                row, prior = np.eye(1, len(terms), i)[0], chosen[term.label]
+            else:
+                # With no data, a flat prior has no mode. A weak one leaves the likelihood alone.
+                is_flat = settings.priors == "flat" and term.has_data
+                row, prior = standardise[i], Prior(0, np.inf) if is_flat else term.prior
+            if np.isfinite(prior.sd):
+                rows.append(row)
+                priors.append(prior)
+        self.prior_rows = np.reshape(rows, (len(rows), len(terms)))
+        self.priors = priors
+
+    @property
+    def n_estimated(self) -> int:
+        return sum(term.has_data for term in self.free)
+
+    def places(self, *parameters: str) -> list[int]:
+        """Indices into theta, counting from 1."""
+        return [i + 1 for i, term in enumerate(self.terms) if term.parameter in parameters]
+
+    def coordinates(self, strata: list[Any]) -> NDArray[np.int_]:
+        """Each stratum's own coordinate of `free`, or SHARED."""
+        return np.array([self._coordinate.get(stratum, SHARED) for stratum in strata], dtype=int)
+
+    def stan_data(self) -> dict[str, Any]:
+        positive = [i + 1 for i, term in enumerate(self.terms) if term.positive]
+        return {
+            "n_theta": len(self.terms),
+            "n_free": len(self.free),
+            "origin": self.origin,
+            "basis": self.basis,
+            "n_positive": len(positive),
+            "at_positive": positive,
+            "n_priors": len(self.priors),
+            "prior_rows": self.prior_rows,
+            "prior_mean": [prior.mean for prior in self.priors],
+            "prior_sd": [prior.sd for prior in self.priors],
+        }
+
+    def undetermined(self, mode: Mode) -> list[Term]:
+        """The coefficients that the data say little about, whichever priors were used."""
+        if not np.isfinite(mode.precision).all():
+            return []
+        sd: Floats = np.array([prior.sd for prior in self.priors])
+        rows = self.prior_rows @ self.basis / sd[:, None]
+        curvature, directions = np.linalg.eigh(mode.precision - rows.T @ rows)
+        information = directions * np.maximum(curvature, 0) @ directions.T
+        weak = np.array([term.prior.sd for term in self.free]) ** 2
+        kept = np.diag(np.linalg.inv(information + np.diag(1 / weak))) / weak
+        return [term for term, share in zip(self.free, kept, strict=True) if share > UNDETERMINED]
+
+
+def _chosen_priors(terms: list[Term], given: Mapping[str, Prior]) -> dict[str, Prior]:
+    """The user's priors by term. `prior.omega` sets them all, and `prior.omega.log_size` one."""
+    names = [term.label for term in terms] + [term.parameter for term in terms]
+    for name in given:
+        if name not in names:
+            fault = "The model estimates no such coefficient."
+            raise InputError(Problem(f"Setting prior.{name}", fault, suggestion(name, names)))
+    found = {term.label: given.get(term.label, given.get(term.parameter)) for term in terms}
+    return {label: prior for label, prior in found.items() if prior is not None}

@@ -1,0 +1,173 @@
+"""Schools to the data of stan/ok2011.stan, which defines classes, situations, cells and batches."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from okstan.methods.ok2011.grid import Grid
+from okstan.methods.ok2011.predictors import Predictors
+from okstan.methods.ok2011.sizes import SizeRule
+from okstan.prepare.schools import PATTERNS, SIMULTANEOUS_S
+from okstan.read.columns import PLATFORMS
+
+HALF_A_MINUTE_S = 30.0  # the T of C.5 and C.7
+Ints = NDArray[np.int_]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Some schools, grouped. Each school has a class, a situation and a cell, counting from 0."""
+
+    schools: pd.DataFrame
+    covariates: pd.DataFrame  # those of the hazard
+    strata: pd.Index
+    of_class: Ints
+    situation: Ints
+    cell: Ints
+
+    @classmethod
+    def of(cls, schools: pd.DataFrame, covariates: pd.DataFrame, strata: pd.Index) -> "Layout":
+        of_class = _groups(*(covariates[c] for c in covariates), schools["mode"], schools.platforms)
+        situation = _groups(of_class, schools["speed_kn"], schools["clock"])
+        cell = _groups(situation, schools["stratum"])
+        return cls(schools, covariates, strata, of_class, situation, cell)
+
+    @property
+    def stratum(self) -> Ints:
+        return self.strata.get_indexer(self.schools["stratum"])
+
+    def detection_data(self, predictors: Predictors, grid: Grid, rule: SizeRule) -> dict[str, Any]:
+        """What the half-widths need."""
+        classes, situations, cells = map(_firsts, (self.of_class, self.situation, self.cell))
+        watches = self.schools["platforms"].iloc[classes]
+        design = predictors.hazard_matrices(self.covariates.iloc[classes], rule.sizes)
+        return {
+            "truncation": grid.truncation,
+            "n_x": grid.n_x,
+            "n_y": grid.n_y,
+            "n_window": grid.n_window,
+            "x_rule": grid.x_rule,
+            "y_rule": grid.y_rule,
+            "grid_ahead": grid.tail(grid.y_rule[:, 0]),
+            "n_sizes": len(rule.sizes),
+            "n_summed": rule.n_summed,
+            "z_max": rule.censor,
+            "sizes": rule.sizes,
+            "size_weight": rule.weights,
+            "n_classes": len(classes),
+            "on_watch": [[int(platform in watch) for platform in PLATFORMS] for watch in watches],
+            "mode": np.where(self.schools["mode"].iloc[classes] == "IO", 1, 2),
+            "class_situations": _spans(self.of_class[situations]),
+            "X_tau_r": design["log_tau_r"],
+            "X_tau_a": design["log_tau_a"],
+            "X_omega": design["omega"],
+            "X_lambda": design["log_lambda"],
+            "n_situations": len(situations),
+            "speed": self.schools["speed_kn"].to_numpy(dtype=float)[situations],
+            "n_cells": len(cells),
+            "cell_situation": self.situation[cells] + 1,
+            "cell_stratum": self.stratum[cells] + 1,
+            "cell_count": np.bincount(self.cell, self.schools["counted"].to_numpy(dtype=float)),
+        }
+
+    def school_data(
+        self, predictors: Predictors, grid: Grid, rule: SizeRule
+    ) -> tuple[dict[str, Any], Ints]:
+        """What the likelihood needs besides, and the order in which Stan has the schools."""
+        kind = np.column_stack(
+            [
+                pd.Index(PATTERNS).get_indexer(self.schools["pattern"]) + 1,
+                self.schools["delay_s"].notna() & (self.schools["clock"] == "second"),
+                _confirmation_status(self.schools, predictors.confirming),
+                *_size_range(self.schools, rule),
+            ]
+        ).astype(int)
+        batch = _groups(self.of_class, *kind.T)
+        order = np.argsort(batch, kind="stable")
+        schools, batches = self.schools.iloc[order], _firsts(batch)
+
+        x, y = schools["perpendicular_nm"].to_numpy(), schools["forward_nm"].to_numpy()
+        near, far = _window(schools)
+        window_node, window_weight = grid.window(x, near, far)
+        confirm, confirm_size = predictors.confirmation_matrices(schools)
+        guessed = schools["size"].notna() & ~schools["confirmed"] & (not predictors.singles)
+        record = schools["size"].clip(upper=rule.censor).where(guessed, rule.censor + 1)
+        data = {
+            "n_batches": len(batches),
+            "class_batches": _spans(self.of_class[batches]),
+            "batch": np.hstack([kind[batches, :3], _spans(batch[order]), kind[batches, 3:]]),
+            "n_schools": len(schools),
+            "stratum": self.stratum[order] + 1,
+            "situation": self.situation[order] + 1,
+            "record": record.to_numpy(dtype=int),
+            "weight": np.ones(len(schools)),
+            "position": np.column_stack([x, y, near, far]),
+            "across": grid.across(x),
+            "ahead": grid.tail(y),
+            "beyond": grid.tail(far),
+            "window_node": window_node,
+            "window_weight": window_weight,
+            "X_confirm": confirm,
+            "X_confirm_size": confirm_size,
+        }
+        return data, order
+
+
+def no_schools(n_classes: int, n_confirm: int) -> dict[str, Any]:
+    """In place of `school_data`, when only half-widths are wanted."""
+    empty = ["batch", "stratum", "situation", "record", "weight", "position", "across", "ahead"]
+    empty += ["beyond", "window_node", "window_weight", "X_confirm"]
+    return {name: [] for name in empty} | {
+        "n_batches": 0,
+        "n_schools": 0,
+        "class_batches": np.zeros((n_classes, 2), dtype=int),
+        "X_confirm_size": np.zeros((2, n_confirm)),
+    }
+
+
+def _window(schools: pd.DataFrame) -> tuple[Any, Any]:
+    """The forward distances between which an earlier sighting was made (C.4 to C.8).
+
+    Without one, the far end is y + vT, beyond which C saw nothing (C.2).
+    """
+    delayed = schools["delay_s"].notna()
+    slack = np.where(schools["clock"] == "minute", HALF_A_MINUTE_S, 0)
+    near_s = np.where(delayed, schools["delay_s"] - slack, 0)
+    far_s = np.where(delayed, schools["delay_s"] + slack, schools["clock"].map(SIMULTANEOUS_S))
+    y, speed = schools["forward_nm"].to_numpy(), schools["speed_kn"].to_numpy(dtype=float)
+    return y + speed * near_s / 3600, y + speed * far_s / 3600
+
+
+def _confirmation_status(schools: pd.DataFrame, confirming: list[str]) -> Ints:
+    modelled = schools["mode"].isin(confirming) & schools["size"].notna()
+    return np.where(modelled, np.where(schools["confirmed"], 1, -1), 0)
+
+
+def _size_range(schools: pd.DataFrame, rule: SizeRule) -> tuple[Any, Any]:
+    """The first and last true size that each school can have (E.2, E.3, E.5, E.6)."""
+    size, confirmed = schools["size"].to_numpy(), schools["confirmed"].to_numpy(dtype=bool)
+    exact, place = confirmed & (size < rule.censor), rule.place(size)
+    first = np.select([exact, confirmed], [place, rule.first_censored], 1)
+    return first, np.where(exact, place, rule.n_summed)
+
+
+def _groups(*columns: Any) -> Ints:
+    """Numbers the distinct rows, in sorted order."""
+    codes = [pd.factorize(column, sort=True)[0] for column in columns]
+    groups = codes[0]
+    for code in codes[1:]:
+        groups = np.unique(groups * (code.max() + 1) + code, return_inverse=True)[1]
+    return groups
+
+
+def _firsts(groups: Ints) -> Ints:
+    return np.unique(groups, return_index=True)[1]
+
+
+def _spans(sorted_groups: Ints) -> Ints:
+    """The first and last place of each group, counting from 1."""
+    last = np.cumsum(np.bincount(sorted_groups))
+    return np.column_stack([np.append(0, last[:-1]) + 1, last])

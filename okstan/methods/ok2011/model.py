@@ -1,0 +1,152 @@
+"""The 2011 model on one set: find the mode, audit the grid there, and refine it if need be."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from okstan.engines.base import Engine, Floats
+from okstan.engines.differences import Stencil
+from okstan.engines.mode import CONVERGED, find_mode, polish
+from okstan.methods.base import Progress, Solution
+from okstan.methods.coefficients import Coefficients
+from okstan.methods.ok2011.grid import Grid
+from okstan.methods.ok2011.layout import Layout
+from okstan.methods.ok2011.predictors import Predictors
+from okstan.methods.ok2011.program import PROGRAM, Program
+from okstan.methods.ok2011.sizes import PAPER_CENSOR_SIZE, SizeRule, censor_size
+from okstan.methods.ok2011.tables import detection_table, pattern_table
+from okstan.methods.ok2011.terms import make_terms
+from okstan.prepare.sample import Sample
+from okstan.settings import Settings
+
+__all__ = ["PROGRAM", "Model"]
+
+# Nodes in x, in y, in a window and among the large sizes, from the first try to the last.
+LEVELS = ((12, 20, 4, 6), (16, 30, 6, 9), (24, 44, 9, 13), (36, 72, 14, 20))
+TOLERANCE = 5e-5  # for one school, so 0.05 in the log likelihood of a thousand
+AUDITED_SCHOOLS = 60
+AUDITED_CLASSES = 16
+
+
+class Model:
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        self.sample, self.settings = sample, settings
+        self.predictors = Predictors(sample, settings)
+        self.covariates = self.predictors.covariates
+        self.coefficients = Coefficients(make_terms(sample, settings, self.predictors), settings)
+        self.censor = settings.censor_size or censor_size(sample.schools["size"])
+        self.layout = self.layout_of(np.arange(len(sample.schools)))
+        if self.censor != PAPER_CENSOR_SIZE and not self.predictors.singles:
+            sample.remarks.note(f"Sizes are censored from {self.censor} up, not the paper's 9.")
+        _doubt_g0(sample, settings)
+
+    def solve(self, engine: Engine, progress: Progress) -> Solution:
+        point, stencil = self.coefficients.start, self.coefficients.stencil
+        if self.settings.g0 is not None:  # its prior ties the strata together
+            stencil = Stencil(np.zeros_like(stencil.local))
+        for level in range(len(LEVELS)):
+            progress("Finding the mode" + (" on a finer grid" if level else ""))
+            program = self.program(engine, level, point)
+            density = program.density(self.layout)
+            mode = find_mode(density, point, stencil, self.settings.max_iterations)
+            del density  # it holds most of the memory
+            progress("Auditing the grid against integrate_1d")
+            point = mode.point
+            log_lik, esw = program.pointwise(self.layout, point)
+            error = self._audit(self.reference(engine, level, point), point, log_lik, esw)
+            if not error > TOLERANCE:
+                break
+        if not error <= TOLERANCE:
+            self.sample.remarks.warn(
+                f"The grid's integration error is {error:.1g}, not within {TOLERANCE:g}. Look for "
+                "extreme coefficients or distances, or try integration=adaptive."
+            )
+
+        progress("Tabulating detection and patterns")
+        if self.settings.integration == "adaptive":
+            progress("Finding the mode with integrate_1d, which is slow")
+            program = self.reference(engine, level, point)
+            mode = polish(program.density(self.layout), mode, aim=CONVERGED / 100)
+            log_lik, _ = program.pointwise(self.layout, mode.point)
+        return Solution(
+            mode,
+            float(log_lik.sum()),
+            error,
+            program.deriver(self.layout),
+            detection_table(program, self.layout, mode.point),
+            pattern_table(replace(program, adaptive=False), self.layout, mode.point),
+        )
+
+    def layout_of(self, places: np.ndarray) -> Layout:
+        covariates = self.covariates[self.predictors.of_hazard].iloc[places]
+        return Layout.of(self.sample.schools.iloc[places], covariates, self.sample.strata.index)
+
+    def program(self, engine: Engine, level: int, point: Floats) -> Program:
+        """The grid, with its sum over sizes reaching as far as the sizes at `point` do."""
+        n_x, n_y, n_window, n_tail = LEVELS[level]
+        schools = self.sample.schools
+        radial = np.hypot(schools["perpendicular_nm"], schools["forward_nm"])
+        grid = Grid(self.settings.truncation, 1.5 * radial.quantile(0.9), n_x, n_y, n_window)
+        rule = self._size_rule(point, n_tail)
+        return Program(engine, self.settings, self.predictors, self.coefficients, grid, rule)
+
+    def reference(self, engine: Engine, level: int, point: Floats) -> Program:
+        """integrate_1d along the line, and finer rules across it and over sizes."""
+        program = self.program(engine, level, point)
+        grid = replace(program.grid, n_x=2 * program.grid.n_x)
+        rule = self._size_rule(point, LEVELS[level][3] + 4)
+        return replace(program, grid=grid, rule=rule, adaptive=True)
+
+    def _size_rule(self, point: Floats, n_tail: int) -> SizeRule:
+        if self.predictors.singles:
+            return SizeRule.of_singles()
+        coefficients = self.coefficients
+        theta = coefficients.origin + coefficients.basis @ point
+        (log_phi0,) = theta[np.subtract(coefficients.places("log_phi0"), 1)]
+        log_phi1 = theta[np.subtract(coefficients.places("log_phi1"), 1)].max()
+        # pi(s) of the stratum with the largest schools falls by phi1 / (phi0 + phi1) an animal,
+        # and where phi0 is large it does so only past its mean.
+        scale = max(1 / np.logaddexp(0, log_phi0 - log_phi1), np.exp(min(log_phi1, 20)) / 2)
+        return SizeRule.of(self.censor, float(np.clip(scale, 3, 1e5)), n_tail)
+
+    def _audit(self, reference: Program, point: Floats, log_lik: Floats, esw: Floats) -> float:
+        """The mean error in a school's log likelihood, or the worst relative one in a half-width."""
+        audited = self._audited()
+        exact_log_lik, exact_esw = reference.pointwise(self.layout_of(audited), point)
+        with np.errstate(all="ignore"):  # NaN says that the audit failed
+            errors = [
+                np.abs(log_lik[audited] - exact_log_lik).mean(),
+                np.abs(esw[audited] / exact_esw - 1).max(),
+            ]
+        return float(np.max(errors))
+
+    def _audited(self) -> np.ndarray:
+        """Schools spread evenly over patterns and sizes, from classes spread evenly too."""
+        schools, of_class = self.sample.schools, self.layout.of_class
+        keys = (schools[c] for c in ("perpendicular_nm", "size", "confirmed", "pattern"))
+        order = np.lexsort([key.to_numpy() for key in keys])
+        classes = _evenly(np.unique(of_class), AUDITED_CLASSES)
+        order = order[np.isin(of_class[order], classes)]
+        one_of_each = order[np.unique(of_class[order], return_index=True)[1]]
+        return np.union1d(_evenly(order, AUDITED_SCHOOLS), one_of_each)
+
+
+def _evenly(items: np.ndarray, n: int) -> np.ndarray:
+    return items[np.linspace(0, len(items) - 1, min(n, len(items))).round().astype(int)]
+
+
+def _doubt_g0(sample: Sample, settings: Settings) -> None:
+    schools = sample.schools
+    if settings.g0 is not None:
+        return
+    cure = "Give an outside estimate with the settings g0 and g0_cv."
+    if not ((schools["mode"] == "IO") & (schools["platforms"].str.len() > 1)).any():
+        sample.remarks.warn(
+            "One platform cannot determine g(0), and no two worked independently here. "
+            f"g(0) and abundance rest on the priors and the form of the hazard. {cure}"
+        )
+    elif schools["pattern"].isin(["A", "B", "C", "CL"]).all():
+        sample.remarks.warn(
+            "No school was sighted twice, so g(0) is poorly determined and rests on the priors. "
+            f"Check that duplicates share a label in the column school. {cure}"
+        )

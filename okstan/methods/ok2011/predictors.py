@@ -1,0 +1,119 @@
+"""The linear predictors of Appendices B and D: which covariates enter where."""
+
+import numpy as np
+import pandas as pd
+
+from okstan.engines.base import Floats
+from okstan.messages import listed
+from okstan.prepare.covariates import covariates
+from okstan.prepare.formulas import Design, Formula
+from okstan.prepare.sample import Sample
+from okstan.read.columns import PLATFORMS
+from okstan.settings import Settings
+
+BY_PLATFORM = ("log_tau_r", "log_tau_a", "omega")
+HAZARD = (*BY_PLATFORM, "log_lambda")
+CONFIRMATION = {"IO": "confirm_io", "CL": "confirm_cl"}
+
+# Variables that the model supplies, and the predictors that may use each.
+SUPPLIED = {
+    "platform": BY_PLATFORM,
+    "size": HAZARD,
+    "log_size": (*HAZARD, *CONFIRMATION.values()),
+    "distance": tuple(CONFIRMATION.values()),
+}
+
+
+class Predictors:
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        schools = sample.schools
+        formulas = {name: _formula(name, text) for name, text in settings.formula.items()}
+        self.singles = bool((schools["size"].dropna() == 1).all())
+        self.confirming = [] if self.singles else _modes_with_both_statuses(schools)
+        used = {name: formulas[name] for name in HAZARD}
+        used |= {CONFIRMATION[mode]: formulas[CONFIRMATION[mode]] for mode in self.confirming}
+
+        names = {v: f.setting for f in used.values() for v in f.variables if v not in SUPPLIED}
+        factors = set().union(*(formula.factors for formula in used.values()))
+        self.covariates = covariates(sample, names, factors)
+        self.of_hazard = [v for v in names if any(v in formulas[n].variables for n in HAZARD)]
+        self._platforms = sorted(set("".join(schools["platforms"].unique())))
+
+        # The designs learn their levels and scales from the schools, at their recorded sizes.
+        sized = _with_size(self.covariates, schools["size"].fillna(1).to_numpy())
+        watching = pd.concat(
+            self._with_platform(sized[schools["platforms"].str.contains(p)], p)
+            for p in self._platforms
+        )
+        self.designs = {name: Design.of(formulas[name], watching) for name in HAZARD}
+        for mode in self.confirming:
+            frame = sized.assign(distance=_distance(schools))[schools["mode"] == mode]
+            self.designs[CONFIRMATION[mode]] = Design.of(formulas[CONFIRMATION[mode]], frame)
+
+        constant = {v for name in HAZARD for v in self.designs[name].constant}
+        if constant := constant - {"size", "log_size"}:
+            sample.remarks.note(
+                f"Covariates with one level, or none, have no coefficient: {listed(sorted(constant))}."
+            )
+        self.of_hazard = [name for name in self.of_hazard if name not in constant]
+        self._constant = self.covariates.iloc[[0]].drop(columns=self.of_hazard)
+
+    def hazard_matrices(self, classes: pd.DataFrame, sizes: Floats) -> dict[str, Floats]:
+        """Designs with rows by class, then platform (except for lambda), then size."""
+        classes = classes[self.of_hazard].merge(self._constant, how="cross")
+        frame = classes.iloc[np.repeat(np.arange(len(classes)), 3 * len(sizes))]
+        platform = np.tile(np.repeat(list(PLATFORMS), len(sizes)), len(classes))
+        # Stan ignores the rows of a platform that is never on watch.
+        level = np.where(np.isin(platform, self._platforms), platform, self._platforms[0])
+        frame = self._with_platform(_with_size(frame, np.tile(sizes, 3 * len(classes))), level)
+        matrices = {name: self.designs[name].matrix(frame) for name in BY_PLATFORM}
+        return matrices | {"log_lambda": self.designs["log_lambda"].matrix(frame[platform == "A"])}
+
+    def confirmation_matrices(self, schools: pd.DataFrame) -> tuple[Floats, Floats]:
+        """Both modes' designs side by side, for single animals; and each mode's log_size column."""
+        frame = _with_size(self.covariates.loc[schools.index], np.ones(len(schools)))
+        frame["distance"] = _distance(schools).to_numpy()
+        singles, size_columns = [np.zeros((len(schools), 0))], [np.zeros((2, 0))]
+        for mode in self.confirming:
+            design, rows = self.designs[CONFIRMATION[mode]], (schools["mode"] == mode).to_numpy()
+            singles.append(np.zeros((len(schools), len(design.terms))))
+            if rows.any():
+                singles[-1][rows] = design.matrix(frame[rows])
+            is_size = np.array(design.terms) == "log_size"
+            size_columns.append(np.outer([mode == "IO", mode == "CL"], is_size))
+        return np.hstack(singles), np.hstack(size_columns)
+
+    def _with_platform(self, frame: pd.DataFrame, platform: object) -> pd.DataFrame:
+        levels = pd.CategoricalDtype(self._platforms)
+        return frame.assign(platform=platform).astype({"platform": levels})
+
+
+def _formula(parameter: str, text: str) -> Formula:
+    formula = Formula(parameter, text)
+    for variable in formula.variables:
+        if parameter not in SUPPLIED.get(variable, (parameter,)):
+            cure = f"Only the formulas of {listed(SUPPLIED[variable])} can use it."
+            raise formula.refusal(f"{parameter} cannot depend on {variable}.", cure)
+    if formula.factors & {"size", "log_size", "distance"}:
+        cure = "Use it as a number, or in a comparison such as I(size == 1)."
+        raise formula.refusal("Size and distance cannot be factors.", cure)
+    if parameter in CONFIRMATION.values():
+        for term in map(str, formula.parsed):
+            if term != "log_size" and "log_size" in Formula(parameter, term).variables:
+                raise formula.refusal(f"It has the term {term}.", "Use log_size on its own here.")
+    return formula
+
+
+def _modes_with_both_statuses(schools: pd.DataFrame) -> list[str]:
+    statuses = schools[schools["size"].notna()].groupby("mode")["confirmed"].nunique()
+    return [mode for mode in CONFIRMATION if statuses.get(mode) == 2]
+
+
+def _with_size(frame: pd.DataFrame, sizes: Floats) -> pd.DataFrame:
+    return frame.assign(size=sizes, log_size=np.log(sizes))
+
+
+def _distance(schools: pd.DataFrame) -> pd.Series:
+    """What confirmation depends on: perpendicular distance in IO mode, radial in closing mode."""
+    x, y = schools["perpendicular_nm"], schools["forward_nm"]
+    return x.where(schools["mode"] == "IO", np.hypot(x, y))

@@ -1,0 +1,117 @@
+"""stan/ok2011.stan at one numerical resolution: its log density, and the quantities it generates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from okstan.engines.base import Bound, Engine, Floats
+from okstan.methods.base import Derived
+from okstan.methods.coefficients import Coefficients
+from okstan.methods.ok2011.grid import Grid
+from okstan.methods.ok2011.layout import Layout, no_schools
+from okstan.methods.ok2011.predictors import Predictors
+from okstan.methods.ok2011.sizes import SizeRule
+from okstan.prepare.schools import SIMULTANEOUS_S
+from okstan.settings import Settings
+
+PROGRAM = "ok2011"
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    engine: Engine
+    settings: Settings
+    predictors: Predictors
+    coefficients: Coefficients
+    grid: Grid
+    rule: SizeRule
+    adaptive: bool = False
+
+    def density(self, layout: Layout) -> Bound:
+        return self._with_schools(layout, fitting=True)[0]
+
+    def pointwise(self, layout: Layout, point: Floats) -> tuple[Floats, Floats]:
+        """Each school's log likelihood and half-width."""
+        bound, order = self._with_schools(layout, fitting=False)
+        found = bound.quantities(point[None], ["log_lik", "esw"])
+        return found["log_lik"][0, np.argsort(order)], found["esw"][0, layout.cell]
+
+    def deriver(self, layout: Layout) -> Callable[[Floats], Derived]:
+        bound = self._without_schools(layout)
+
+        def derive(points: Floats) -> Derived:
+            found = bound.quantities(points, ["coefficient", "esw", "g0", "mean_size"])
+            by_school = (found[name][:, layout.cell] for name in ("esw", "g0", "mean_size"))
+            return Derived(found["coefficient"], *by_school)
+
+        return derive
+
+    def by_size(self, layout: Layout, sizes: Floats, point: Floats) -> tuple[Floats, Floats]:
+        """Half-width and g(0) in each school's situation (row), at each size (column)."""
+        rule = SizeRule(sizes, np.ones(len(sizes)), len(sizes), self.rule.censor)
+        bound = replace(self, rule=rule)._without_schools(layout)
+        found = bound.quantities(point[None], ["esw_by_size", "g0_by_size"])
+        return found["esw_by_size"][0, layout.situation], found["g0_by_size"][0, layout.situation]
+
+    def pattern_probabilities(self, layout: Layout, point: Floats) -> Floats:
+        """For each IO school, the probability of each of the eight patterns, given detection."""
+        firsts = np.unique(layout.situation, return_index=True)[1]
+        first = layout.schools.iloc[firsts]
+        window_nm = first["speed_kn"] * first["clock"].map(SIMULTANEOUS_S) / 3600
+        expected = {
+            "n_expected": len(firsts),
+            "expected_class": layout.of_class[firsts] + 1,
+            "expected_situation": layout.situation[firsts] + 1,
+            "grid_beyond": [self.grid.tail(self.grid.y_rule[:, 0] + vT) for vT in window_nm],
+        }
+        found = self._without_schools(layout, expected).quantities(point[None], ["pattern_esw"])
+        parts = found["pattern_esw"][0][layout.situation, :, layout.stratum]
+        return parts / parts.sum(axis=1, keepdims=True)
+
+    def _with_schools(self, layout: Layout, *, fitting: bool) -> tuple[Bound, Any]:
+        schools: pd.DataFrame = layout.schools
+        exact = schools["size"][schools["confirmed"] & (schools["size"] < self.rule.censor)]
+        program = replace(self, rule=self.rule.including(exact.to_numpy()))
+        data, order = layout.school_data(self.predictors, self.grid, program.rule)
+        return program._bind(layout, data | {"fitting": int(fitting)}), order
+
+    def _without_schools(self, layout: Layout, more: dict[str, Any] | None = None) -> Bound:
+        n_confirm = len(self.coefficients.places("confirm_io", "confirm_cl"))
+        return self._bind(layout, no_schools(layout.of_class.max() + 1, n_confirm) | (more or {}))
+
+    def _bind(self, layout: Layout, more: dict[str, Any]) -> Bound:
+        places, g0, cv = self.coefficients.places, self.settings.g0, self.settings.g0_cv
+        data = {
+            "fitting": 0,
+            "adaptive": int(self.adaptive),
+            "grainsize": max(1, (layout.of_class.max() + 1) // (4 * self.engine.threads)),
+            **self.coefficients.stan_data(),
+            "n_tau_r": len(places("log_tau_r")),
+            "n_tau_a": len(places("log_tau_a")),
+            "n_omega": len(places("omega")),
+            "n_lambda": len(places("log_lambda")),
+            "n_strata": len(places("log_phi1")),
+            "n_confirm": len(places("confirm_io", "confirm_cl")),
+            "at_log_tau_r": places("log_tau_r"),
+            "at_log_tau_a": places("log_tau_a"),
+            "at_omega": places("omega"),
+            "at_log_gamma": places("log_gamma_r", "log_gamma_a"),
+            "at_log_lambda": places("log_lambda"),
+            "at_log_phi0": places("log_phi0")[0],
+            "at_log_phi1": places("log_phi1"),
+            "at_log_psi0": places("log_psi0")[0],
+            "at_size_error": places("size_error"),
+            "at_confirm": places("confirm_io", "confirm_cl"),
+            "n_outside": int(g0 is not None),
+            "outside_g0": [] if g0 is None else [g0],
+            "outside_log_sd": [] if cv is None else [np.sqrt(np.log1p(cv**2))],
+            **layout.detection_data(self.predictors, self.grid, self.rule),
+            "n_expected": 0,
+            "expected_class": [],
+            "expected_situation": [],
+            "grid_beyond": [],
+        }
+        return self.engine.bind(PROGRAM, data | more)

@@ -1,0 +1,85 @@
+"""The sum over true school sizes: exact up to 8, and by Gaussian summation from there on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from okstan.engines.base import Floats
+
+PAPER_CENSOR_SIZE = 9  # s_max and z_max of E.5 and E.6
+LONGEST_SUM = 200_000  # terms
+
+
+def censor_size(sizes: pd.Series) -> int:
+    """The paper's, unless it would censor over 15% of the schools; then one that censors 5%."""
+    sizes = sizes.dropna()
+    if not (sizes >= PAPER_CENSOR_SIZE).mean() > 0.15:
+        return PAPER_CENSOR_SIZE
+    return int(sizes.quantile(0.95, interpolation="lower")) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class SizeRule:
+    """The first `n_summed` sizes and weights stand for the sum from 1 to infinity.
+
+    Any after them are there because a school was confirmed at that size.
+    """
+
+    sizes: Floats
+    weights: Floats
+    n_summed: int
+    censor: int
+
+    @classmethod
+    def of_singles(cls) -> "SizeRule":
+        return cls(np.ones(1), np.ones(1), n_summed=1, censor=2)
+
+    @classmethod
+    def of(cls, censor: int, tail_scale: float, n_tail: int) -> "SizeRule":
+        """For sizes whose frequency falls by e in every `tail_scale` animals, or somewhat faster."""
+        exact = np.arange(1.0, min(censor, PAPER_CENSOR_SIZE))
+        middle = np.arange(float(PAPER_CENSOR_SIZE), censor)
+        tail = censor + np.arange(min(np.ceil(40 * tail_scale), LONGEST_SUM))
+        # A recorded size of z pins the true size to about sqrt(z), and nodes must be as close.
+        n_middle = round(n_tail * np.sqrt(censor) / 3)
+        parts = [
+            (exact, np.ones(len(exact))),
+            _gaussian_summation(middle, 1 / middle, n_middle),
+            _gaussian_summation(tail, np.exp((censor - tail) / tail_scale) / tail, n_tail),
+        ]
+        sizes, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return cls(sizes, weights, len(sizes), censor)
+
+    def including(self, sizes: Floats) -> "SizeRule":
+        extra = np.setdiff1d(sizes, self.sizes[self.weights == 1])
+        weights = np.append(self.weights, np.ones(len(extra)))
+        return SizeRule(np.append(self.sizes, extra), weights, self.n_summed, self.censor)
+
+    def place(self, sizes: Floats) -> Floats:
+        """Where the rule has each of these sizes on its own, counting from 1."""
+        alone = np.flatnonzero(self.weights == 1)
+        return pd.Series(alone + 1, index=self.sizes[alone]).reindex(sizes).to_numpy(dtype=float)
+
+    @property
+    def first_censored(self) -> int:
+        return int((self.sizes[: self.n_summed] < self.censor - 0.5).sum()) + 1
+
+
+def _gaussian_summation(sizes: Floats, shape: Floats, n: int) -> tuple[Floats, Floats]:
+    """n nodes and weights that sum `shape` times any polynomial in log s of degree under 2n.
+
+    The nodes are the eigenvalues of log s on the first n orthogonal polynomials (Golub-Welsch).
+    """
+    if len(sizes) <= n:
+        return sizes, np.ones(len(sizes))
+    log_size = np.log(sizes)
+    basis = np.sqrt(shape / shape.sum())[None]
+    for _ in range(n - 1):
+        next_one = log_size * basis[-1]
+        for _ in range(2):  # the second pass removes the first one's rounding error
+            next_one -= basis @ next_one @ basis
+        basis = np.vstack([basis, next_one / np.linalg.norm(next_one)])
+    nodes, vectors = np.linalg.eigh(basis * log_size @ basis.T)
+    shape_at_nodes = np.exp(np.interp(np.exp(nodes), sizes, np.log(shape * sizes)) - nodes)
+    return np.exp(nodes), shape.sum() * vectors[0] ** 2 / shape_at_nodes

@@ -1,0 +1,1 @@
+"""A Survey to schools, the effort that counts, and design matrices."""

@@ -1,0 +1,98 @@
+"""The covariates that formulas name, looked up for each school."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from okstan.messages import InputError, Problem, suggestion
+from okstan.prepare.sample import Sample
+from okstan.read.table import has_value, to_numbers
+
+BAD_WEATHER_FROM = 4  # Beaufort
+PER_SCHOOL = ("stratum", "mode", "clock", "platforms", "speed_kn")
+LABELS = ("vessel", "set", "region", "season", "leg", "transect", "species")
+OPTIONAL = ("weather", "vessel")  # absent from a survey, they have one level
+# What the likelihood explains cannot also explain it.
+OUTCOMES = {"perpendicular_nm", "forward_nm", "angle_deg", "time", "school", "duplicate"}
+OUTCOMES |= {"size", "confirmed", "platform"}
+
+
+def covariates(sample: Sample, names: Mapping[str, str], factors: Iterable[str]) -> pd.DataFrame:
+    """A column of numbers or categories for each name.
+
+    `names` maps each to the setting that names it. `factors` are categories whatever they hold.
+    """
+    columns = {}
+    problems: list[Problem] = []
+    for name, setting in names.items():
+        try:
+            columns[name] = _covariate(sample, name, setting, name in factors)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return pd.DataFrame(columns, index=sample.schools.index)
+
+
+def _covariate(sample: Sample, name: str, setting: str, is_factor: bool) -> pd.Series:
+    if name in PER_SCHOOL:
+        values = sample.schools[name]
+        return values if name == "speed_kn" else _categories(values)
+    if name == "weather":
+        if sample.survey.sources_of("weather"):
+            sample.remarks.note("The column weather is not used: weather comes from beaufort.")
+        beaufort = _look_up(sample, "beaufort", setting, optional=True)["value"].astype(float)
+        weather = pd.Categorical.from_codes((beaufort >= BAD_WEATHER_FROM) * 1, ["good", "bad"])
+        return pd.Series(weather, index=beaufort.index).cat.remove_unused_categories()
+
+    found = _look_up(sample, name, setting, optional=name in OPTIONAL)
+    values = found["value"]
+    if name in LABELS:
+        return _categories(values.fillna(""))
+    numbers = to_numbers(values)
+    if numbers.notna().all():
+        return numbers
+    if is_factor or numbers.notna().mean() < 0.5:
+        return _categories(values)
+    fault = f"Most of this column is numbers, and {setting} uses it."
+    cure = f"Give a number, or write C({name}) in the formula if these are labels."
+    raise _refusal(found[numbers.isna()], name, fault, cure)
+
+
+def _look_up(sample: Sample, name: str, setting: str, *, optional: bool) -> pd.DataFrame:
+    """Each school's value, with the source and row that it came from."""
+    survey, schools = sample.survey, sample.schools.index
+    sources = [] if name in OUTCOMES else survey.sources_of(name)
+    if not sources:
+        tables = (survey.sightings, survey.effort, survey.strata)
+        known = {column for table in tables if table is not None for column in table}
+        choices = sorted(known - OUTCOMES | {"weather", "log_size"})
+        fault = "The survey has no such covariate."
+        cure = suggestion(name, choices)
+        raise InputError(Problem(f"Setting {setting}", fault, cure, value=name))
+
+    # Later sources come first, so that a missing value is reported where a leg would state it.
+    found = pd.DataFrame({"value": None, "source": "", "row": 0}, index=schools)
+    for source, rows, values in reversed(sources):
+        here = pd.DataFrame({"value": values, "source": source, "row": rows}).loc[schools]
+        text = here["value"].fillna("").astype(str)
+        given = text != "" if name in LABELS else has_value(text)
+        here["value"] = here["value"].astype(object).where(given)
+        found = here.where(given | (found["source"] == ""), found, axis=0)
+
+    missing = found["value"].isna()
+    if missing.any() and not (optional and missing.all()):
+        cure = "Fill it in, or give a formula without it."
+        raise _refusal(found[missing].fillna(""), name, f"{setting} needs it.", cure)
+    return found
+
+
+def _categories(labels: pd.Series) -> pd.Series:
+    labels = labels.astype(str)
+    return labels.astype(pd.CategoricalDtype(np.unique(labels.to_numpy(dtype=object))))
+
+
+def _refusal(found: pd.DataFrame, column: str, fault: str, cure: str) -> InputError:
+    cells = found.drop_duplicates().sort_values(["source", "row"]).itertuples()
+    return InputError(*(Problem(c.source, fault, cure, int(c.row), column, c.value) for c in cells))

@@ -1,0 +1,125 @@
+"""Formulas to design matrices, with the term names of parameters.csv."""
+
+import ast
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.errors import FormulaicError
+from numpy.typing import NDArray
+
+from okstan.messages import InputError, Problem
+
+# formulaic evaluates a term as Python. A formula can come with someone else's survey, so only
+# arithmetic, comparisons and these functions are let through.
+FUNCTIONS = ("C", "I", "log", "exp", "sqrt")
+SYNTAX = (ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.Compare, ast.cmpop)
+ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub)
+
+
+class Formula:
+    """A parsed formula: the columns that it names, and which of them it asks to be factors."""
+
+    def __init__(self, parameter: str, text: str) -> None:
+        self.setting = f"formula.{parameter}"
+        self.text = text
+        self.variables: list[str] = []
+        self.factors: set[str] = set()
+        try:
+            self.parsed = formulaic.Formula(text)
+        except (FormulaicError, SyntaxError, ValueError, AttributeError, IndexError) as error:
+            reason = str(error).partition("\n")[0]
+            raise self.refusal(f"It does not parse: {reason}") from None
+        if not isinstance(self.parsed, formulaic.SimpleFormula):
+            raise self.refusal("Only a right-hand side is wanted.")
+        if "1" not in map(str, self.parsed):
+            raise self.refusal("The intercept cannot be removed.")
+        for term in self.parsed:
+            for factor in term.factors:
+                if factor.eval_method.value == "lookup":
+                    self.variables.append(factor.expr)
+                elif factor.eval_method.value == "python":
+                    self._screen(factor.expr)
+        self.variables = list(dict.fromkeys(self.variables))
+
+    def refusal(self, fault: str, cure: str = "Write it like: platform + log_size.") -> InputError:
+        return InputError(Problem(f"Setting {self.setting}", fault, cure, value=self.text))
+
+    def _screen(self, expression: str) -> None:
+        cure = f"Use columns, arithmetic, comparisons and the functions {', '.join(FUNCTIONS)}."
+        refusal = self.refusal(f"The term {expression} is not allowed.", cure)
+        try:
+            nodes = list(ast.walk(ast.parse(expression, mode="eval")))
+        except SyntaxError:
+            raise refusal from None
+        calls = [node for node in nodes if isinstance(node, ast.Call)]
+        functions = [call.func for call in calls]
+        for node in nodes:
+            if not isinstance(node, SYNTAX + ARITHMETIC) or _can_explode(node):
+                raise refusal
+            if node in functions and getattr(node, "id", None) not in FUNCTIONS:
+                raise refusal
+            if isinstance(node, ast.Name) and node not in functions:
+                self.variables.append(node.id)
+        for call in calls:
+            if len(call.args) != 1:
+                raise refusal
+            if getattr(call.func, "id", None) == "C" and isinstance(call.args[0], ast.Name):
+                self.factors.add(call.args[0].id)
+
+
+def _can_explode(node: ast.AST) -> bool:
+    """Arithmetic on constants alone, such as 9**9**9, which Python would try to finish."""
+    is_power_or_product = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow | ast.Mult)
+    return is_power_or_product and not any(isinstance(n, ast.Name) for n in ast.walk(node))
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A formula's columns, without those that do not vary in the data."""
+
+    formula: Formula
+    terms: list[str]
+    centre: NDArray[np.float64]  # with `scale`, standardises the continuous columns
+    scale: NDArray[np.float64]
+    constant: list[str]  # the variables with one value, which have no coefficient
+    _spec: Any
+    _kept: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, formula: Formula, data: pd.DataFrame) -> "Design":
+        matrix = _evaluate(formula, formula.parsed, data)
+        spec, values = matrix.model_spec, np.asarray(matrix, dtype=float)
+        names = np.array([re.sub(r"\[T\.", "[", name) for name in spec.column_names])
+        kept = (np.ptp(values, axis=0) > 0) | (names == "Intercept")
+        values, names = values[:, kept], names[kept]
+        # Indicators and log_size are on a natural scale already.
+        continuous = ~np.isin(values, (0, 1)).all(axis=0) & (names != "log_size")
+        centre = np.where(continuous, values.mean(axis=0), 0.0)
+        scale = np.where(continuous, values.std(axis=0), 1.0)
+        constant = [name for name in formula.variables if data[name].nunique() == 1]
+        return cls(formula, names.tolist(), centre, scale, constant, spec, kept)
+
+    def matrix(self, data: pd.DataFrame) -> NDArray[np.float64]:
+        return np.asarray(_evaluate(self.formula, self._spec, data), dtype=float)[:, self._kept]
+
+
+def _evaluate(formula: Formula, spec: Any, data: pd.DataFrame) -> Any:
+    cure = "Check that each term suits its column, such as log() only of numbers above 0."
+    try:
+        with np.errstate(all="ignore"):
+            matrix = spec.get_model_matrix(
+                data.reset_index(drop=True),
+                context={"sqrt": np.sqrt},
+                output="numpy",
+                na_action="ignore",
+            )
+        finite = np.isfinite(np.asarray(matrix, dtype=float)).all()
+    except (FormulaicError, TypeError, ValueError) as error:
+        raise formula.refusal(f"It cannot be evaluated: {error}", cure) from None
+    if not finite:
+        raise formula.refusal("It is not finite for every school.", cure)
+    return matrix

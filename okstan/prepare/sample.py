@@ -1,0 +1,100 @@
+"""A Sample is what one fit sees: the schools, strata and effort of one set."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from okstan.messages import InputError, Problem, Remarks, listed
+from okstan.read.survey import Survey
+from okstan.settings import Settings
+
+UNNAMED = "all"  # the set, or the stratum, of a survey that names none
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    name: str
+    survey: Survey
+    # Indexed by the row of the record that gives the school's conditions. `counted` marks the
+    # schools that enter abundance; all of them enter the likelihood.
+    schools: pd.DataFrame
+    strata: pd.DataFrame  # indexed by name: area_nm2, region
+    transects: pd.DataFrame  # the effort that enters abundance: stratum, transect, length_nm
+    remarks: Remarks
+
+
+def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> list[Sample]:
+    if survey.strata is None or survey.effort is None:
+        names = sorted(schools["stratum"].unique())
+        strata = pd.DataFrame({"area_nm2": float("nan"), "region": None}, index=names)
+        transects = pd.DataFrame({"stratum": [], "transect": [], "length_nm": []})
+        remarks = Remarks(notes=["Without effort and strata, only detection is estimated."])
+        counted = (schools["mode"] == "IO") | (schools["mode"] == "CL").all()
+        return [Sample(UNNAMED, survey, schools.assign(counted=counted), strata, transects, remarks)]
+
+    effort = survey.effort.assign(length_nm=_lengths(survey, survey.effort, settings))
+    samples = []
+    for name, strata in survey.strata.groupby(survey.strata["set"].fillna(UNNAMED), sort=False):
+        strata = strata.set_index("stratum")[["area_nm2", "region"]]
+        own = schools[schools["set"] == name]
+        if own.empty:
+            cure = "Join it to another set, or take its strata out of the survey."
+            fault = "This set has no school to fit."
+            row = int(survey.strata.index[survey.strata["set"] == name][0])
+            raise InputError(Problem(survey.sources["strata"], fault, cure, row, "set", name))
+        remarks = Remarks()
+        legs = _counted_legs(effort[effort["stratum"].isin(strata.index)], strata.index, remarks)
+        transects = legs.groupby(["stratum", "transect"], as_index=False)["length_nm"].sum()
+        own = own.assign(counted=own["leg"].isin(legs["leg"]))
+        _doubt_strata(own[own["counted"]], transects, remarks)
+        samples.append(Sample(str(name), survey, own, strata, transects, remarks))
+    return samples
+
+
+def missing_speed(source: str, rows: pd.Series | pd.Index) -> InputError:
+    cure = "Give it in knots, or set speed_kn for all that have none (--set speed_kn=10)."
+    fault = "The ship's speed is needed."
+    problems = (Problem(source, fault, cure, int(row), "speed_kn", "") for row in rows.unique())
+    return InputError(*problems)
+
+
+def _lengths(survey: Survey, effort: pd.DataFrame, settings: Settings) -> pd.Series:
+    speed = effort["speed_kn"].fillna(settings.speed_kn or float("nan"))
+    lengths = effort["length_nm"].fillna(effort["duration_h"] * speed)
+    if lengths.isna().any():
+        raise missing_speed(survey.sources["effort"], lengths.index[lengths.isna()])
+    return lengths
+
+
+def _counted_legs(effort: pd.DataFrame, strata: pd.Index, remarks: Remarks) -> pd.DataFrame:
+    """IO effort (Appendix F), or all the effort of a stratum that has none."""
+    independent = effort["mode"] != "CL"
+    has_io = effort["stratum"].isin(effort.loc[independent, "stratum"])
+    if not independent.any():
+        remarks.note("There is no IO effort, so abundance comes from closing-mode effort.")
+    elif not has_io.all():
+        remarks.warn(
+            "Abundance comes from closing-mode effort in strata that have no IO effort: "
+            f"{listed(effort.loc[~has_io, 'stratum'].unique())}."
+        )
+    if len(unsearched := strata[~strata.isin(effort["stratum"])]):
+        remarks.warn(
+            "Strata with no effort have no estimate, and are left out of every total: "
+            f"{listed(unsearched)}."
+        )
+    return effort[independent | ~has_io]
+
+
+def _doubt_strata(counted: pd.DataFrame, transects: pd.DataFrame, remarks: Remarks) -> None:
+    n_transects = transects["stratum"].value_counts(sort=False)
+    sighted = n_transects.index.isin(counted["stratum"])
+    if not sighted.all():
+        remarks.warn(
+            "Strata with no sightings on the effort that counts have abundance 0, and no variance "
+            f"can be estimated for them: {listed(n_transects.index[~sighted])}."
+        )
+    if (single := sighted & (n_transects == 1)).any():
+        remarks.warn(
+            "In strata with a single transect, the encounter-rate variance assumes a Poisson count "
+            f"of schools, which is too small if they cluster: {listed(n_transects.index[single])}."
+        )

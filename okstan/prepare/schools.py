@@ -1,0 +1,182 @@
+"""Records to schools and sighting patterns, by Appendices A and C of the 2011 paper."""
+
+import numpy as np
+import pandas as pd
+
+from okstan.messages import InputError, Problem, Remarks, counted, listed, suggestion
+from okstan.prepare.doubts import doubt_records, doubt_truncation
+from okstan.prepare.records import complete_records
+from okstan.read.columns import PLATFORMS
+from okstan.read.survey import Survey
+from okstan.read.table import DAY_S
+from okstan.settings import Settings
+
+PATTERNS = ("A", "B", "C", "AxB", "A>B", "B>A", "C>A", "C>B", "CL")
+SIMULTANEOUS_S = {"second": 60.0, "minute": 90.0}  # the window T of C.2 and C.4
+POSITION = ["perpendicular_nm", "forward_nm"]
+CONDITIONS = ["set", "stratum", "transect", "leg", "mode", "platforms", "clock", "speed_kn"]
+
+
+def make_schools(
+    survey: Survey, settings: Settings, remarks: Remarks
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The schools, and the dropped records with a `reason`. Each record is in one or the other."""
+    records = complete_records(survey, settings, remarks)
+    reason = pd.Series(None, index=records.index, dtype=object)
+    reason[records["forward_nm"] < 0] = "behind abeam"
+    reason[_other_species(records, settings, remarks)] = "another species"
+    records["group"] = _groups(survey, records[reason.isna()], settings, remarks)
+    kept = records[reason.isna()]
+    kept = kept.assign(order_s=_order_s(kept)).sort_values(["order_s", "platform"], kind="stable")
+
+    repeated = (kept["mode"] == "CL") & kept["group"].duplicated()
+    reason[kept.index[repeated]] = "a later record of a school in closing mode"
+    kept = kept[~repeated]
+    _require_some(survey, kept, reason)
+    schools = _merge(kept)
+
+    outside = schools["perpendicular_nm"] > settings.truncation * (1 + 1e-12)
+    truncated = kept["group"].isin(schools.loc[outside, "group"])
+    distance = survey.units.show_distance(settings.truncation)
+    reason[kept.index[truncated]] = f"beyond the truncation distance of {distance}"
+    _require_some(survey, kept[~truncated], reason)
+    doubt_truncation(schools, outside, settings.truncation, remarks)
+    doubt_records(kept[~truncated], schools[~outside], settings.truncation, remarks)
+
+    schools = _move_off_trackline(schools[~outside], records, settings.truncation, remarks)
+    dropped = records.assign(reason=reason, rows=records.index.astype(str))[reason.notna()]
+    return schools.drop(columns="group").sort_index(), dropped
+
+
+def _other_species(records: pd.DataFrame, settings: Settings, remarks: Remarks) -> pd.Series:
+    present = sorted(records["species"].dropna().unique())
+    if settings.species is None:
+        if len(present) > 1:
+            remarks.warn(
+                f"The records of {len(present)} species are pooled ({listed(present)}). "
+                "To choose among them, use the setting species."
+            )
+        return pd.Series(False, index=records.index)
+    if absent := [name for name in settings.species if name not in present]:
+        cure = suggestion(absent[0], present) if present else "Add a column species."
+        if len(absent) == len(settings.species):
+            fault = "No record is of this species."
+            raise InputError(Problem("Setting species", fault, cure, value=listed(absent)))
+        remarks.warn(f"No record is of the chosen species {listed(absent)}.")
+    return ~records["species"].isin(settings.species)
+
+
+def _groups(
+    survey: Survey, records: pd.DataFrame, settings: Settings, remarks: Remarks
+) -> pd.Series:
+    """For each record, the row of its school's first record in the file."""
+    label = records["school"]
+    possible = records["duplicate"] == "possible"
+    if settings.duplicates == "definite":
+        label = label.mask(possible)
+        if possible.any():
+            remarks.note(
+                f"Possible duplicates ({counted(possible.sum(), 'record')}) count as schools of "
+                "their own. To join them, set duplicates=possible."
+            )
+    rows = records.index.to_series()
+    group = rows.groupby(label).transform("first").fillna(rows).astype(int)
+
+    clash = records.assign(group=group).duplicated(["group", "platform"])
+    for column in ("stratum", "mode"):
+        clash |= records[column] != group.map(records[column])
+    if clash.any():  # only among possible duplicates: read_survey has checked the others
+        fault = "Joined, it would have two records from one platform, or two strata or modes."
+        cure = "Give the possible duplicate a label of its own."
+        source = survey.sources["sightings"]
+        clashes = label[clash].items()
+        raise InputError(*(Problem(source, fault, cure, row, "school", v) for row, v in clashes))
+    return group
+
+
+def _order_s(records: pd.DataFrame) -> pd.Series:
+    """When each record was made, in seconds on a clock that only its own school shares."""
+    school = records.groupby("group")
+    by_distance = -3600 * records["forward_nm"] / school["speed_kn"].transform("mean")
+    by_time = records["time"] - school["time"].transform("min")
+    undated = records["time"].abs() <= DAY_S
+    by_time = by_time.mask(undated & (by_time > DAY_S / 2), by_time - DAY_S)  # across midnight
+    # A record without a time is placed by its distance from one that has a time.
+    offset = (by_time - by_distance).groupby(records["group"]).transform("mean").fillna(0)
+    return by_time.fillna(by_distance + offset)
+
+
+def _merge(records: pd.DataFrame) -> pd.DataFrame:
+    """One row a school, from records sorted by time."""
+    earliest = records[~records["group"].duplicated()]
+    schools = earliest[["group", "school", *CONDITIONS]].reset_index().set_index("group")
+    a, b, c = (
+        records[records["platform"] == platform].set_index("group").reindex(schools.index)
+        for platform in PLATFORMS
+    )
+    window = schools["clock"].map(SIMULTANEOUS_S)
+    both = a["order_s"].notna() & b["order_s"].notna()
+    a_to_b = b["order_s"] - a["order_s"]
+    c_to_a, c_to_b = a["order_s"] - c["order_s"], b["order_s"] - c["order_s"]
+
+    # The first rule that holds gives the pattern, the position and the delay.
+    middle = (a[POSITION] + b[POSITION]) / 2
+    rules = [
+        ("AxB", a_to_b.abs() <= window, middle, np.nan),
+        ("A>B", both & (a_to_b > 0), b, a_to_b),
+        ("B>A", both, a, -a_to_b),
+        ("C>A", c_to_a > window, a, c_to_a),
+        ("C>B", c_to_b > window, b, c_to_b),
+        ("A", a["order_s"].notna(), a, np.nan),
+        ("B", b["order_s"].notna(), b, np.nan),
+        ("C", c["order_s"].notna(), c, np.nan),
+    ]
+    patterns, holds, positions, delays = zip(*rules, strict=True)
+    schools["pattern"] = np.where(schools["mode"] == "CL", "CL", np.select(holds, patterns, ""))
+    for column in POSITION:
+        schools[column] = np.select(holds, [position[column] for position in positions])
+    delay = pd.Series(np.select(holds, delays), index=schools.index)
+    schools["delay_s"] = delay.mask(schools["clock"] == "minute", 60 * (delay / 60).round())
+
+    # Size: a confirmed one if there is any, and among equals the highest platform's.
+    sized = records[records["size"].notna()]
+    best = sized.sort_values(["confirmed", "platform"], ascending=[False, True], kind="stable")
+    best = best.drop_duplicates("group").set_index("group")
+    schools["size"] = best["size"]
+    schools["confirmed"] = best["confirmed"].reindex(schools.index, fill_value=False)
+
+    rows = records.sort_index()["group"]
+    schools["rows"] = (rows.index.to_series().astype(str) + " ").groupby(rows).sum().str.strip()
+    return schools.reset_index().set_index("row")
+
+
+def _move_off_trackline(
+    schools: pd.DataFrame, records: pd.DataFrame, truncation: float, remarks: Remarks
+) -> pd.DataFrame:
+    """An angle of exactly 0 makes the likelihood unbounded, so use the middle of what it stands for.
+
+    A value rounded to a step stands for 0 to half that step.
+    """
+    x, y = schools["perpendicular_nm"], schools["forward_nm"]
+    if not (on_line := x == 0).any():
+        return schools
+    positive = records["perpendicular_nm"][records["perpendicular_nm"] > 0]
+    moved = pd.Series(min([truncation / 100, *positive]) / 4, index=schools.index)
+    angles = records["angle_deg"].dropna()
+    if len(angles):
+        steps = [step for step in (10, 5) if len(angles) >= 20 and (angles % step == 0).all()]
+        step = max(steps) if steps else min([1, *angles[angles > 0]])
+        moved = moved.mask(y > 0, y * np.tan(np.radians(step / 4)))
+    remarks.note(
+        f"Schools recorded exactly on the trackline ({on_line.sum()}) are moved off it by a "
+        "quarter of the rounding step, because the likelihood is unbounded there."
+    )
+    return schools.assign(perpendicular_nm=x.mask(on_line, moved.clip(upper=truncation)))
+
+
+def _require_some(survey: Survey, kept: pd.DataFrame, reason: pd.Series) -> None:
+    if kept.empty:
+        why = "; ".join(f"{n:,} {text}" for text, n in reason.value_counts().items())
+        cure = "Check the units in the headers, and the setting truncation."
+        fault = f"Every record is dropped: {why}."
+        raise InputError(Problem(survey.sources["sightings"], fault, cure))

@@ -1,0 +1,1 @@
+"""Estimates to tables, files and the terminal."""

@@ -1,0 +1,155 @@
+"""The columns of the strata, effort and sightings tables, each checked alone."""
+
+from collections.abc import Mapping
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from okstan.read.table import DAY_S, Table, has_value
+from okstan.units import ANGLE, AREA, FASTEST_KN, LENGTH, SPEED
+
+PLATFORMS = "ABC"
+LARGEST_SCHOOL = 100_000
+YES_NO = {"yes": True, "no": False, "y": True, "n": False}
+YES_NO |= {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
+WATCHES = {
+    "".join(watch): "".join(sorted(watch))
+    for n in (1, 2, 3)
+    for watch in permutations(PLATFORMS, n)
+}
+
+
+def read_strata(table: Table) -> pd.DataFrame:
+    table.require("stratum")
+    if not table.unit("area", AREA):
+        table.lacks("area_nm2 (or area_km2, area_ha)")
+    columns = {
+        "stratum": _unique_label(table, "stratum"),
+        "area_nm2": _quantity(table, "area", AREA, complete=True, above=True),
+        "set": table.label("set", complete=True),
+        "region": table.label("region"),
+        "season": table.label("season"),
+    }
+    return _with_unknown(table, columns)
+
+
+def read_effort(table: Table) -> pd.DataFrame:
+    table.require("leg", "stratum", "transect")
+    columns = {
+        "leg": _unique_label(table, "leg"),
+        "stratum": table.label("stratum", complete=True),
+        "transect": table.label("transect", complete=True),
+        **_conditions(table, complete=True),
+    }
+    timed = table.has("start") and table.has("end")
+    length = _quantity(table, "length", LENGTH, complete=not timed, above=True)
+    if not timed and not table.unit("length", LENGTH):
+        table.lacks("length_nm (or length_km, length_m)", "Add it, or give start and end.")
+    columns["length_nm"] = length
+    columns["duration_h"] = _hours(table, length.isna()) if timed else length * np.nan
+    return _with_unknown(table, columns)
+
+
+def read_sightings(table: Table, *, has_effort: bool) -> pd.DataFrame:
+    if has_effort:
+        table.require("leg")
+    size = table.number("size", 1, LARGEST_SCHOOL)
+    confirmed = table.code("confirmed", YES_NO, complete=False)
+    if table.has("confirmed"):
+        unsaid = size.notna() & ~has_value(table.text("confirmed"))
+        table.refuse(unsaid, "confirmed", "The record has a size.", "Write yes or no.")
+    duplicate = {"definite": "definite", "possible": "possible"}
+    columns = {
+        "leg": table.label("leg", complete=has_effort),
+        "stratum": table.label("stratum", complete=not has_effort),
+        "school": table.label("school"),
+        "platform": table.code("platform", {p: p for p in PLATFORMS}, complete=True).fillna("A"),
+        "time": table.seconds("time"),
+        **_position(table),
+        "size": size,
+        "confirmed": confirmed.ne(False),
+        "duplicate": table.code("duplicate", duplicate, complete=False),
+        "species": table.label("species"),
+        **_conditions(table, complete=not has_effort),
+    }
+    return _with_unknown(table, columns)
+
+
+def _conditions(table: Table, *, complete: bool) -> dict[str, pd.Series]:
+    """What a leg states, and a sighting may state for itself."""
+    return {
+        "mode": table.code("mode", {"IO": "IO", "CL": "CL"}, complete=complete),
+        "speed_kn": _quantity(table, "speed", SPEED, high=FASTEST_KN, above=True),
+        "vessel": table.label("vessel"),
+        "beaufort": table.number("beaufort", 0, 12),
+        "clock": table.code("clock", {"second": "second", "minute": "minute"}, complete=False),
+        "platforms": table.code("platforms", WATCHES, complete=False),
+    }
+
+
+def _position(table: Table) -> dict[str, pd.Series]:
+    """Unsigned x and signed y from either pair of columns, and the angle from the bow if given."""
+    polar = bool(table.unit("radial", LENGTH) and table.unit("angle", ANGLE))
+    square = bool(table.unit("perpendicular", LENGTH) and table.unit("forward", LENGTH))
+    if not polar and not square:
+        cure = "Give either pair. A distance's header ends in its unit: _nm, _km or _m."
+        table.lacks("pair radial_nm and angle_deg, nor perpendicular_nm and forward_nm", cure)
+    radial = _quantity(table, "radial", LENGTH, complete=polar and not square)
+    bearing = table.number("angle_deg", -180, 360, complete=polar and not square).abs()
+    angle = np.minimum(bearing, 360 - bearing)
+    x = _quantity(table, "perpendicular", LENGTH, low=-np.inf, complete=square and not polar)
+    y = _quantity(table, "forward", LENGTH, low=-np.inf, complete=square and not polar)
+    by_angle = radial.notna() & angle.notna()
+    if polar and square:
+        column = f"radial_{table.unit('radial', LENGTH)}"
+        cure = "Give a radial distance and an angle, or perpendicular and forward distances."
+        table.refuse(~by_angle & (x.isna() | y.isna()), column, "The row has no position.", cure)
+    return {
+        "perpendicular_nm": x.abs().mask(by_angle, radial * np.sin(np.radians(angle))),
+        # The sine is exactly zero abeam, where the cosine is not.
+        "forward_nm": y.mask(by_angle, radial * np.sin(np.radians(90 - angle))),
+        "angle_deg": angle.where(by_angle),
+    }
+
+
+def _hours(table: Table, needed: pd.Series) -> pd.Series:
+    """The duration of the legs that have no length. Other legs' times are not read."""
+    timed = table.only(needed)
+    start, end = timed.seconds("start"), timed.seconds("end")
+    for column in ("start", "end"):
+        cure = "Give its length, or both its start and its end."
+        timed.refuse(~has_value(timed.text(column)), column, "The leg has no length.", cure)
+    undated = start.abs() <= DAY_S
+    seconds = (end - start).mask(undated, (end - start) % DAY_S)  # a watch may cross midnight
+    wrong = (seconds <= 0) | (undated != (end.abs() <= DAY_S)) & seconds.notna()
+    cure = "Correct it, and give both times a date or neither."
+    timed.refuse(wrong, "end", "A leg must end after its start.", cure)
+    return (seconds / 3600).reindex(needed.index)
+
+
+def _quantity(
+    table: Table,
+    stem: str,
+    units: Mapping[str, float],
+    low: float = 0,
+    high: float = np.inf,
+    *,
+    complete: bool = False,
+    above: bool = False,
+) -> pd.Series:
+    unit = table.unit(stem, units) or next(iter(units))
+    column, factor = f"{stem}_{unit}", units[unit]
+    return factor * table.number(column, low, high / factor, complete=complete, above=above)
+
+
+def _unique_label(table: Table, column: str) -> pd.Series:
+    labels = table.label(column, complete=True)
+    cure = f"Give each {column} one row and a label of its own."
+    table.refuse(labels.duplicated() & labels.notna(), column, "An earlier row has it too.", cure)
+    return labels
+
+
+def _with_unknown(table: Table, columns: dict[str, pd.Series]) -> pd.DataFrame:
+    unknown = table.unread()
+    return pd.DataFrame(columns).join(unknown.drop(columns=list(columns), errors="ignore"))

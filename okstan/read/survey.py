@@ -1,0 +1,128 @@
+"""The Survey, and the checks that its tables agree with each other."""
+
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from okstan.messages import InputError, Problem
+from okstan.read.columns import read_effort, read_sightings, read_strata
+from okstan.read.files import read_files
+from okstan.read.table import Table
+from okstan.units import AREA, LENGTH, Units
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Survey:
+    """A validated survey, from `read_survey`.
+
+    `strata`, `effort` and `sightings` are indexed by row number, in nautical miles and knots.
+    Columns that okstan does not know are kept as text. With sightings alone, the first two are
+    None.
+    """
+
+    sightings: pd.DataFrame
+    effort: pd.DataFrame | None
+    strata: pd.DataFrame | None
+    path: Path
+    units: Units
+    sources: dict[str, str]  # each table's name in messages
+    settings: dict[str, Any] = field(default_factory=dict)
+    checksums: dict[str, str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<okstan.Survey {str(self.path)!r}: {len(self.sightings)} records>"
+
+    def sources_of(self, column: str) -> list[tuple[str, pd.Series, pd.Series]]:
+        """Where a sighting looks for a value: in its own row, then its leg's, then its stratum's.
+
+        For each table with that column: its name, and each sighting's row and value there.
+        """
+        rows = self.sightings.index.to_series()
+        tables = {"sightings": (self.sightings, rows)}
+        if self.effort is not None and self.strata is not None:
+            legs = _rows_of(self.sightings["leg"], self.effort["leg"])
+            strata = _rows_of(legs.map(self.effort["stratum"]), self.strata["stratum"])
+            tables |= {"effort": (self.effort, legs), "strata": (self.strata, strata)}
+        return [
+            (self.sources[name], rows, rows.map(table[column]))
+            for name, (table, rows) in tables.items()
+            if column in table
+        ]
+
+    def condition(self, column: str) -> pd.Series:
+        """Each sighting's value of a column that okstan knows."""
+        found = [values.astype(object) for _, _, values in self.sources_of(column)]
+        values = pd.Series(None, index=self.sightings.index, dtype=object)
+        for candidate in found:
+            values = values.where(values.notna(), candidate)
+        return values
+
+
+def read_survey(path: str | PathLike[str]) -> Survey:
+    """Read a folder of CSV files, or a workbook. Raises InputError with every problem found."""
+    files = read_files(Path(path))
+    problems: list[Problem] = []
+    tables = {name: Table(sheet, problems) for name, sheet in files.sheets.items()}
+    has_effort = "effort" in tables
+    records = tables["sightings"]
+    distance = records.unit("radial", LENGTH) or records.unit("perpendicular", LENGTH) or "nm"
+    units = Units(distance)
+    strata = effort = None
+    if has_effort:
+        strata, effort = read_strata(tables["strata"]), read_effort(tables["effort"])
+        length_unit = tables["effort"].unit("length", LENGTH) or "nm"
+        units = Units(distance, length_unit, tables["strata"].unit("area", AREA) or "nm2")
+    sightings = read_sightings(records, has_effort=has_effort)
+
+    sources = {name: table.source for name, table in tables.items()}
+    survey = Survey(
+        sightings, effort, strata, Path(path), units, sources, files.settings, files.checksums
+    )
+    if has_effort:
+        _check_links(survey, tables)
+    _check_duplicates(survey, records)
+    if problems:
+        order = list(sources.values())
+        ranked = sorted(dict.fromkeys(problems), key=lambda p: (order.index(p.source), p.row or 0))
+        raise InputError(*ranked)
+    return survey
+
+
+def _rows_of(labels: pd.Series, keys: pd.Series) -> pd.Series:
+    keys = keys.dropna().drop_duplicates()
+    return labels.map(dict(zip(keys, keys.index, strict=True)))
+
+
+def _check_links(survey: Survey, tables: dict[str, Table]) -> None:
+    for child, column, parent in (("effort", "stratum", "strata"), ("sightings", "leg", "effort")):
+        if tables[parent].has(column):
+            labels = tables[child].label(column)
+            unknown = labels.notna() & ~labels.isin(tables[parent].label(column))
+            fault = f"{tables[parent].source} has no such {column}."
+            tables[child].refuse(unknown, column, fault, "Correct the label, or add it there.")
+    (_, _, own), (_, _, of_leg), _ = survey.sources_of("stratum")
+    differs = own.notna() & of_leg.notna() & (own != of_leg)
+    cure = "Correct one of them, or remove this column."
+    tables["sightings"].refuse(differs, "stratum", "Its leg is in another stratum.", cure)
+
+
+def _check_duplicates(survey: Survey, table: Table) -> None:
+    records = survey.sightings
+    watch = survey.condition("platforms").fillna("ABC")
+    on_watch = [platform in on for platform, on in zip(records["platform"], watch, strict=True)]
+    cure = "Correct it, or the platforms column of its leg."
+    off_watch = ~pd.Series(on_watch, index=records.index)
+    table.refuse(off_watch, "platform", "This platform was not on watch.", cure)
+
+    shared = records["school"].notna() & (records["duplicate"] != "possible")
+    cure = "Give each school its own label across the whole survey, with one record a platform."
+    again = shared & records[["school", "platform"]].where(shared).duplicated()
+    table.refuse(again, "school", "This platform has an earlier record of the school.", cure)
+    for column in ("stratum", "mode"):
+        values = survey.condition(column).where(shared)
+        first = values.groupby(records["school"]).transform("first")
+        differs = values.notna() & (values != first) & ~again
+        table.refuse(differs, "school", f"The school has a record in another {column}.", cure)

@@ -1,0 +1,145 @@
+"""A whole simulated survey: its design, its whales, and the records that observers would keep."""
+
+import json
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from okstan import __version__
+from okstan.folders import require_empty, write_folder
+from okstan.simulation.cues import Coefficients, first_sightings, recorded_sizes, true_sizes
+from okstan.simulation.scenario import COEFFICIENTS, TRUNCATION_NM, VESSELS, Scenario
+
+STRIP_NM = 1.2 * TRUNCATION_NM  # observers also see schools that the analysis truncates
+LEGS_PER_TRANSECT = 4
+PILOT_SCHOOLS = 10_000
+REGIONS = ("I", "II", "III", "IV", "V", "VI")
+
+
+def simulate(folder: str | PathLike[str], *, seed: int = 1, **settings: Any) -> dict[str, Any]:
+    """Write a simulated survey and its truth.json to a new or empty folder, and return the truth.
+
+    The settings are `schools`, `strata`, `transects`, `closing` and `minute_clock`.
+    """
+    return write_survey(Path(folder), Scenario.of(settings), seed)
+
+
+def write_survey(folder: Path, scenario: Scenario, seed: int) -> dict[str, Any]:
+    require_empty(folder)
+    tables, truth = make_survey(scenario, seed)
+    files = {f"{name}.csv": t.to_csv(index=False, lineterminator="\n") for name, t in tables.items()}
+    write_folder(folder, files | {"truth.json": json.dumps(truth, indent=1) + "\n"})
+    return truth
+
+
+def make_survey(
+    scenario: Scenario, seed: int, coefficients: Coefficients = COEFFICIENTS
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    rng = np.random.default_rng(seed)
+    strata = _strata(scenario, rng)
+    effort = _effort(strata, scenario, rng)
+    legs = effort.join(strata.set_index("stratum")[["density", "phi1"]], on="stratum")
+
+    # A pilot finds the share of schools that is sighted, and so the density that gives enough.
+    relative = (2 * STRIP_NM * legs["length_nm"] * legs["density"]).to_numpy()
+    pilot = _sighted(legs, relative * PILOT_SCHOOLS / relative.sum(), coefficients, rng)
+    scale = scenario.schools / (pilot["x"] <= TRUNCATION_NM).sum() * PILOT_SCHOOLS / relative.sum()
+    sightings = _records(_sighted(legs, relative * scale, coefficients, rng), coefficients, rng)
+
+    abundance = strata["area_nm2"] * strata["density"] * scale * (1 + strata["phi1"])
+    log_phi1 = {f"stratum[{s.stratum}]": np.log(s.phi1) for s in strata.itertuples()}
+    truth = {
+        "simulated_by": f"okstan {__version__}",
+        "seed": seed,
+        "scenario": asdict(scenario),
+        "total": abundance.sum(),
+        "regions": abundance.groupby(strata["region"]).sum().to_dict(),
+        "strata": dict(zip(strata["stratum"], abundance, strict=True)),
+        "parameters": {**coefficients, "log_phi1": log_phi1},
+    }
+    tables = {"strata": strata[["stratum", "area_nm2", "region"]], "effort": effort}
+    return tables | {"sightings": sightings}, truth
+
+
+def _strata(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+    n = scenario.strata
+    return pd.DataFrame(
+        {
+            "stratum": [f"S{i + 1:0{len(str(n))}}" for i in range(n)],
+            "area_nm2": rng.uniform(20_000, 150_000, n).round(),
+            "region": np.array(REGIONS)[np.arange(n) * min(n, len(REGIONS)) // n],
+            "density": rng.lognormal(0, 0.5, n),  # of schools, relative
+            "phi1": rng.lognormal(0, 0.4, n),
+            "clock": np.where(np.arange(n) < scenario.minute_clock * n, "minute", "second"),
+        }
+    )
+
+
+def _effort(strata: pd.DataFrame, scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+    per_stratum = scenario.transects * LEGS_PER_TRANSECT
+    stratum, place = np.divmod(np.arange(len(strata) * per_stratum), per_stratum)
+    n = len(stratum)
+    closing = rng.random(n) < scenario.closing
+    return pd.DataFrame(
+        {
+            "leg": np.arange(1, n + 1),
+            "stratum": strata["stratum"].to_numpy()[stratum],
+            "transect": place // LEGS_PER_TRANSECT + 1,
+            "length_nm": rng.uniform(10, 35, n).round(1),
+            "mode": np.where(closing, "CL", "IO"),
+            "platforms": np.where(closing, "AC", "ABC"),
+            "speed_kn": 11.5,
+            "vessel": np.array(VESSELS)[stratum % len(VESSELS)],
+            "beaufort": rng.choice(6, n, p=[0.03, 0.1, 0.2, 0.27, 0.27, 0.13]),
+            "clock": strata["clock"].to_numpy()[stratum],
+        }
+    )
+
+
+def _sighted(
+    legs: pd.DataFrame, expected: Any, coefficients: Coefficients, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Scatter schools over the legs' strips, and return those that some platform sights."""
+    legs = legs.assign(weather=np.where(legs["beaufort"] >= 4, "bad", "good"))
+    schools = legs.loc[legs.index.repeat(rng.poisson(expected))].reset_index(drop=True)
+    schools["x"] = rng.uniform(0, STRIP_NM, len(schools))
+    schools["size"] = true_sizes(schools["phi1"].to_numpy(), coefficients, rng)
+    schools["log_size"] = np.log(schools["size"])
+    first = first_sightings(schools, coefficients, rng)
+    return schools.join(first).assign(y=first.max(axis=1)).dropna(subset="y")
+
+
+def _records(
+    schools: pd.DataFrame, coefficients: Coefficients, rng: np.random.Generator
+) -> pd.DataFrame:
+    n = len(schools)
+    leg_start_h = 4.0 * schools["leg"]
+    first_h = leg_start_h + rng.random(n) * schools["length_nm"] / schools["speed_kn"]
+    schools = schools.assign(
+        **recorded_sizes(schools, coefficients, rng), first_h=first_h, side=rng.choice([-1, 1], n)
+    ).sort_values("first_h")
+    schools["school"] = np.arange(1, n + 1)
+
+    columns = [column for column in schools if column not in ("A", "B", "C")]
+    records = schools.melt(columns, var_name="platform", value_name="forward").dropna()
+    # A and B work apart in IO mode. Everyone else is told of a sighting at once.
+    independent = (records["mode"] == "IO") & (records["platform"] != "C")
+    records = records[independent | (records["forward"] == records["y"])]
+    records = records[(records["mode"] == "IO") | ~records["school"].duplicated()]
+    records = records.sort_values(["school", "forward", "platform"], ascending=[True, False, True])
+
+    seconds = 3600 * (records["first_h"] + (records["y"] - records["forward"]) / records.speed_kn)
+    tick = np.where(records["clock"] == "minute", 60, 1)
+    angle = np.degrees(np.arctan2(records["x"], records["forward"]))
+    time = pd.Timestamp("2000-01-01") + pd.to_timedelta((seconds / tick).round() * tick, unit="s")
+    return records[["leg", "school", "platform"]].assign(
+        time=time.dt.strftime("%Y-%m-%d %H:%M:%S"),
+        radial_nm=np.hypot(records["x"], records["forward"]).round(4),
+        angle_deg=(records["side"] * angle).round(2),
+        size=records["size"],
+        confirmed=np.where(records["confirmed"], "yes", "no"),
+    )

@@ -1,0 +1,25 @@
+"""Units of the input. Inside okstan everything is in nautical miles and knots."""
+
+from dataclasses import dataclass
+
+KM_PER_NM = 1.852
+
+# How many of the internal unit make one of each.
+LENGTH = {"nm": 1.0, "km": 1 / KM_PER_NM, "m": 0.001 / KM_PER_NM}
+AREA = {"nm2": 1.0, "km2": 1 / KM_PER_NM**2, "ha": 0.01 / KM_PER_NM**2}
+SPEED = {"kn": 1.0, "kmh": 1 / KM_PER_NM}
+ANGLE = {"deg": 1.0}
+
+FASTEST_KN = 200.0  # also refuses the IDCR codes 888 (variable) and 999 (missing)
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units that a survey came in, and that its results go back in."""
+
+    distance: str = "nm"
+    effort: str = "nm"
+    area: str = "nm2"
+
+    def show_distance(self, nm: float) -> str:
+        return f"{nm / LENGTH[self.distance]:.4g} {self.distance}"

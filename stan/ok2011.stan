@@ -1,0 +1,160 @@
+// The OK method: Okamura and Kitakado (2011), Appendices B to E. Units are nm, radians and hours.
+//
+// Schools are grouped so that work is shared:
+//   class      one hazard: the same covariates, mode and platforms on watch
+//   situation  a class at one speed, on one clock
+//   cell       a situation in one stratum, which has one half-width over all sizes
+//   batch      schools of one class with the same pattern and the same possible sizes
+functions {
+#include functions/hazard.stanfunctions
+#include functions/patterns.stanfunctions
+#include functions/school_size.stanfunctions
+#include functions/grid.stanfunctions
+#include functions/adaptive.stanfunctions
+#include functions/half_width.stanfunctions
+#include functions/likelihood.stanfunctions
+}
+data {
+  int<lower=0, upper=1> fitting;   // 1: sum the likelihood. 0: generate quantities instead
+  int<lower=0, upper=1> adaptive;  // 1: integrate_1d. 0: the grid
+  int<lower=1> grainsize;
+  real<lower=0> truncation;
+
+  // Coefficients: theta = origin + basis * free, which scales some and fixes others.
+  int n_theta, n_free, n_tau_r, n_tau_a, n_omega, n_lambda, n_positive, n_strata, n_confirm;
+  vector[n_theta] origin;
+  matrix[n_theta, n_free] basis;
+  array[n_tau_r] int at_log_tau_r;  // each parameter's places in theta
+  array[n_tau_a] int at_log_tau_a;
+  array[n_omega] int at_omega;
+  array[2] int at_log_gamma;
+  array[n_lambda] int at_log_lambda;
+  array[n_positive] int at_positive;
+  int at_log_phi0, at_log_psi0;
+  array[n_strata] int at_log_phi1;
+  array[2] int at_size_error;
+  array[n_confirm] int at_confirm;
+
+  // Normal priors on linear combinations of theta, and an outside estimate of the mean g(0).
+  int n_priors, n_outside;
+  matrix[n_priors, n_theta] prior_rows;
+  vector[n_priors] prior_mean, prior_sd;
+  vector[n_outside] outside_g0, outside_log_sd;
+
+  // Sizes. The first n_summed, with their weights, stand for the sum from 1 to infinity.
+  int n_sizes, n_summed, z_max;
+  row_vector[n_sizes] sizes, size_weight;
+
+  // The grid: nodes and weights.
+  int n_x, n_y, n_window;
+  matrix[n_x, 2] x_rule;
+  matrix[n_y, 2] y_rule;
+
+  int n_classes;
+  array[n_classes, 3] int on_watch;
+  array[n_classes] int<lower=1, upper=2> mode;  // IO, CL
+  array[n_classes, 2] int class_situations;     // first and last
+  matrix[n_classes * 3 * n_sizes, n_tau_r] X_tau_r;  // rows by class, then platform, then size
+  matrix[n_classes * 3 * n_sizes, n_tau_a] X_tau_a;
+  matrix[n_classes * 3 * n_sizes, n_omega] X_omega;
+  matrix[n_classes * n_sizes, n_lambda] X_lambda;
+
+  int n_situations, n_cells;
+  vector[n_situations] speed;
+  array[n_cells] int cell_situation, cell_stratum;
+  vector[n_cells] cell_count;  // schools that enter abundance
+
+  // Batches: pattern, timed, confirmation status, first and last school, first and last size.
+  int n_batches, n_schools;
+  array[n_classes, 2] int class_batches;
+  array[n_batches, 7] int batch;
+  array[n_schools] int stratum, situation;
+  array[n_schools] int record;     // the row of recorded_size_pmf
+  vector[n_schools] weight;
+  matrix[n_schools, 4] position;   // x, y, and the near and far ends of the window
+  matrix[n_schools, n_x] across;   // see grid_tail
+  matrix[n_schools, n_y] ahead, beyond;
+  matrix[n_schools, n_window] window_node, window_weight;
+  matrix[n_schools, n_confirm] X_confirm;  // for a single animal
+  matrix[2, n_confirm] X_confirm_size;     // picks each mode's coefficient of log(s)
+
+  // For the expected frequencies of the patterns: see pattern_half_widths.
+  int n_expected;
+  array[n_expected] int expected_class, expected_situation;
+  matrix[n_y, n_y] grid_ahead;
+  array[n_expected] matrix[n_y, n_y] grid_beyond;
+}
+transformed data {
+  vector[z_max - 1] z = linspaced_vector(z_max - 1, 1, z_max - 1);
+  matrix[1, 2] trackline = [[0, 1]];
+  int n_situations_out = fitting ? 0 : n_situations;
+  int n_cells_out = fitting ? 0 : n_cells;
+}
+parameters {
+  vector[n_free] free;
+}
+transformed parameters {
+  // The coefficients as the paper defines them. In theta, tau_r is for distances in units of the
+  // truncation, so that one prior suits every species, and a positive coefficient is its log.
+  vector[n_theta] theta = origin + basis * free;
+  vector[n_theta] coefficient = theta;
+  vector[2] gamma = exp(theta[at_log_gamma]);
+  coefficient[at_log_tau_r[1]] = theta[at_log_tau_r[1]] - gamma[1] * log(truncation);
+  for (i in at_positive) coefficient[i] = exp(theta[i]);
+}
+model {
+  if (fitting) {
+#include parts/ok2011_quantities.stan
+    target += reduce_sum_static(
+      partial_log_lik, hazard, grainsize, weight, gamma, lambda, size_pmf, record_pmf,
+      confirm_logit, confirm_size_effect, adaptive, n_summed, on_watch, mode, class_situations,
+      class_batches, batch, stratum, situation, record, speed, position, x_rule, y_rule, across,
+      ahead, beyond, window_node, window_weight);
+
+    if (n_priors) target += normal_lpdf(prior_rows * theta | prior_mean, prior_sd);
+    if (n_outside) {
+      vector[n_cells] present = cell_count ./ over_sizes(
+        half_widths(adaptive, x_rule, y_rule, hazard, gamma, lambda, on_watch, class_situations,
+                    speed), size_pmf, n_summed, cell_situation, cell_stratum);
+      vector[n_cells] g0 = over_sizes(
+        half_widths(adaptive, trackline, y_rule, hazard, gamma, lambda, on_watch, class_situations,
+                    speed), size_pmf, n_summed, cell_situation, cell_stratum);
+      target += normal_lpdf(log(dot_product(present, g0) / sum(present))
+                            | log(outside_g0), outside_log_sd);
+    }
+  } else {
+    target += std_normal_lpdf(free);  // unused: the engine only asks for generated quantities
+  }
+}
+generated quantities {
+  vector[fitting ? 0 : n_schools] log_lik;
+  matrix[n_situations_out, n_sizes] esw_by_size, g0_by_size;
+  vector[n_cells_out] esw, g0, mean_size;
+  array[n_expected] matrix[8, n_strata] pattern_esw;
+  if (!fitting) {
+#include parts/ok2011_quantities.stan
+    if (n_schools) {
+      for (c in 1:n_classes) {
+        log_lik[batch[class_batches[c, 1], 4]:batch[class_batches[c, 2], 5]] = class_log_lik(
+          c, hazard[c], gamma, lambda, size_pmf, record_pmf, confirm_logit, confirm_size_effect,
+          adaptive, n_summed, on_watch, mode, class_situations, class_batches, batch, stratum,
+          situation, record, speed, position, x_rule, y_rule, across, ahead, beyond, window_node,
+          window_weight);
+      }
+    }
+    esw_by_size = half_widths(adaptive, x_rule, y_rule, hazard, gamma, lambda, on_watch,
+                              class_situations, speed);
+    g0_by_size = half_widths(adaptive, trackline, y_rule, hazard, gamma, lambda, on_watch,
+                             class_situations, speed);
+    esw = over_sizes(esw_by_size, size_pmf, n_summed, cell_situation, cell_stratum);
+    g0 = over_sizes(g0_by_size, size_pmf, n_summed, cell_situation, cell_stratum);
+    mean_size = 1 + exp(coefficient[at_log_phi1[cell_stratum]]);
+    for (i in 1:n_expected) {
+      int c = expected_class[i];
+      pattern_esw[i] = pattern_half_widths(
+        grid_hazards(x_rule[:, 1], y_rule[:, 1], hazard[c, :, :, 1:n_summed], gamma, on_watch[c]),
+        lambda[c, 1:n_summed] / speed[expected_situation[i]], x_rule, y_rule, grid_ahead,
+        grid_beyond[i]) * size_pmf[:, 1:n_summed]';
+    }
+  }
+}

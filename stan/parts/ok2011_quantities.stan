@@ -1,0 +1,16 @@
+// From coefficients to the model's quantities, at every size: the links of Appendices B and D.
+// These are local variables, so that no engine writes them out.
+array[n_classes, 3] matrix[3, n_sizes] hazard = hazard_parameters(
+  exp(X_tau_r * coefficient[at_log_tau_r]), exp(X_tau_a * coefficient[at_log_tau_a]),
+  X_omega * coefficient[at_omega], n_sizes);
+matrix[n_classes, n_sizes] lambda
+  = to_matrix(exp(X_lambda * coefficient[at_log_lambda]), n_sizes, n_classes)';
+
+matrix[n_strata, n_sizes] size_pmf
+  = true_size_pmf(sizes, exp(coefficient[at_log_phi0]), exp(coefficient[at_log_phi1]))
+    .* rep_matrix(size_weight, n_strata);
+matrix[z_max + 1, n_sizes] record_pmf
+  = recorded_size_pmf(z, sizes, exp(coefficient[at_log_psi0]), coefficient[at_size_error]);
+
+vector[n_schools] confirm_logit = X_confirm * coefficient[at_confirm];
+matrix[2, n_sizes] confirm_size_effect = X_confirm_size * coefficient[at_confirm] * log(sizes);
