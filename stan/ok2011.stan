@@ -12,6 +12,7 @@ functions {
 #include functions/grid.stanfunctions
 #include functions/adaptive.stanfunctions
 #include functions/half_width.stanfunctions
+#include functions/pattern_frequency.stanfunctions
 #include functions/likelihood.stanfunctions
 }
 data {
@@ -53,34 +54,35 @@ data {
   int n_classes;
   array[n_classes, 3] int on_watch;
   array[n_classes] int<lower=1, upper=2> mode;  // IO, CL
-  array[n_classes, 2] int class_situations;     // first and last
-  matrix[n_classes * 3 * n_sizes, n_tau_r] X_tau_r;  // rows by class, then platform, then size
-  matrix[n_classes * 3 * n_sizes, n_tau_a] X_tau_a;
-  matrix[n_classes * 3 * n_sizes, n_omega] X_omega;
+  array[n_classes, 2] int class_situations, class_cells;  // first and last
+  matrix[n_classes * n_sizes * 3, n_tau_r] X_tau_r;  // rows by class, then size, then platform
+  matrix[n_classes * n_sizes * 3, n_tau_a] X_tau_a;
+  matrix[n_classes * n_sizes * 3, n_omega] X_omega;
   matrix[n_classes * n_sizes, n_lambda] X_lambda;
 
   int n_situations, n_cells;
   vector[n_situations] speed;
   array[n_cells] int cell_situation, cell_stratum;
-  vector[n_cells] cell_count;  // schools that enter abundance
+  vector[n_cells] cell_weight;  // schools in the likelihood
+  vector[n_cells] cell_count;   // schools that enter abundance
 
   // Batches: pattern, timed, confirmation status, first and last school, first and last size.
   int n_batches, n_schools;
   array[n_classes, 2] int class_batches;
   array[n_batches, 7] int batch;
-  array[n_schools] int stratum, situation;
+  array[n_schools] int stratum, cell;
   array[n_schools] int record;     // the row of recorded_size_pmf
   vector[n_schools] weight;
-  matrix[n_schools, 4] position;   // x, y, and the near and far ends of the window
-  matrix[n_schools, n_x] across;   // see grid_tail
+  matrix[n_schools, 5] position;   // x, y, the near and far ends of the window, and speed
+  matrix[n_schools, n_x] across;   // see tail_weights
   matrix[n_schools, n_y] ahead, beyond;
   matrix[n_schools, n_window] window_node, window_weight;
   matrix[n_schools, n_confirm] X_confirm;  // for a single animal
   matrix[2, n_confirm] X_confirm_size;     // picks each mode's coefficient of log(s)
 
-  // For the expected frequencies of the patterns: see pattern_half_widths.
-  int n_expected;
-  array[n_expected] int expected_class, expected_situation;
+  // For the expected frequencies of the patterns: see pattern_half_width.
+  int n_expected;  // 0, or n_situations
+  array[n_expected] int expected_class;
   matrix[n_y, n_y] grid_ahead;
   array[n_expected] matrix[n_y, n_y] grid_beyond;
 }
@@ -105,19 +107,21 @@ transformed parameters {
 model {
   if (fitting) {
 #include parts/ok2011_quantities.stan
-    target += reduce_sum_static(
-      partial_log_lik, hazard, grainsize, weight, gamma, lambda, size_pmf, record_pmf,
-      confirm_logit, confirm_size_effect, adaptive, n_summed, on_watch, mode, class_situations,
-      class_batches, batch, stratum, situation, record, speed, position, x_rule, y_rule, across,
-      ahead, beyond, window_node, window_weight);
-
+    if (n_schools) {
+      target += reduce_sum_static(
+        partial_log_lik, mode, grainsize, hazards, gamma,
+        lambda, size_pmf, record_pmf, confirm_logit, confirm_size_effect, adaptive, n_summed,
+        x_rule, y_rule, on_watch, class_situations, class_cells, class_batches, speed,
+        cell_situation, cell_stratum, cell_weight, batch, stratum, record, weight, position, across,
+        ahead, beyond, window_node, window_weight);
+    }
     if (n_priors) target += normal_lpdf(prior_rows * theta | prior_mean, prior_sd);
     if (n_outside) {
       vector[n_cells] present = cell_count ./ over_sizes(
-        half_widths(adaptive, x_rule, y_rule, hazard, gamma, lambda, on_watch, class_situations,
+        half_widths(adaptive, x_rule, y_rule, hazards, gamma, lambda, on_watch, class_situations,
                     speed), size_pmf, n_summed, cell_situation, cell_stratum);
       vector[n_cells] g0 = over_sizes(
-        half_widths(adaptive, trackline, y_rule, hazard, gamma, lambda, on_watch, class_situations,
+        half_widths(adaptive, trackline, y_rule, hazards, gamma, lambda, on_watch, class_situations,
                     speed), size_pmf, n_summed, cell_situation, cell_stratum);
       target += normal_lpdf(log(dot_product(present, g0) / sum(present))
                             | log(outside_g0), outside_log_sd);
@@ -130,31 +134,48 @@ generated quantities {
   vector[fitting ? 0 : n_schools] log_lik;
   matrix[n_situations_out, n_sizes] esw_by_size, g0_by_size;
   vector[n_cells_out] esw, g0, mean_size;
-  array[n_expected] matrix[8, n_strata] pattern_esw;
+  matrix[8 * n_expected, n_strata] pattern_esw;
   if (!fitting) {
 #include parts/ok2011_quantities.stan
-    if (n_schools) {
-      for (c in 1:n_classes) {
-        log_lik[batch[class_batches[c, 1], 4]:batch[class_batches[c, 2], 5]] = class_log_lik(
-          c, hazard[c], gamma, lambda, size_pmf, record_pmf, confirm_logit, confirm_size_effect,
-          adaptive, n_summed, on_watch, mode, class_situations, class_batches, batch, stratum,
-          situation, record, speed, position, x_rule, y_rule, across, ahead, beyond, window_node,
-          window_weight);
-      }
-    }
-    esw_by_size = half_widths(adaptive, x_rule, y_rule, hazard, gamma, lambda, on_watch,
+    esw_by_size = half_widths(adaptive, x_rule, y_rule, hazards, gamma, lambda, on_watch,
                               class_situations, speed);
-    g0_by_size = half_widths(adaptive, trackline, y_rule, hazard, gamma, lambda, on_watch,
+    g0_by_size = half_widths(adaptive, trackline, y_rule, hazards, gamma, lambda, on_watch,
                              class_situations, speed);
     esw = over_sizes(esw_by_size, size_pmf, n_summed, cell_situation, cell_stratum);
     g0 = over_sizes(g0_by_size, size_pmf, n_summed, cell_situation, cell_stratum);
     mean_size = 1 + exp(coefficient[at_log_phi1[cell_stratum]]);
-    for (i in 1:n_expected) {
-      int c = expected_class[i];
-      pattern_esw[i] = pattern_half_widths(
-        grid_hazards(x_rule[:, 1], y_rule[:, 1], hazard[c, :, :, 1:n_summed], gamma, on_watch[c]),
-        lambda[c, 1:n_summed] / speed[expected_situation[i]], x_rule, y_rule, grid_ahead,
-        grid_beyond[i]) * size_pmf[:, 1:n_summed]';
+
+    if (n_schools) {
+      for (c in 1:n_classes) {
+        matrix[9, n_sizes] hazard = block(hazards, 1, (c - 1) * n_sizes + 1, 9, n_sizes);
+        matrix[n_x * n_y, 7 * n_sizes] grids
+          = event_grids(0, x_rule, y_rule, hazard, gamma, on_watch[c]);
+        for (b in class_batches[c, 1]:class_batches[c, 2]) {
+          int i = batch[b, 4];
+          int j = batch[b, 5];
+          log_lik[i:j] = log_numerator(
+            batch[b],
+            batch_density(batch[b], adaptive, hazard, gamma, lambda[c], on_watch[c], grids, y_rule,
+                          position[i:j], across[i:j], ahead[i:j], beyond[i:j], window_node[i:j],
+                          window_weight[i:j]),
+            size_pmf, record_pmf, confirm_logit, confirm_size_effect[mode[c]], stratum, record)
+            - log(esw[cell[i:j]]);
+        }
+      }
+    }
+
+    if (n_expected) {
+      for (i in 1:n_expected) {
+        int c = expected_class[i];
+        matrix[n_x * n_y, 7 * n_sizes] grids = event_grids(
+          0, x_rule, y_rule, block(hazards, 1, (c - 1) * n_sizes + 1, 9, n_sizes), gamma,
+          on_watch[c]);
+        for (pattern in 1:8) {
+          pattern_esw[8 * (i - 1) + pattern] = pattern_half_width(
+            pattern, grids, lambda[c] / speed[i], x_rule, y_rule, grid_ahead, grid_beyond[i])
+            * size_pmf';
+        }
+      }
     }
   }
 }

@@ -4,7 +4,7 @@ The engines stop L-BFGS at different points, a little short of the mode. The Hes
 anyway, and a few Newton steps with it bring both to the same place.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,8 +24,14 @@ ITERATIONS_PER_HESSIAN = 100  # what a Hessian is charged against max_iterations
 @dataclass(frozen=True, eq=False)
 class Mode:
     point: Floats
+    log_density: float
     gradient: Floats
     precision: Floats  # minus the Hessian of the log density
+
+    def moved(self, density: Bound, point: Floats) -> "Mode":
+        """The same Hessian, at another point or under another density."""
+        (log_density,), (gradient,) = density.gradients(point[None])
+        return Mode(point, log_density, gradient, self.precision)
 
     @property
     def covariance(self) -> Floats:
@@ -65,24 +71,20 @@ def find_mode(density: Bound, start: Floats, stencil: Stencil, iterations: int) 
 
 def polish(density: Bound, mode: Mode, aim: float = AIM, steps: int = 8) -> Mode:
     """Newton steps that keep the Hessian, each halved until it climbs."""
-    (height,), (gradient,) = density.gradients(mode.point[None])
-    mode, covariance = replace(mode, gradient=gradient), mode.covariance
+    covariance = mode.covariance
     for _ in range(steps):
         step = covariance @ mode.gradient
         if not mode.gradient @ step > aim:
             break
         step /= max(1, np.abs(step).max())
-        for shrink in 0.5 ** np.arange(10):
-            (new_height,), (gradient,) = density.gradients((mode.point + shrink * step)[None])
-            if new_height > height and np.isfinite(gradient).all():
-                height = new_height
-                mode = replace(mode, point=mode.point + shrink * step, gradient=gradient)
-                break
-        else:
+        trials = (mode.moved(density, mode.point + step / 2**k) for k in range(10))
+        higher = next((trial for trial in trials if trial.log_density > mode.log_density), None)
+        if higher is None or not np.isfinite(higher.gradient).all():
             break
+        mode = higher
     return mode
 
 
 def _measure(density: Bound, point: Floats, stencil: Stencil) -> Mode:
-    _, gradients = density.gradients(stencil.around(point))
-    return Mode(point, gradients[0], -stencil.hessian(gradients))
+    heights, gradients = density.gradients(stencil.around(point))
+    return Mode(point, heights[0], gradients[0], -stencil.hessian(gradients))

@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import os
+import threading
 from collections.abc import Sequence
 from functools import cache
 
@@ -12,6 +14,7 @@ from okstan.engines.base import Data, Floats, program_source, to_json
 from okstan.messages import EngineError
 
 log = logging.getLogger(__name__)
+_STANDARD_ERROR = threading.Lock()
 
 
 class Stanli:
@@ -30,7 +33,7 @@ class Stanli:
         # Only the likelihood is threaded, and a change in the thread count rebuilds the model.
         threads = self.threads if data["fitting"] else 1
         try:
-            model = stanli.Model(mir=_compiled(program), data=to_json(data), threads_per_chain=threads)
+            model = stanli.Model(mir=_compiled(program), data=to_json(data), threads_per_chain=threads, fast_math=True)
         except RuntimeError as error:
             raise EngineError(f"stanli could not load {program}: {error}") from error
         if threads > 1 and not model.reduce_sum_count:
@@ -40,7 +43,15 @@ class Stanli:
 
 @cache
 def _compiled(program: str) -> str:
-    return stanli.stan_to_mir(program_source(program))
+    # Its compiler writes to the process's standard error that it has skipped an optimisation.
+    with _STANDARD_ERROR, open(os.devnull, "wb") as nowhere:
+        saved = os.dup(2)
+        try:
+            os.dup2(nowhere.fileno(), 2)
+            return stanli.stan_to_mir(program_source(program), fast_math=True)
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
 
 
 class BoundStanli:

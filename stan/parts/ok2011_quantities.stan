@@ -1,8 +1,10 @@
 // From coefficients to the model's quantities, at every size: the links of Appendices B and D.
 // These are local variables, so that no engine writes them out.
-array[n_classes, 3] matrix[3, n_sizes] hazard = hazard_parameters(
-  exp(X_tau_r * coefficient[at_log_tau_r]), exp(X_tau_a * coefficient[at_log_tau_a]),
-  X_omega * coefficient[at_omega], n_sizes);
+matrix[9, n_classes * n_sizes] hazards = to_matrix(
+  append_col(append_col(exp(X_tau_r * coefficient[at_log_tau_r]),
+                        exp(X_tau_a * coefficient[at_log_tau_a])),
+             X_omega * coefficient[at_omega])',
+  9, n_classes * n_sizes);
 matrix[n_classes, n_sizes] lambda
   = to_matrix(exp(X_lambda * coefficient[at_log_lambda]), n_sizes, n_classes)';
 

@@ -61,6 +61,7 @@ class Layout:
             "on_watch": [[int(platform in watch) for platform in PLATFORMS] for watch in watches],
             "mode": np.where(self.schools["mode"].iloc[classes] == "IO", 1, 2),
             "class_situations": _spans(self.of_class[situations]),
+            "class_cells": _spans(self.of_class[cells]),
             "X_tau_r": design["log_tau_r"],
             "X_tau_a": design["log_tau_a"],
             "X_omega": design["omega"],
@@ -70,6 +71,7 @@ class Layout:
             "n_cells": len(cells),
             "cell_situation": self.situation[cells] + 1,
             "cell_stratum": self.stratum[cells] + 1,
+            "cell_weight": np.bincount(self.cell),
             "cell_count": np.bincount(self.cell, self.schools["counted"].to_numpy(dtype=float)),
         }
 
@@ -101,10 +103,10 @@ class Layout:
             "batch": np.hstack([kind[batches, :3], _spans(batch[order]), kind[batches, 3:]]),
             "n_schools": len(schools),
             "stratum": self.stratum[order] + 1,
-            "situation": self.situation[order] + 1,
+            "cell": self.cell[order] + 1,
             "record": record.to_numpy(dtype=int),
             "weight": np.ones(len(schools)),
-            "position": np.column_stack([x, y, near, far]),
+            "position": np.column_stack([x, y, near, far, schools["speed_kn"]]),
             "across": grid.across(x),
             "ahead": grid.tail(y),
             "beyond": grid.tail(far),
@@ -118,7 +120,7 @@ class Layout:
 
 def no_schools(n_classes: int, n_confirm: int) -> dict[str, Any]:
     """In place of `school_data`, when only half-widths are wanted."""
-    empty = ["batch", "stratum", "situation", "record", "weight", "position", "across", "ahead"]
+    empty = ["batch", "stratum", "cell", "record", "weight", "position", "across", "ahead"]
     empty += ["beyond", "window_node", "window_weight", "X_confirm"]
     return {name: [] for name in empty} | {
         "n_batches": 0,

@@ -52,8 +52,7 @@ class Model:
             del density  # it holds most of the memory
             progress("Auditing the grid against integrate_1d")
             point = mode.point
-            log_lik, esw = program.pointwise(self.layout, point)
-            error = self._audit(self.reference(engine, level, point), point, log_lik, esw)
+            error = self._audit(program, self.reference(engine, level, point), point)
             if not error > TOLERANCE:
                 break
         if not error <= TOLERANCE:
@@ -62,15 +61,15 @@ class Model:
                 "extreme coefficients or distances, or try integration=adaptive."
             )
 
-        progress("Tabulating detection and patterns")
         if self.settings.integration == "adaptive":
             progress("Finding the mode with integrate_1d, which is slow")
             program = self.reference(engine, level, point)
-            mode = polish(program.density(self.layout), mode, aim=CONVERGED / 100)
-            log_lik, _ = program.pointwise(self.layout, mode.point)
+            density = program.density(self.layout)
+            mode = polish(density, mode.moved(density, point), aim=CONVERGED / 100)
+        progress("Tabulating detection and patterns")
         return Solution(
             mode,
-            float(log_lik.sum()),
+            float(mode.log_density - program.log_prior(self.layout, mode.point)),
             error,
             program.deriver(self.layout),
             detection_table(program, self.layout, mode.point),
@@ -109,14 +108,15 @@ class Model:
         scale = max(1 / np.logaddexp(0, log_phi0 - log_phi1), np.exp(min(log_phi1, 20)) / 2)
         return SizeRule.of(self.censor, float(np.clip(scale, 3, 1e5)), n_tail)
 
-    def _audit(self, reference: Program, point: Floats, log_lik: Floats, esw: Floats) -> float:
+    def _audit(self, program: Program, reference: Program, point: Floats) -> float:
         """The mean error in a school's log likelihood, or the worst relative one in a half-width."""
-        audited = self._audited()
-        exact_log_lik, exact_esw = reference.pointwise(self.layout_of(audited), point)
+        audited = self.layout_of(self._audited())
+        log_lik, esw = program.pointwise(audited, point)
+        exact_log_lik, exact_esw = reference.pointwise(audited, point)
         with np.errstate(all="ignore"):  # NaN says that the audit failed
             errors = [
-                np.abs(log_lik[audited] - exact_log_lik).mean(),
-                np.abs(esw[audited] / exact_esw - 1).max(),
+                np.abs(log_lik - exact_log_lik).mean(),
+                np.abs(esw / exact_esw - 1).max(),
             ]
         return float(np.max(errors))
 

@@ -59,13 +59,13 @@ class Predictors:
         self._constant = self.covariates.iloc[[0]].drop(columns=self.of_hazard)
 
     def hazard_matrices(self, classes: pd.DataFrame, sizes: Floats) -> dict[str, Floats]:
-        """Designs with rows by class, then platform (except for lambda), then size."""
+        """Designs with rows by class, then size, then platform (except for lambda)."""
         classes = classes[self.of_hazard].merge(self._constant, how="cross")
         frame = classes.iloc[np.repeat(np.arange(len(classes)), 3 * len(sizes))]
-        platform = np.tile(np.repeat(list(PLATFORMS), len(sizes)), len(classes))
+        platform = np.tile(list(PLATFORMS), len(sizes) * len(classes))
         # Stan ignores the rows of a platform that is never on watch.
         level = np.where(np.isin(platform, self._platforms), platform, self._platforms[0])
-        frame = self._with_platform(_with_size(frame, np.tile(sizes, 3 * len(classes))), level)
+        frame = self._with_platform(_with_size(frame, np.tile(np.repeat(sizes, 3), len(classes))), level)
         matrices = {name: self.designs[name].matrix(frame) for name in BY_PLATFORM}
         return matrices | {"log_lambda": self.designs["log_lambda"].matrix(frame[platform == "A"])}
 

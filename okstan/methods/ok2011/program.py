@@ -33,6 +33,10 @@ class Program:
     def density(self, layout: Layout) -> Bound:
         return self._with_schools(layout, fitting=True)[0]
 
+    def log_prior(self, layout: Layout, point: Floats) -> float:
+        """The log density without the schools."""
+        return float(self._without_schools(layout, {"fitting": 1}).gradients(point[None])[0][0])
+
     def pointwise(self, layout: Layout, point: Floats) -> tuple[Floats, Floats]:
         """Each school's log likelihood and half-width."""
         bound, order = self._with_schools(layout, fitting=False)
@@ -64,11 +68,10 @@ class Program:
         expected = {
             "n_expected": len(firsts),
             "expected_class": layout.of_class[firsts] + 1,
-            "expected_situation": layout.situation[firsts] + 1,
             "grid_beyond": [self.grid.tail(self.grid.y_rule[:, 0] + vT) for vT in window_nm],
         }
         found = self._without_schools(layout, expected).quantities(point[None], ["pattern_esw"])
-        parts = found["pattern_esw"][0][layout.situation, :, layout.stratum]
+        parts = found["pattern_esw"].reshape(len(firsts), 8, -1)[layout.situation, :, layout.stratum]
         return parts / parts.sum(axis=1, keepdims=True)
 
     def _with_schools(self, layout: Layout, *, fitting: bool) -> tuple[Bound, Any]:
@@ -111,7 +114,6 @@ class Program:
             **layout.detection_data(self.predictors, self.grid, self.rule),
             "n_expected": 0,
             "expected_class": [],
-            "expected_situation": [],
             "grid_beyond": [],
         }
         return self.engine.bind(PROGRAM, data | more)
