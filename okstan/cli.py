@@ -21,7 +21,9 @@ class Commands(click.Group):
             return super().invoke(context)
         except InputError as error:
             n = len(error.problems)
-            click.echo(f"Error: {error}" if n == 1 else f"{counted(n, 'problem')}:\n{error}", err=True)
+            click.echo(
+                f"Error: {error}" if n == 1 else f"{counted(n, 'problem')}:\n{error}", err=True
+            )
             sys.exit(BAD_INPUT)
         except EngineError as error:
             click.echo(f"Error: {error}\nTry the other engine, with --engine.", err=True)
@@ -72,7 +74,9 @@ def main() -> None:
 @click.option("--engine", type=click.Choice(["auto", "cmdstan", "stanli"]), default="auto")
 @click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="[default: the cores]")
 @seed_option
-@click.option("--no-report", is_flag=True, expose_value=False, help="Write only tables and run.json.")
+@click.option(
+    "--no-report", is_flag=True, expose_value=False, help="Write only tables and run.json."
+)
 def fit(survey: Path, out: Path | None, **options: Any) -> None:
     """Estimate abundance from SURVEY, a folder of CSV files or a workbook."""
     with _progress() as say:

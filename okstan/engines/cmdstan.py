@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from okstan.engines.base import Data, Floats, program_source, to_json
+from okstan.engines.base import Data, Floats, environment, program_source, to_json
 from okstan.messages import EngineError
 
 OLDEST = (2, 33)  # for the array syntax, and log_prob at many points
@@ -91,7 +91,9 @@ class CmdStan:
                 if not executable.exists():
                     stan_file = Path(build, f"{program}.stan")
                     stan_file.write_text(source, encoding="utf-8")
-                    built = cmdstanpy.compile_stan_file(stan_file, cpp_options={"STAN_THREADS": True})
+                    built = cmdstanpy.compile_stan_file(
+                        stan_file, cpp_options={"STAN_THREADS": True}
+                    )
                     Path(shutil.copy(built, folder / "partial")).replace(executable)
         except (OSError, ValueError, RuntimeError) as error:
             raise EngineError(f"CmdStan could not compile {program}: {error}") from error
@@ -107,7 +109,7 @@ class BoundCmdStan:
         self.data.write_text(to_json(data))
 
     def optimize(self, start: Floats, iterations: int) -> Floats:
-        with _quiet(), _threads(self.threads):
+        with self._running():
             try:
                 fit = self.model.optimize(
                     data=self.data,
@@ -131,7 +133,7 @@ class BoundCmdStan:
         command = [self.model.exe_file, "log_prob", f"unconstrained_params={given}"]
         command += ["data", f"file={self.data}", f"num_threads={self.threads}"]
         command += ["output", f"file={output}", f"sig_figs={ALL_DIGITS}"]
-        with _threads(self.threads):
+        with self._running():
             subprocess.run(command, capture_output=True, check=False)
         lines = [line for line in output.read_text().splitlines() if not line.startswith("#")]
         rows = np.full((len(points), points.shape[1] + 1), np.nan)  # it stops at a domain error
@@ -140,7 +142,7 @@ class BoundCmdStan:
         return rows[:, 0], rows[:, 1:]
 
     def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
-        with _quiet(), _threads(self.threads), tempfile.TemporaryDirectory() as output:
+        with self._running(), tempfile.TemporaryDirectory() as output:
             try:
                 fit = self.model.sample(
                     data=self.data,
@@ -160,6 +162,12 @@ class BoundCmdStan:
             except (RuntimeError, ValueError) as error:
                 raise EngineError(f"CmdStan failed: {error}") from error
 
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        # CmdStanPy's optimize has no argument for threads.
+        with _quiet(), environment("STAN_NUM_THREADS", str(self.threads)):
+            yield
+
 
 @contextmanager
 def _quiet() -> Iterator[None]:
@@ -168,16 +176,3 @@ def _quiet() -> Iterator[None]:
 
     with cmdstanpy.disable_logging():
         yield
-
-
-@contextmanager
-def _threads(n: int) -> Iterator[None]:
-    """CmdStanPy's optimize has no thread argument, and its sample leaves this variable set."""
-    before = os.environ.get("STAN_NUM_THREADS")
-    os.environ["STAN_NUM_THREADS"] = str(n)
-    try:
-        yield
-    finally:
-        del os.environ["STAN_NUM_THREADS"]
-        if before is not None:
-            os.environ["STAN_NUM_THREADS"] = before

@@ -14,7 +14,7 @@ from okstan.engines.differences import Stencil
 # Distances from the mode are Newton decrements, g' H^-1 g: squared standard errors.
 AIM = 1e-9
 CONVERGED = 1e-4
-STALE_HESSIAN = 1e-3  # after this much movement, the Hessian is computed again
+STALE_HESSIAN = 1e-7  # after this much movement, the Hessian is computed again
 # Curvatures, in standardised coordinates.
 FLAT = 1e-6  # less counts as this: a standard error of 1,000
 SADDLE = -1e-2

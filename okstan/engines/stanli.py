@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import stanli
 
-from okstan.engines.base import Data, Floats, program_source, to_json
+from okstan.engines.base import Data, Floats, environment, program_source, to_json
 from okstan.messages import EngineError
 
 log = logging.getLogger(__name__)
@@ -32,8 +32,11 @@ class Stanli:
     def bind(self, program: str, data: Data) -> "BoundStanli":
         # Only the likelihood is threaded, and a change in the thread count rebuilds the model.
         threads = self.threads if data["fitting"] else 1
+        mir, text = _compiled(program), to_json(data)
         try:
-            model = stanli.Model(mir=_compiled(program), data=to_json(data), threads_per_chain=threads, fast_math=True)
+            # Left to itself, stanli keeps a loop of many classes as a loop, and then interprets it.
+            with environment("STANLI_STRUCTURED_LOOPS", "0"):
+                model = stanli.Model(mir=mir, data=text, threads_per_chain=threads, fast_math=True)
         except RuntimeError as error:
             raise EngineError(f"stanli could not load {program}: {error}") from error
         if threads > 1 and not model.reduce_sum_count:

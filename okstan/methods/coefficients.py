@@ -59,8 +59,9 @@ class Coefficients:
 
         chosen = _chosen_priors(self.free, settings.prior)
         rows, priors = [], []
-        for i in np.flatnonzero(is_free):
-            term = terms[i]
+        for i, term in enumerate(terms):
+            if term.fixed is not None:
+                continue
             if term.label in chosen:  # on the coefficient itself, not standardised
                 row, prior = np.eye(1, len(terms), i)[0], chosen[term.label]
             else:

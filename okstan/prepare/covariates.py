@@ -75,10 +75,11 @@ def _look_up(sample: Sample, name: str, setting: str, *, optional: bool) -> pd.D
     # Later sources come first, so that a missing value is reported where a leg would state it.
     found = pd.DataFrame({"value": None, "source": "", "row": 0}, index=schools)
     for source, rows, values in reversed(sources):
-        here = pd.DataFrame({"value": values, "source": source, "row": rows}).loc[schools]
+        here = pd.DataFrame({"value": values.astype(object), "source": source, "row": rows})
+        here = here.loc[schools]
         text = here["value"].fillna("").astype(str)
         given = text != "" if name in LABELS else has_value(text)
-        here["value"] = here["value"].astype(object).where(given)
+        here["value"] = here["value"].where(given)
         found = here.where(given | (found["source"] == ""), found, axis=0)
 
     missing = found["value"].isna()
@@ -94,5 +95,7 @@ def _categories(labels: pd.Series) -> pd.Series:
 
 
 def _refusal(found: pd.DataFrame, column: str, fault: str, cure: str) -> InputError:
-    cells = found.drop_duplicates().sort_values(["source", "row"]).itertuples()
+    cells = (
+        found.reset_index(drop=True).drop_duplicates().sort_values(["source", "row"]).itertuples()
+    )
     return InputError(*(Problem(c.source, fault, cure, int(c.row), column, c.value) for c in cells))

@@ -30,7 +30,9 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
         transects = pd.DataFrame({"stratum": [], "transect": [], "length_nm": []})
         remarks = Remarks(notes=["Without effort and strata, only detection is estimated."])
         counted = (schools["mode"] == "IO") | (schools["mode"] == "CL").all()
-        return [Sample(UNNAMED, survey, schools.assign(counted=counted), strata, transects, remarks)]
+        return [
+            Sample(UNNAMED, survey, schools.assign(counted=counted), strata, transects, remarks)
+        ]
 
     effort = survey.effort.assign(length_nm=_lengths(survey, survey.effort, settings))
     samples = []

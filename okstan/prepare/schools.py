@@ -153,9 +153,9 @@ def _merge(records: pd.DataFrame) -> pd.DataFrame:
 def _move_off_trackline(
     schools: pd.DataFrame, records: pd.DataFrame, truncation: float, remarks: Remarks
 ) -> pd.DataFrame:
-    """An angle of exactly 0 makes the likelihood unbounded, so use the middle of what it stands for.
+    """An angle of exactly 0 makes the likelihood unbounded, so it is replaced.
 
-    A value rounded to a step stands for 0 to half that step.
+    Rounded to a step, it stands for 0 to half that step. We take the middle.
     """
     x, y = schools["perpendicular_nm"], schools["forward_nm"]
     if not (on_line := x == 0).any():

@@ -54,7 +54,7 @@ class Result:
 
 
 def text_columns(tables: dict[str, pd.DataFrame]) -> dict[str, list[str]]:
-    """For run.json: the columns to read back as text, so that a label such as 007 or NA survives."""
+    """For run.json: the columns to read back as text, so that the label 007 survives."""
     return {name: list(tables[name].select_dtypes(exclude="number")) for name in TABLES}
 
 
@@ -76,7 +76,9 @@ def load(folder: str | PathLike[str]) -> Result:
         fault = "It has no run.json from okstan."
         raise InputError(Problem(str(folder), fault, "Give a folder of results."))
     _check_format(folder, run, "Upgrade okstan.")
-    tables = {name: _read_table(folder / f"{name}.csv", run["text_columns"][name]) for name in TABLES}
+    tables = {
+        name: _read_table(folder / f"{name}.csv", run["text_columns"][name]) for name in TABLES
+    }
     return Result(**tables, run=run)
 
 
@@ -96,17 +98,19 @@ def _check_format(folder: Path, run: dict[str, Any], cure: str) -> None:
 
 
 def _read_table(path: Path, text: list[str]) -> pd.DataFrame:
-    options: dict[str, Any] = {
-        "keep_default_na": False,
-        "na_values": [""],
-        "float_precision": "round_trip",
-    }
     try:
-        if path.stem != "covariance":
-            return pd.read_csv(path, dtype=dict.fromkeys(text, object), **options)
-        table = pd.read_csv(path, index_col=0, converters={0: str}, **options)
-        strata = pd.Index(pd.read_csv(path, nrows=1, header=None, dtype=str, **options).iloc[0, 1:])
-        return pd.DataFrame(table.to_numpy(float), strata.rename("stratum"), strata.rename(None))
+        cells = pd.read_csv(path, header=None, dtype=object, keep_default_na=False, na_values=[""])
+        header, cells = cells.iloc[0].tolist(), cells.iloc[1:].reset_index(drop=True)
+        if path.stem == "covariance":
+            strata = pd.Index(header[1:])
+            return pd.DataFrame(cells.iloc[:, 1:].to_numpy(float), strata.rename("stratum"), strata)
+        columns = zip(header, cells.columns, strict=True)
+        return pd.DataFrame({n: cells[i] if n in text else _numbers(cells[i]) for n, i in columns})
     except (OSError, ValueError) as error:
         fault = f"It cannot be read ({error})."
         raise InputError(Problem(str(path), fault, "Restore it, or fit again.")) from None
+
+
+def _numbers(cells: pd.Series) -> pd.Series:
+    """Through Python's own parser, which gives back every digit."""
+    return cells.astype(int if cells.astype(str).str.fullmatch(r"-?\d+", na=False).all() else float)

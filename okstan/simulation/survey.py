@@ -31,7 +31,9 @@ def simulate(folder: str | PathLike[str], *, seed: int = 1, **settings: Any) -> 
 def write_survey(folder: Path, scenario: Scenario, seed: int) -> dict[str, Any]:
     require_empty(folder)
     tables, truth = make_survey(scenario, seed)
-    files = {f"{name}.csv": t.to_csv(index=False, lineterminator="\n") for name, t in tables.items()}
+    files = {
+        f"{name}.csv": t.to_csv(index=False, lineterminator="\n") for name, t in tables.items()
+    }
     write_folder(folder, files | {"truth.json": json.dumps(truth, indent=1) + "\n"})
     return truth
 

@@ -47,7 +47,9 @@ class Grid:
         t, weight = _gauss(self.n_window)
         radial = np.hypot(x, near)[:, None]
         span = np.log1p((far - near)[:, None] / radial)
-        return near[:, None] + radial * np.expm1(span * t), radial * span * np.exp(span * t) * weight
+        return near[:, None] + radial * np.expm1(span * t), radial * span * np.exp(
+            span * t
+        ) * weight
 
     def _dy_dt(self) -> Floats:
         t, _ = _gauss(self.n_y)

@@ -109,7 +109,7 @@ class Model:
         return SizeRule.of(self.censor, float(np.clip(scale, 3, 1e5)), n_tail)
 
     def _audit(self, program: Program, reference: Program, point: Floats) -> float:
-        """The mean error in a school's log likelihood, or the worst relative one in a half-width."""
+        """The mean error in log likelihood, or the worst relative one in a half-width."""
         audited = self.layout_of(self._audited())
         log_lik, esw = program.pointwise(audited, point)
         exact_log_lik, exact_esw = reference.pointwise(audited, point)

@@ -51,10 +51,8 @@ class Predictors:
             self.designs[CONFIRMATION[mode]] = Design.of(formulas[CONFIRMATION[mode]], frame)
 
         constant = {v for name in HAZARD for v in self.designs[name].constant}
-        if constant := constant - {"size", "log_size"}:
-            sample.remarks.note(
-                f"Covariates with one level, or none, have no coefficient: {listed(sorted(constant))}."
-            )
+        if left_out := listed(sorted(constant - {"size", "log_size"})):
+            sample.remarks.note(f"Covariates that do not vary have no coefficient: {left_out}.")
         self.of_hazard = [name for name in self.of_hazard if name not in constant]
         self._constant = self.covariates.iloc[[0]].drop(columns=self.of_hazard)
 
@@ -65,7 +63,9 @@ class Predictors:
         platform = np.tile(list(PLATFORMS), len(sizes) * len(classes))
         # Stan ignores the rows of a platform that is never on watch.
         level = np.where(np.isin(platform, self._platforms), platform, self._platforms[0])
-        frame = self._with_platform(_with_size(frame, np.tile(np.repeat(sizes, 3), len(classes))), level)
+        frame = self._with_platform(
+            _with_size(frame, np.tile(np.repeat(sizes, 3), len(classes))), level
+        )
         matrices = {name: self.designs[name].matrix(frame) for name in BY_PLATFORM}
         return matrices | {"log_lambda": self.designs["log_lambda"].matrix(frame[platform == "A"])}
 

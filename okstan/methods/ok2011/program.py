@@ -1,4 +1,4 @@
-"""stan/ok2011.stan at one numerical resolution: its log density, and the quantities it generates."""
+"""stan/ok2011.stan at one numerical resolution: its log density and generated quantities."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -71,7 +71,9 @@ class Program:
             "grid_beyond": [self.grid.tail(self.grid.y_rule[:, 0] + vT) for vT in window_nm],
         }
         found = self._without_schools(layout, expected).quantities(point[None], ["pattern_esw"])
-        parts = found["pattern_esw"].reshape(len(firsts), 8, -1)[layout.situation, :, layout.stratum]
+        parts = found["pattern_esw"].reshape(len(firsts), 8, -1)[
+            layout.situation, :, layout.stratum
+        ]
         return parts / parts.sum(axis=1, keepdims=True)
 
     def _with_schools(self, layout: Layout, *, fitting: bool) -> tuple[Bound, Any]:

@@ -37,10 +37,10 @@ class SizeRule:
 
     @classmethod
     def of(cls, censor: int, tail_scale: float, n_tail: int) -> "SizeRule":
-        """For sizes whose frequency falls by e in every `tail_scale` animals, or somewhat faster."""
+        """For sizes whose frequency falls by e in every `tail_scale` animals, or faster."""
         exact = np.arange(1.0, min(censor, PAPER_CENSOR_SIZE))
         middle = np.arange(float(PAPER_CENSOR_SIZE), censor)
-        tail = censor + np.arange(min(np.ceil(40 * tail_scale), LONGEST_SUM))
+        tail = np.arange(censor, censor + min(40 * tail_scale, LONGEST_SUM), dtype=float)
         # A recorded size of z pins the true size to about sqrt(z), and nodes must be as close.
         n_middle = round(n_tail * np.sqrt(censor) / 3)
         parts = [

@@ -49,7 +49,9 @@ def pattern_table(program: Program, layout: Layout, point: Floats) -> pd.DataFra
             part = Layout.of(schools[rows], covariates[rows], layout.strata)
             expected[:-1] += program.pattern_probabilities(part, point).sum(axis=0)
     observed = layout.schools["pattern"].value_counts().reindex(PATTERNS, fill_value=0)
-    return pd.DataFrame({"pattern": PATTERNS, "observed": observed.to_numpy(), "expected": expected})
+    return pd.DataFrame(
+        {"pattern": PATTERNS, "observed": observed.to_numpy(), "expected": expected}
+    )
 
 
 def _binned(covariates: pd.DataFrame) -> pd.DataFrame:

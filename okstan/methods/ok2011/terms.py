@@ -18,8 +18,8 @@ INTERCEPT = {
     "log_tau_r": Prior(0.5, 1.5),  # with distance in units of the truncation
     "log_tau_a": Prior(0, 1.5),
     "omega": Prior(1, 3),
-    "log_gamma_r": Prior(0.3, 0.75),
-    "log_gamma_a": Prior(0, 0.75),
+    "log_gamma_r": Prior(0.3, 0.5),
+    "log_gamma_a": Prior(0, 0.5),
     "log_lambda": Prior(np.log(45), 1),
     "log_phi0": Prior(0, 1.5),
     "log_psi0": Prior(1.5, 1.5),
@@ -27,8 +27,8 @@ INTERCEPT = {
     "confirm_io": Prior(0, 2.5),
     "confirm_cl": Prior(0, 2.5),
 }
-SLOPE_SD = {"log_tau_r": 1, "log_tau_a": 1, "omega": 1.5, "log_lambda": 1, "size_error": 0.5}
-SLOPE_SD |= {"confirm_io": 2.5, "confirm_cl": 2.5}
+SLOPE_SD = {"log_tau_r": 0.5, "log_tau_a": 0.5, "omega": 1, "log_lambda": 0.5}
+SLOPE_SD |= {"size_error": 0.5, "confirm_io": 2.5, "confirm_cl": 2.5}
 LOG_OF_LAMBDA_ON_SIZE = Prior(np.log(0.4), 1)
 LOG_PHI1_SD = 1.5  # about the log of the set's mean recorded size less one
 NO_SECOND_ANIMAL = -100.0  # the log_phi1 of a survey of single animals

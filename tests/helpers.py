@@ -1,0 +1,85 @@
+"""Small surveys written out by hand, and ways into the steps of a fit."""
+
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import okstan
+from okstan.engines import choose_engine
+from okstan.fitting import prepare
+
+ROOT = Path(__file__).parents[1]
+SHARED_SURVEYS = ROOT.parent / "shared" / "surveys"
+needs_shared = pytest.mark.skipif(not SHARED_SURVEYS.is_dir(), reason="../shared is absent")
+
+STRATA = """
+    stratum,area_nm2
+    N,1000
+"""
+EFFORT = """
+    leg,stratum,transect,length_nm,mode,speed_kn,platforms,clock
+    1,N,1,50,IO,12,ABC,second
+    2,N,2,40,IO,12,ABC,minute
+    3,N,2,30,CL,12,AC,second
+"""
+SIGHTINGS = """
+    leg,school,platform,radial_nm,angle_deg,size
+    1,1,A,1.0,30,2
+    2,2,B,0.8,-10,1
+"""
+
+
+def write_survey(folder, **tables):
+    """Tables are text or data frames; None leaves one out."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in (
+        {"strata": STRATA, "effort": EFFORT, "sightings": SIGHTINGS} | tables
+    ).items():
+        path = folder / (name + (".toml" if name == "settings" else ".csv"))
+        if isinstance(table, pd.DataFrame):
+            table.to_csv(path, index=False)
+        elif table is not None:
+            path.write_text(textwrap.dedent(table).strip() + "\n", encoding="utf-8")
+    return folder
+
+
+def read_tables(folder):
+    return {name: pd.read_csv(folder / f"{name}.csv") for name in ("strata", "effort", "sightings")}
+
+
+def prepared(folder, **settings):
+    return prepare(okstan.read_survey(folder), "ok2011", settings)
+
+
+def fit(survey, **settings):
+    return okstan.fit(survey, engine="stanli", threads=1, settings=settings)
+
+
+def stanli(threads=1):
+    return choose_engine("stanli", threads, seed=1)
+
+
+def total(result):
+    return result.abundance.iloc[-1]
+
+
+def coefficients(result):
+    """parameters.csv as {parameter: {term: estimate}}."""
+    return {
+        parameter: dict(zip(rows["term"], rows["estimate"], strict=True))
+        for parameter, rows in result.parameters.groupby("parameter")
+    }
+
+
+def point_of(model, truth):
+    """The value of Stan's `free` at which the reported coefficients are `truth`."""
+    theta = []
+    for term in model.coefficients.terms:
+        value = truth[term.parameter][term.name] if term.fixed is None else term.fixed
+        if term.label == "log_tau_r.Intercept":
+            value += np.exp(truth["log_gamma_r"]["Intercept"]) * np.log(model.settings.truncation)
+        theta.append(np.log(value) if term.positive else value)
+    return np.linalg.lstsq(model.coefficients.basis, theta - model.coefficients.origin)[0]
