@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from okstan import __version__
 from okstan.engines import choose_engine
@@ -99,9 +100,10 @@ def fit(
         def say_of_set(step: str, label: str = prepared.label(model)) -> None:
             say(label + step)
 
-        solution = model.solve(stan, say_of_set)
-        say_of_set("Estimating abundance")
-        sets.append(estimate(model, solution, prepared.settings))
+        with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores
+            solution = model.solve(stan, say_of_set)
+            say_of_set("Estimating abundance")
+            sets.append(estimate(model, solution, prepared.settings))
 
     tables = result_tables(sets, prepared.dropped, survey.units)
     run = _describe(prepared, sets, stan) | {"seed": seed, "text_columns": text_columns(tables)}

@@ -5,6 +5,7 @@
 //   situation  a class at one speed, on one clock
 //   cell       a situation in one stratum, which has one half-width over all sizes
 //   batch      schools of one class with the same pattern and the same possible sizes
+//   shard      a run of batches: one thread's share of the work
 functions {
 #include functions/hazard.stanfunctions
 #include functions/patterns.stanfunctions
@@ -18,7 +19,6 @@ functions {
 data {
   int<lower=0, upper=1> fitting;   // 1: sum the likelihood. 0: generate quantities instead
   int<lower=0, upper=1> adaptive;  // 1: integrate_1d. 0: the grid
-  int<lower=1> grainsize;
   real<lower=0> truncation;
 
   // Coefficients: theta = origin + basis * free, which scales some and fixes others.
@@ -67,12 +67,13 @@ data {
   vector[n_cells] cell_count;   // schools that enter abundance
 
   // Batches: pattern, timed, confirmation status, first and last school, first and last size.
-  int n_batches, n_schools;
+  int n_batches, n_shards, n_schools;
   array[n_classes, 2] int class_batches;
   array[n_batches, 7] int batch;
+  array[n_shards, 4] int shard;    // first and last class, first and last batch
   array[n_schools] int stratum, cell;
   array[n_schools] int record;     // the row of recorded_size_pmf
-  vector[n_schools] weight;
+  vector[n_schools] weight;        // 1, unless a school is shared between classes
   matrix[n_schools, 5] position;   // x, y, the near and far ends of the window, and speed
   matrix[n_schools, n_x] across;   // see tail_weights
   matrix[n_schools, n_y] ahead, beyond;
@@ -109,9 +110,9 @@ model {
 #include parts/ok2011_quantities.stan
     if (n_schools) {
       target += reduce_sum_static(
-        partial_log_lik, mode, grainsize, hazards, gamma,
+        partial_log_lik, shard, 1, hazards, gamma,
         lambda, size_pmf, record_pmf, confirm_logit, confirm_size_effect, adaptive, n_summed,
-        x_rule, y_rule, on_watch, class_situations, class_cells, class_batches, speed,
+        x_rule, y_rule, on_watch, mode, class_situations, class_cells, class_batches, speed,
         cell_situation, cell_stratum, cell_weight, batch, stratum, record, weight, position, across,
         ahead, beyond, window_node, window_weight);
     }

@@ -42,7 +42,7 @@ def test_the_delta_method_against_one_coordinate_at_a_time(small, small_fit):
     model = prepared(small).models[0]
     point = point_of(model, coefficients(small_fit))
     program, steps = model.program(stanli(), 0, point), 1e-5 * np.eye(len(point))
-    density, derive = program.density(model.layout), program.deriver(model.layout)
+    density, derive = program.density(model.layout).bind(), program.deriver(model.layout)
     hessian = (density.gradients(point + steps)[1] - density.gradients(point - steps)[1]) / 2e-5
 
     schools, rows = model.sample.schools, small_fit.abundance.set_index("name")

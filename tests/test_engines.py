@@ -53,8 +53,8 @@ def test_a_cmdstan_that_cannot_compile_gives_way_to_stanli(small, small_fit, tmp
 def test_stanli_really_threads_the_likelihood(small):
     model = prepared(small).models[0]
     start = model.coefficients.start
-    one, two = (model.program(stanli(n), 0, start).density(model.layout) for n in (1, 2))
-    assert (two.model.reduce_sum_count, two.model.reduce_sum_fallbacks) == (1, [])
+    one, two = (model.program(stanli(n), 0, start).density(model.layout).bind() for n in (1, 2))
+    assert (two.bound.model.reduce_sum_count, two.bound.model.reduce_sum_fallbacks) == (1, [])
     np.testing.assert_allclose(
         two.gradients(start[None])[1], one.gradients(start[None])[1], atol=1e-9
     )
@@ -65,6 +65,9 @@ class Quadratic:
 
     def __init__(self, *curvatures):
         self.curvatures = np.array(curvatures)
+
+    def bind(self, precision=None):
+        return self
 
     def optimize(self, start, iterations):
         return start

@@ -91,13 +91,13 @@ def test_gradient_matches_differences_of_the_density(small, seed):
     model = prepared(small, g0=0.6, g0_cv=0.2).models[0]
     rng, start = np.random.default_rng(seed), model.coefficients.start
     point, step = start + rng.normal(0, 0.2, len(start)), rng.normal(0, 1e-5, len(start))
-    density = model.program(stanli(), 0, point).density(model.layout)
+    density = model.program(stanli(), 0, point).density(model.layout).bind()
     log_density, gradient = density.gradients(np.array([point, point + step, point - step]))
     assert (log_density[1] - log_density[2]) / 2 == pytest.approx(gradient[0] @ step, abs=1e-8)
 
 
 def test_a_coarse_grid_is_refined(small, small_fit, monkeypatch):
-    monkeypatch.setattr(ok_model, "LEVELS", ((4, 7, 2, 2), ok_model.LEVELS[1]))
+    monkeypatch.setattr(ok_model, "LEVELS", ((4, 7, 2, 2, 0), ok_model.LEVELS[1]))
     steps = []
     result = okstan.fit(small, engine="stanli", progress=steps.append)
     assert any("finer grid" in step for step in steps)
@@ -106,7 +106,7 @@ def test_a_coarse_grid_is_refined(small, small_fit, monkeypatch):
 
 
 def test_a_grid_that_stays_coarse_is_named(small, monkeypatch):
-    monkeypatch.setattr(ok_model, "LEVELS", ((5, 9, 2, 3),))
+    monkeypatch.setattr(ok_model, "LEVELS", ((5, 9, 2, 3, 0),))
     result = fit(small)
     assert result.run["integration_error"] > 5e-5
     assert any("integration error" in warning for warning in result.warnings)

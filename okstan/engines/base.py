@@ -1,11 +1,10 @@
 """What every engine offers, and the source of the programs that they run.
 
 Every program has one parameter, the unconstrained vector `free`. Neither engine then has a
-Jacobian to apply, so both find the same mode. Its data has the flag `fitting`: 1 for the log
-density, and 0 for the generated quantities.
+Jacobian to apply, so both find the same mode. Its data has the matrix `basis`, which multiplies
+`free`, and the flag `fitting`: 1 for the log density, and 0 for the generated quantities.
 """
 
-import json
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -60,7 +60,7 @@ def program_source(program: str) -> str:
 
 
 def to_json(data: Data) -> str:
-    return json.dumps(dict(data), default=lambda array: array.tolist())
+    return orjson.dumps(data, lambda array: array.tolist(), orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
 @contextmanager

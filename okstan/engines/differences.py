@@ -1,5 +1,6 @@
 """Derivatives by central differences."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,3 +42,9 @@ class Stencil:
         hessian = self.jacobian(gradients, np.where(local, np.arange(len(local)), SHARED))
         hessian[np.ix_(~local, local)] = hessian[np.ix_(local, ~local)].T
         return (hessian + hessian.T) / 2
+
+    def rough_precision(self, gradients: Callable[[Floats], Floats], point: Floats) -> Floats:
+        """Minus the Hessian, from the steps up alone."""
+        points = self.around(point)
+        up = gradients(points[: len(points) // 2 + 1])
+        return -self.hessian(np.vstack([up, 2 * up[0] - up[1:]]))

@@ -1,23 +1,27 @@
-"""The mode: Stan's L-BFGS, then Newton steps, then a check of the gradient and the Hessian.
+"""The mode: Stan's L-BFGS, a few Newton steps, and a check of the gradient and the Hessian.
 
-The engines stop L-BFGS at different points, a little short of the mode. The Hessian is needed
-anyway, and a few Newton steps with it bring both to the same place.
+L-BFGS is slow along the ridge between lambda and omega, so it runs twice: briefly, and then in
+coordinates whitened by the Hessian where that run ended. It stops a little short of the mode, at a
+point that differs between engines. The Newton steps bring both to the same place.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from okstan.engines.base import Bound, Floats
+from okstan.engines.base import Floats
+from okstan.engines.density import Density, Whitened
 from okstan.engines.differences import Stencil
 
 # Distances from the mode are Newton decrements, g' H^-1 g: squared standard errors.
 AIM = 1e-9
 CONVERGED = 1e-4
-STALE_HESSIAN = 1e-7  # after this much movement, the Hessian is computed again
+SETTLED = 1e-7  # any farther away, we step again and take a new Hessian
 # Curvatures, in standardised coordinates.
 FLAT = 1e-6  # less counts as this: a standard error of 1,000
 SADDLE = -1e-2
+FIRST_RUN = 20  # iterations
 ITERATIONS_PER_HESSIAN = 100  # what a Hessian is charged against max_iterations
 
 
@@ -28,12 +32,13 @@ class Mode:
     gradient: Floats
     precision: Floats  # minus the Hessian of the log density
 
-    def moved(self, density: Bound, point: Floats) -> "Mode":
-        """The same Hessian, at another point or under another density."""
-        (log_density,), (gradient,) = density.gradients(point[None])
-        return Mode(point, log_density, gradient, self.precision)
+    @classmethod
+    def at(cls, bound: Whitened, point: Floats, precision: Floats) -> "Mode":
+        """A point, with a precision that was found nearby."""
+        (log_density,), (gradient,) = bound.gradients(point[None])
+        return cls(point, log_density, gradient, precision)
 
-    @property
+    @cached_property
     def covariance(self) -> Floats:
         """The inverse precision, enormous in any direction that is flat."""
         if not np.isfinite(self.precision).all():
@@ -58,33 +63,48 @@ class Mode:
         return None
 
 
-def find_mode(density: Bound, start: Floats, stencil: Stencil, iterations: int) -> Mode:
-    mode = _measure(density, density.optimize(start, iterations), stencil)
-    for _ in range(iterations // ITERATIONS_PER_HESSIAN):
-        before, mode = mode, polish(density, mode)
-        moved = mode.point - before.point
-        if not moved.any() or (before.decrement < STALE_HESSIAN and np.abs(moved).max() < 0.02):
+def find_mode(density: Density, start: Floats, stencil: Stencil, iterations: int) -> Mode:
+    bound, first_run = density.bind(), min(FIRST_RUN, iterations)
+    point = bound.optimize(start, first_run)
+    precision = stencil.rough_precision(lambda points: bound.gradients(points)[1], point)
+    if iterations > first_run and np.isfinite(precision).all():
+        del bound  # before the next one takes as much memory
+        bound = density.bind(precision)
+        point = bound.optimize(point, iterations - first_run)
+
+    rounds = iterations // ITERATIONS_PER_HESSIAN
+    mode = Mode.at(bound, point, precision)
+    mode = _measure(bound, polish(bound, mode).point if rounds else point, stencil)
+    for _ in range(rounds - 1):
+        if not mode.decrement > SETTLED:
             break
-        mode = _measure(density, mode.point, stencil)
+        point = polish(bound, mode).point
+        if (point == mode.point).all():
+            break
+        mode = _measure(bound, point, stencil)
     return mode
 
 
-def polish(density: Bound, mode: Mode, aim: float = AIM, steps: int = 8) -> Mode:
-    """Newton steps that keep the Hessian, each halved until it climbs."""
+def polish(bound: Whitened, mode: Mode, aim: float = AIM, steps: int = 20) -> Mode:
+    """Newton steps without a new Hessian, each halved until it climbs."""
     covariance = mode.covariance
     for _ in range(steps):
         step = covariance @ mode.gradient
         if not mode.gradient @ step > aim:
             break
         step /= max(1, np.abs(step).max())
-        trials = (mode.moved(density, mode.point + step / 2**k) for k in range(10))
+        trials = (Mode.at(bound, mode.point + step / 2**k, mode.precision) for k in range(10))
         higher = next((trial for trial in trials if trial.log_density > mode.log_density), None)
         if higher is None or not np.isfinite(higher.gradient).all():
             break
+        moved, bend = higher.point - mode.point, mode.gradient - higher.gradient
+        if (curvature := moved @ bend) > 0:  # the BFGS update
+            covariance = covariance - np.outer(covariance @ bend, moved) / curvature
+            covariance = covariance + np.outer(moved, moved - bend @ covariance) / curvature
         mode = higher
     return mode
 
 
-def _measure(density: Bound, point: Floats, stencil: Stencil) -> Mode:
-    heights, gradients = density.gradients(stencil.around(point))
-    return Mode(point, heights[0], gradients[0], -stencil.hessian(gradients))
+def _measure(bound: Whitened, point: Floats, stencil: Stencil) -> Mode:
+    log_densities, gradients = bound.gradients(stencil.around(point))
+    return Mode(point, log_densities[0], gradients[0], -stencil.hessian(gradients))

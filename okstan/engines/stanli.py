@@ -13,6 +13,8 @@ import stanli
 from okstan.engines.base import Data, Floats, environment, program_source, to_json
 from okstan.messages import EngineError
 
+CHAINS_AT_ONCE = 12  # each has a copy of the model
+
 log = logging.getLogger(__name__)
 _STANDARD_ERROR = threading.Lock()
 
@@ -39,9 +41,9 @@ class Stanli:
                 model = stanli.Model(mir=mir, data=text, threads_per_chain=threads, fast_math=True)
         except RuntimeError as error:
             raise EngineError(f"stanli could not load {program}: {error}") from error
-        if threads > 1 and not model.reduce_sum_count:
+        if model.reduce_sum_fallbacks:
             log.info("stanli runs %s on one thread: %s", program, model.reduce_sum_fallbacks)
-        return BoundStanli(model, self.seed)
+        return BoundStanli(model, self.threads, self.seed)
 
 
 @cache
@@ -58,8 +60,8 @@ def _compiled(program: str) -> str:
 
 
 class BoundStanli:
-    def __init__(self, model: stanli.Model, seed: int) -> None:
-        self.model, self.seed = model, seed
+    def __init__(self, model: stanli.Model, threads: int, seed: int) -> None:
+        self.model, self.threads, self.seed = model, threads, seed
 
     def optimize(self, start: Floats, iterations: int) -> Floats:
         try:
@@ -79,10 +81,12 @@ class BoundStanli:
         # stanli has no call for generated quantities alone. A chain whose step is too small to
         # move it gives them at its starting point.
         found: dict[str, list[Floats]] = {name: [] for name in names}
-        for point in points:
+        for start in range(0, len(points), CHAINS_AT_ONCE):
+            inits = points[start : start + CHAINS_AT_ONCE]
             draw = self.model.sample(
-                chains=1,
-                inits=point,
+                chains=len(inits),
+                parallel_chains=self.threads,
+                inits=inits,
                 warmup=0,
                 samples=1,
                 step_size=1e-300,

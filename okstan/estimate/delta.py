@@ -33,7 +33,7 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
         sample, derived, lambda values: stencil.jacobian(values, own), covariance, settings.variance
     )
     parameters = _parameters(coefficients, derived.coefficients, covariance)
-    _judge(model, solution, derived.coefficients[0])
+    _judge(model, solution, derived.coefficients[0], settings)
     return Estimates(model, solution, abundance, between, parameters)
 
 
@@ -56,7 +56,7 @@ def _parameters(coefficients: Coefficients, values: Floats, covariance: Floats) 
     return table[[term.reported for term in terms]]
 
 
-def _judge(model: Model, solution: Solution, values: Floats) -> None:
+def _judge(model: Model, solution: Solution, values: Floats, settings: Settings) -> None:
     """Name a fit that did not converge, and the coefficients that the data do not determine."""
     remarks, coefficients = model.sample.remarks, model.coefficients
     if failure := solution.mode.failure:
@@ -70,8 +70,10 @@ def _judge(model: Model, solution: Solution, values: Floats) -> None:
     at_bound = [term for term, value in terms if term.positive and value < AT_BOUND]
     for term in at_bound:
         remarks.note(f"{term.label} is at its bound of 0, where its standard error means little.")
-    if vague := [t.label for t in coefficients.undetermined(solution.mode) if t not in at_bound]:
-        remarks.warn(
-            f"The data do not determine these coefficients: {listed(vague, most=len(vague))}. "
-            "Their values rest on the priors, or with flat priors are arbitrary."
-        )
+    vague = [term for term in coefficients.undetermined(solution.mode) if term not in at_bound]
+    names = listed((term.label for term in vague), most=20)
+    if vague and settings.priors == "weak" and all(term.on_ridge for term in vague):
+        remarks.note(f"As is usual, the data barely determine {names}; the prior steadies it.")
+    elif vague:
+        basis = "rest on the priors" if settings.priors == "weak" else "are close to arbitrary"
+        remarks.warn(f"The data do not determine these coefficients, which {basis}: {names}.")

@@ -35,6 +35,7 @@ class Term:
     positive: bool = False  # theta holds its log
     stratum: str | None = None  # the one stratum that it bears on
     has_data: bool = True
+    on_ridge: bool = False  # no survey determines it well, and abundance hardly depends on it
 
     @property
     def label(self) -> str:

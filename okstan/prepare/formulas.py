@@ -28,6 +28,7 @@ class Formula:
         self.text = text
         self.variables: list[str] = []
         self.factors: set[str] = set()
+        self.stepped: set[str] = set()  # in a comparison or a factor, so not smooth
         try:
             self.parsed = formulaic.Formula(text)
         except (FormulaicError, SyntaxError, ValueError, AttributeError, IndexError) as error:
@@ -64,6 +65,8 @@ class Formula:
                 raise refusal
             if isinstance(node, ast.Name) and node not in functions:
                 self.variables.append(node.id)
+            if isinstance(node, ast.Compare) or getattr(getattr(node, "func", 0), "id", 0) == "C":
+                self.stepped |= {n.id for n in ast.walk(node) if isinstance(n, ast.Name)}
         for call in calls:
             if len(call.args) != 1:
                 raise refusal

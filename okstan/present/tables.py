@@ -31,7 +31,9 @@ def result_tables(
         "schools": _schools(sets, dropped),
     }
     tables = {name: _plain(_in_units(table, units)) for name, table in tables.items()}
-    return tables | {"covariance": covariance.rename_axis(index="stratum", columns=None)}
+    strata = pd.Index(covariance.index.to_list())
+    between = pd.DataFrame(covariance.to_numpy(float), strata.rename("stratum"), strata)
+    return tables | {"covariance": between}
 
 
 def _schools(sets: list[Estimates], dropped: pd.DataFrame) -> pd.DataFrame:
@@ -68,4 +70,4 @@ def _plain(table: pd.DataFrame) -> pd.DataFrame:
     """Numbers and text only, as they will be when the table is read back."""
     text = table.select_dtypes(exclude="number")
     cells = text.astype(object).where(text.notna() & (text != ""), float("nan"))
-    return table.assign(**{name: cells[name] for name in text})
+    return pd.DataFrame({name: (cells if name in text else table)[name] for name in table})

@@ -8,9 +8,10 @@ matrix[9, n_classes * n_sizes] hazards = to_matrix(
 matrix[n_classes, n_sizes] lambda
   = to_matrix(exp(X_lambda * coefficient[at_log_lambda]), n_sizes, n_classes)';
 
-matrix[n_strata, n_sizes] size_pmf
-  = true_size_pmf(sizes, exp(coefficient[at_log_phi0]), exp(coefficient[at_log_phi1]))
-    .* rep_matrix(size_weight, n_strata);
+// phi0 levels off at a million. That is Poisson already, and beyond it lgamma has no digits left.
+real phi0 = inv(exp(-coefficient[at_log_phi0]) + 1e-6);
+matrix[n_strata, n_sizes] size_pmf = true_size_pmf(sizes, phi0, exp(coefficient[at_log_phi1]))
+                                     .* rep_matrix(size_weight, n_strata);
 matrix[z_max + 1, n_sizes] record_pmf
   = recorded_size_pmf(z, sizes, exp(coefficient[at_log_psi0]), coefficient[at_size_error]);
 

@@ -1,19 +1,22 @@
 """Schools to the data of stan/ok2011.stan, which defines classes, situations, cells and batches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from okstan.engines.base import Floats
 from okstan.methods.ok2011.grid import Grid
+from okstan.methods.ok2011.interpolation import Nodes, at_nodes
 from okstan.methods.ok2011.predictors import Predictors
 from okstan.methods.ok2011.sizes import SizeRule
 from okstan.prepare.schools import PATTERNS, SIMULTANEOUS_S
 from okstan.read.columns import PLATFORMS
 
 HALF_A_MINUTE_S = 30.0  # the T of C.5 and C.7
+LARGEST_BATCH = 250  # schools; their weights then fit in a processor's cache
 Ints = NDArray[np.int_]
 
 
@@ -27,13 +30,25 @@ class Layout:
     of_class: Ints
     situation: Ints
     cell: Ints
+    weight: Floats  # of each row in the likelihood
 
     @classmethod
     def of(cls, schools: pd.DataFrame, covariates: pd.DataFrame, strata: pd.Index) -> "Layout":
         of_class = _groups(*(covariates[c] for c in covariates), schools["mode"], schools.platforms)
         situation = _groups(of_class, schools["speed_kn"], schools["clock"])
         cell = _groups(situation, schools["stratum"])
-        return cls(schools, covariates, strata, of_class, situation, cell)
+        return cls(schools, covariates, strata, of_class, situation, cell, np.ones(len(schools)))
+
+    def interpolated(self, nodes: Nodes) -> "Layout":
+        """Each school once at every node of its continuous covariates, with weights.
+
+        The rows run by node, then school.
+        """
+        if not nodes:
+            return self
+        covariates, weight = at_nodes(self.covariates, nodes)
+        schools = self.schools.iloc[np.arange(len(weight)) % len(self.schools)]
+        return replace(Layout.of(schools, covariates, self.strata), weight=weight)
 
     @property
     def stratum(self) -> Ints:
@@ -71,12 +86,12 @@ class Layout:
             "n_cells": len(cells),
             "cell_situation": self.situation[cells] + 1,
             "cell_stratum": self.stratum[cells] + 1,
-            "cell_weight": np.bincount(self.cell),
-            "cell_count": np.bincount(self.cell, self.schools["counted"].to_numpy(dtype=float)),
+            "cell_weight": np.bincount(self.cell, self.weight),
+            "cell_count": np.bincount(self.cell, self.weight * self.schools["counted"].to_numpy()),
         }
 
     def school_data(
-        self, predictors: Predictors, grid: Grid, rule: SizeRule
+        self, predictors: Predictors, grid: Grid, rule: SizeRule, threads: int
     ) -> tuple[dict[str, Any], Ints]:
         """What the likelihood needs besides, and the order in which Stan has the schools."""
         kind = np.column_stack(
@@ -87,7 +102,8 @@ class Layout:
                 *_size_range(self.schools, rule),
             ]
         ).astype(int)
-        batch = _groups(self.of_class, *kind.T)
+        alike = _groups(self.of_class, *kind.T)
+        batch = _groups(alike, pd.Series(alike).groupby(alike).cumcount() // LARGEST_BATCH)
         order = np.argsort(batch, kind="stable")
         schools, batches = self.schools.iloc[order], _firsts(batch)
 
@@ -97,15 +113,19 @@ class Layout:
         confirm, confirm_size = predictors.confirmation_matrices(schools)
         guessed = schools["size"].notna() & ~schools["confirmed"] & (not predictors.singles)
         record = schools["size"].clip(upper=rule.censor).where(guessed, rule.censor + 1)
+        table = np.hstack([kind[batches, :3], _spans(batch[order]), kind[batches, 3:]])
+        shards = _shards(table, self.of_class[batches], threads)
         data = {
+            "n_shards": len(shards),
+            "shard": shards,
             "n_batches": len(batches),
             "class_batches": _spans(self.of_class[batches]),
-            "batch": np.hstack([kind[batches, :3], _spans(batch[order]), kind[batches, 3:]]),
+            "batch": table,
             "n_schools": len(schools),
             "stratum": self.stratum[order] + 1,
             "cell": self.cell[order] + 1,
             "record": record.to_numpy(dtype=int),
-            "weight": np.ones(len(schools)),
+            "weight": self.weight[order],
             "position": np.column_stack([x, y, near, far, schools["speed_kn"]]),
             "across": grid.across(x),
             "ahead": grid.tail(y),
@@ -121,13 +141,25 @@ class Layout:
 def no_schools(n_classes: int, n_confirm: int) -> dict[str, Any]:
     """In place of `school_data`, when only half-widths are wanted."""
     empty = ["batch", "stratum", "cell", "record", "weight", "position", "across", "ahead"]
-    empty += ["beyond", "window_node", "window_weight", "X_confirm"]
+    empty += ["beyond", "window_node", "window_weight", "X_confirm", "shard"]
     return {name: [] for name in empty} | {
         "n_batches": 0,
+        "n_shards": 0,
         "n_schools": 0,
         "class_batches": np.zeros((n_classes, 2), dtype=int),
         "X_confirm_size": np.zeros((2, n_confirm)),
     }
+
+
+def _shards(batches: Ints, of_class: Ints, n: int) -> Ints:
+    """Runs of batches that take about equally long. The costs are microseconds, roughly."""
+    pattern, _, _, first, last, smallest, largest = batches.T
+    is_io = pattern < len(PATTERNS)
+    per_school = np.where(is_io, 1.7, 1) * (0.3 + 0.1 * (largest - smallest + 1))
+    new_class = np.diff(of_class, prepend=-1) > 0
+    cost = 8 + (last - first + 1) * per_school + new_class * np.where(is_io, 300, 150)
+    spans = _spans(_groups(n * (np.cumsum(cost) - cost / 2) // cost.sum()))
+    return np.hstack([of_class[spans - 1] + 1, spans])
 
 
 def _window(schools: pd.DataFrame) -> tuple[Any, Any]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.differences import Stencil
-from okstan.engines.mode import CONVERGED, find_mode, polish
+from okstan.engines.mode import CONVERGED, Mode, find_mode, polish
 from okstan.methods.base import Progress, Solution
 from okstan.methods.coefficients import Coefficients
 from okstan.methods.ok2011.grid import Grid
+from okstan.methods.ok2011.interpolation import choose_nodes
 from okstan.methods.ok2011.layout import Layout
 from okstan.methods.ok2011.predictors import Predictors
 from okstan.methods.ok2011.program import PROGRAM, Program
@@ -21,8 +22,9 @@ from okstan.settings import Settings
 
 __all__ = ["PROGRAM", "Model"]
 
-# Nodes in x, in y, in a window and among the large sizes, from the first try to the last.
-LEVELS = ((12, 20, 4, 6), (16, 30, 6, 9), (24, 44, 9, 13), (36, 72, 14, 20))
+# Nodes in x, in y, in a window, among the large sizes and in a continuous covariate (0: exact),
+# from the first try to the last.
+LEVELS = ((12, 16, 3, 5, 5), (16, 24, 5, 8, 7), (24, 40, 8, 12, 10), (36, 72, 14, 20, 0))
 TOLERANCE = 5e-5  # for one school, so 0.05 in the log likelihood of a thousand
 AUDITED_SCHOOLS = 60
 AUDITED_CLASSES = 16
@@ -49,7 +51,6 @@ class Model:
             program = self.program(engine, level, point)
             density = program.density(self.layout)
             mode = find_mode(density, point, stencil, self.settings.max_iterations)
-            del density  # it holds most of the memory
             progress("Auditing the grid against integrate_1d")
             point = mode.point
             error = self._audit(program, self.reference(engine, level, point), point)
@@ -64,8 +65,8 @@ class Model:
         if self.settings.integration == "adaptive":
             progress("Finding the mode with integrate_1d, which is slow")
             program = self.reference(engine, level, point)
-            density = program.density(self.layout)
-            mode = polish(density, mode.moved(density, point), aim=CONVERGED / 100)
+            bound = program.density(self.layout).bind()
+            mode = polish(bound, Mode.at(bound, point, mode.precision), aim=CONVERGED / 100)
         progress("Tabulating detection and patterns")
         return Solution(
             mode,
@@ -82,19 +83,21 @@ class Model:
 
     def program(self, engine: Engine, level: int, point: Floats) -> Program:
         """The grid, with its sum over sizes reaching as far as the sizes at `point` do."""
-        n_x, n_y, n_window, n_tail = LEVELS[level]
+        n_x, n_y, n_window, n_tail, n_nodes = LEVELS[level]
         schools = self.sample.schools
         radial = np.hypot(schools["perpendicular_nm"], schools["forward_nm"])
         grid = Grid(self.settings.truncation, 1.5 * radial.quantile(0.9), n_x, n_y, n_window)
         rule = self._size_rule(point, n_tail)
-        return Program(engine, self.settings, self.predictors, self.coefficients, grid, rule)
+        classes = self.layout.covariates.assign(_watch=schools["mode"] + schools["platforms"])
+        nodes = choose_nodes(classes, self.predictors.smooth, n_nodes)
+        return Program(engine, self.settings, self.predictors, self.coefficients, grid, rule, nodes)
 
     def reference(self, engine: Engine, level: int, point: Floats) -> Program:
-        """integrate_1d along the line, and finer rules across it and over sizes."""
+        """integrate_1d along the line, finer rules across it and over sizes, exact covariates."""
         program = self.program(engine, level, point)
         grid = replace(program.grid, n_x=2 * program.grid.n_x)
         rule = self._size_rule(point, LEVELS[level][3] + 4)
-        return replace(program, grid=grid, rule=rule, adaptive=True)
+        return replace(program, grid=grid, rule=rule, nodes={}, adaptive=True)
 
     def _size_rule(self, point: Floats, n_tail: int) -> SizeRule:
         if self.predictors.singles:

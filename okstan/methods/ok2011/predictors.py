@@ -54,6 +54,9 @@ class Predictors:
         if left_out := listed(sorted(constant - {"size", "log_size"})):
             sample.remarks.note(f"Covariates that do not vary have no coefficient: {left_out}.")
         self.of_hazard = [name for name in self.of_hazard if name not in constant]
+        stepped = set().union(*(formulas[name].stepped for name in HAZARD))
+        numeric = self.covariates[self.of_hazard].select_dtypes("number")
+        self.smooth = [name for name in numeric if name not in stepped]
         self._constant = self.covariates.iloc[[0]].drop(columns=self.of_hazard)
 
     def hazard_matrices(self, classes: pd.DataFrame, sizes: Floats) -> dict[str, Floats]:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from okstan.engines.base import Bound, Engine, Floats
+from okstan.engines.density import Density
 from okstan.methods.base import Derived
 from okstan.methods.coefficients import Coefficients
 from okstan.methods.ok2011.grid import Grid
+from okstan.methods.ok2011.interpolation import Nodes, combine
 from okstan.methods.ok2011.layout import Layout, no_schools
 from okstan.methods.ok2011.predictors import Predictors
 from okstan.methods.ok2011.sizes import SizeRule
@@ -28,27 +29,33 @@ class Program:
     coefficients: Coefficients
     grid: Grid
     rule: SizeRule
+    nodes: Nodes
     adaptive: bool = False
 
-    def density(self, layout: Layout) -> Bound:
-        return self._with_schools(layout, fitting=True)[0]
+    def density(self, layout: Layout) -> Density:
+        data, _ = self._with_schools(layout.interpolated(self.nodes))
+        return Density(self.engine, PROGRAM, data | {"fitting": 1})
 
     def log_prior(self, layout: Layout, point: Floats) -> float:
         """The log density without the schools."""
-        return float(self._without_schools(layout, {"fitting": 1}).gradients(point[None])[0][0])
+        bound = self._without_schools(layout.interpolated(self.nodes), {"fitting": 1})
+        return float(bound.gradients(point[None])[0][0])
 
     def pointwise(self, layout: Layout, point: Floats) -> tuple[Floats, Floats]:
         """Each school's log likelihood and half-width."""
-        bound, order = self._with_schools(layout, fitting=False)
-        found = bound.quantities(point[None], ["log_lik", "esw"])
-        return found["log_lik"][0, np.argsort(order)], found["esw"][0, layout.cell]
+        copies, n = layout.interpolated(self.nodes), len(layout.schools)
+        data, order = self._with_schools(copies)
+        found = self.engine.bind(PROGRAM, data).quantities(point[None], ["log_lik", "esw"])
+        log_lik = combine(found["log_lik"][:, np.argsort(order)], copies.weight, n)
+        return log_lik[0], _by_school(found["esw"], copies, n)[0]
 
     def deriver(self, layout: Layout) -> Callable[[Floats], Derived]:
-        bound = self._without_schools(layout)
+        copies, names = layout.interpolated(self.nodes), ["esw", "g0", "mean_size"]
+        bound = self._without_schools(copies)
 
         def derive(points: Floats) -> Derived:
-            found = bound.quantities(points, ["coefficient", "esw", "g0", "mean_size"])
-            by_school = (found[name][:, layout.cell] for name in ("esw", "g0", "mean_size"))
+            found = bound.quantities(points, ["coefficient", *names])
+            by_school = (_by_school(found[name], copies, len(layout.schools)) for name in names)
             return Derived(found["coefficient"], *by_school)
 
         return derive
@@ -76,23 +83,24 @@ class Program:
         ]
         return parts / parts.sum(axis=1, keepdims=True)
 
-    def _with_schools(self, layout: Layout, *, fitting: bool) -> tuple[Bound, Any]:
-        schools: pd.DataFrame = layout.schools
+    def _with_schools(self, layout: Layout) -> tuple[dict[str, Any], Any]:
+        schools = layout.schools
         exact = schools["size"][schools["confirmed"] & (schools["size"] < self.rule.censor)]
         program = replace(self, rule=self.rule.including(exact.to_numpy()))
-        data, order = layout.school_data(self.predictors, self.grid, program.rule)
-        return program._bind(layout, data | {"fitting": int(fitting)}), order
+        threads = self.engine.threads
+        data, order = layout.school_data(self.predictors, self.grid, program.rule, threads)
+        return program._common_data(layout) | data, order
 
     def _without_schools(self, layout: Layout, more: dict[str, Any] | None = None) -> Bound:
-        n_confirm = len(self.coefficients.places("confirm_io", "confirm_cl"))
-        return self._bind(layout, no_schools(layout.of_class.max() + 1, n_confirm) | (more or {}))
+        data = self._common_data(layout)
+        data |= no_schools(data["n_classes"], data["n_confirm"])
+        return self.engine.bind(PROGRAM, data | (more or {}))
 
-    def _bind(self, layout: Layout, more: dict[str, Any]) -> Bound:
+    def _common_data(self, layout: Layout) -> dict[str, Any]:
         places, g0, cv = self.coefficients.places, self.settings.g0, self.settings.g0_cv
-        data = {
+        return {
             "fitting": 0,
             "adaptive": int(self.adaptive),
-            "grainsize": max(1, (layout.of_class.max() + 1) // (4 * self.engine.threads)),
             **self.coefficients.stan_data(),
             "n_tau_r": len(places("log_tau_r")),
             "n_tau_a": len(places("log_tau_a")),
@@ -118,4 +126,9 @@ class Program:
             "expected_class": [],
             "grid_beyond": [],
         }
-        return self.engine.bind(PROGRAM, data | more)
+
+
+def _by_school(by_cell: Floats, copies: Layout, n_schools: int) -> Floats:
+    """A positive quantity, interpolated on the log scale."""
+    with np.errstate(divide="ignore", invalid="ignore"):  # after a fit that has run away
+        return np.exp(combine(np.log(by_cell)[:, copies.cell], copies.weight, n_schools))

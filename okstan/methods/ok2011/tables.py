@@ -9,7 +9,7 @@ from okstan.methods.ok2011.program import Program
 from okstan.prepare.schools import PATTERNS
 
 SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 30, 50, 100, 200, 500, 1000)
-MOST_VALUES = 7  # a covariate with more distinct numbers is put in this many bins
+MOST_VALUES = 7  # a covariate with more distinct numbers is put in a few bins
 SITUATIONS_AT_ONCE = 16  # bounds the memory
 
 
@@ -56,9 +56,11 @@ def pattern_table(program: Program, layout: Layout, point: Floats) -> pd.DataFra
 
 def _binned(covariates: pd.DataFrame) -> pd.DataFrame:
     """Continuous columns, each replaced by the middle value of its quantile bin."""
-    binned = covariates.copy()
-    for name, values in covariates.select_dtypes("number").items():
-        if values.nunique() > MOST_VALUES:
-            bins = np.ceil(values.rank(pct=True) * MOST_VALUES)
-            binned[name] = values.groupby(bins).transform("quantile", 0.5, interpolation="lower")
-    return binned
+    numeric = covariates.select_dtypes("number")
+    continuous = numeric.loc[:, numeric.nunique() > MOST_VALUES]
+    bins = np.ceil(continuous.rank(pct=True) * (5 if continuous.shape[1] == 1 else 3))
+    middles = {
+        name: values.groupby(bins[name]).transform("quantile", 0.5, interpolation="lower")
+        for name, values in continuous.items()
+    }
+    return covariates.assign(**middles)

@@ -63,7 +63,10 @@ def _hazard_terms(
     x, y = schools["perpendicular_nm"], schools["forward_nm"]
     # Each part of the logit starts near 1 at a typical sighting.
     radial, angle = np.hypot(x, y).mean() / settings.truncation, np.arctan2(x, y).mean()
-    rate = _linear("log_lambda", designs["log_lambda"])
+    rate = [
+        replace(term, on_ridge=term.name in ("Intercept", "log_size"))  # they trade with omega's
+        for term in _linear("log_lambda", designs["log_lambda"])
+    ]
     if settings.surfacing_rate is not None:
         rate[0] = replace(rate[0], fixed=np.log(settings.surfacing_rate))
     prior = LOG_OF_LAMBDA_ON_SIZE
