@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from okstan.present.result import Result, load
     from okstan.read.survey import Survey, read_survey
     from okstan.simulation.survey import simulate
+    from okstan.studies.run import study
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "Survey", "fit", "load", "read_survey", "simulate"]
+__all__ = ["InputError", "Result", "Survey", "fit", "load", "read_survey", "simulate", "study"]
 
 # Imported on first use, so that `okstan --help` need not wait for pandas.
 _HOMES = {
@@ -22,6 +23,7 @@ _HOMES = {
     "load": "present.result",
     "read_survey": "read.survey",
     "simulate": "simulation.survey",
+    "study": "studies.run",
 }
 
 

@@ -12,7 +12,7 @@ import click
 from okstan import __version__
 from okstan.messages import EngineError, InputError, Problem, counted
 
-ENGINE_FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+ENGINE_FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
 
 class Commands(click.Group):
@@ -47,6 +47,12 @@ def set_option(text: str) -> Any:
 survey_argument = click.argument("survey", type=click.Path(path_type=Path))
 method_option = click.option("--method", default="ok2011", show_default=True, metavar="NAME")
 settings_option = set_option("A setting, such as truncation=5.5km. May be repeated.")
+engine_option = click.option(
+    "--engine",
+    type=click.Choice(["auto", "cmdstan", "stanli"]),
+    default="auto",
+    help="[default: CmdStan if there is one]",
+)
 seed_option = click.option(
     "--seed", type=click.IntRange(0, 2**31 - 1), default=1, show_default=True, metavar="N"
 )
@@ -71,7 +77,7 @@ def main() -> None:
     metavar="DIR",
     help="Where to write the results.  [default: a new folder under ./results]",
 )
-@click.option("--engine", type=click.Choice(["auto", "cmdstan", "stanli"]), default="auto")
+@engine_option
 @click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="[default: the cores]")
 @seed_option
 @click.option(
@@ -79,15 +85,16 @@ def main() -> None:
 )
 def fit(survey: Path, out: Path | None, **options: Any) -> None:
     """Estimate abundance from SURVEY, a folder of CSV files or a workbook."""
+    name = survey.resolve().name if survey.is_dir() else survey.stem
     with _progress() as say:
         say("Reading the survey")
         from okstan import fitting
         from okstan.present.result import check_destination
 
-        check_destination(out or _new_folder(survey))
+        check_destination(out or _new_folder(name))
         result = fitting.fit(survey, progress=say, **options)
     click.echo(f"{result}\n")
-    out = out or _new_folder(survey)
+    out = out or _new_folder(name)
     result.save(out)
     click.echo(f"Results are in {out} ({result.run['seconds']:.1f} s, {result.run['engine']}).")
     if not result.converged:
@@ -112,7 +119,7 @@ def check(survey: Path, method: str, settings: dict[str, str]) -> None:
 @main.command()
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @seed_option
-@set_option("One of schools, strata, transects, closing, minute_clock. May be repeated.")
+@set_option("A part of the scenario, such as schools=500 or strata=4. May be repeated.")
 def simulate(folder: Path, seed: int, settings: dict[str, str]) -> None:
     """Write a simulated survey to DIR, with its truth in truth.json."""
     from okstan.simulation.scenario import Scenario
@@ -122,8 +129,41 @@ def simulate(folder: Path, seed: int, settings: dict[str, str]) -> None:
     click.echo(f"A simulated survey is in {folder}. Its true abundance is {truth['total']:,.0f}.")
 
 
-def _new_folder(survey: Path) -> Path:
-    name = survey.resolve().name if survey.is_dir() else survey.stem
+@main.command()
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default=Path("results", "study"),
+    show_default=True,
+    metavar="DIR",
+    help="The study's folder. A study that is already there is resumed.",
+)
+@click.option(
+    "-n", "--replicates", type=click.IntRange(1, 10**6), default=100, show_default=True, metavar="N"
+)
+@set_option("A part of the scenario or a setting of the fits, such as dive_minutes=5.")
+@click.option("--workers", type=click.IntRange(1), metavar="N", help="[default: the cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@engine_option
+@seed_option
+def study(out: Path, workers: int | None, scheduler: str | None, **options: Any) -> None:
+    """Simulate and fit many surveys: bias, RMSE, coverage and failed fits."""
+    from okstan.batch import open_executor
+    from okstan.studies import run
+    from okstan.studies.scores import describe
+
+    try:
+        with _progress() as say, open_executor(workers, scheduler) as executor:
+            scores = run.study(out, executor=executor, progress=say, **options)
+    except KeyboardInterrupt:
+        click.echo("\nInterrupted. The same command resumes the study.", err=True)
+        sys.exit(INTERRUPTED)
+    click.echo(f"{describe(scores)}\nThe coefficients, each replicate and a plot are in {out}.")
+    if not scores["fits"][0]:
+        sys.exit(NOT_CONVERGED)
+
+
+def _new_folder(name: str) -> Path:
     folders = (Path("results", name if n == 1 else f"{name}-{n}") for n in count(1))
     return next(folder for folder in folders if not folder.exists())
 

@@ -8,6 +8,11 @@ from okstan.messages import InputError, Problem, suggestion
 ENGINES = ("auto", "cmdstan", "stanli")
 
 
+def usable_cores() -> int:
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    return len(allowed) or os.cpu_count() or 1
+
+
 def choose_engine(name: str, threads: int | None, seed: int) -> Engine:
     """`auto` is CmdStan if there is one that CmdStanPy can use, and stanli otherwise."""
     from okstan.engines.cmdstan import CmdStan, obstacle
@@ -17,8 +22,7 @@ def choose_engine(name: str, threads: int | None, seed: int) -> Engine:
         cure = suggestion(name, ENGINES)
         raise InputError(Problem("engine", "There is no such engine.", cure, value=name))
     if threads is None:
-        usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-        threads = min(len(usable) or os.cpu_count() or 1, 8)
+        threads = min(usable_cores(), 8)
     elif threads < 1:
         raise InputError(Problem("threads", "It is below 1.", "Give 1 or more.", value=threads))
 

@@ -12,7 +12,8 @@ Coefficients = Mapping[str, Mapping[str, float]]
 Floats = NDArray[np.float64]
 
 UNSEEN_LOGIT = 18.0  # cues are drawn out to where a platform sees one in e^18
-SCHOOLS_AT_ONCE = 20_000  # bounds the memory
+BOUT_SHARE = 0.25  # of its time that a school which makes long dives spends giving cues
+SCHOOLS_AT_ONCE = 10_000  # bounds the memory
 
 
 def predictor(terms: Mapping[str, float], schools: pd.DataFrame) -> Floats:
@@ -29,7 +30,7 @@ def predictor(terms: Mapping[str, float], schools: pd.DataFrame) -> Floats:
 
 
 def first_sightings(
-    schools: pd.DataFrame, truth: Coefficients, rng: np.random.Generator
+    schools: pd.DataFrame, truth: Coefficients, dive_minutes: float, rng: np.random.Generator
 ) -> pd.DataFrame:
     """The forward distance at which each platform first sights each school, or NaN.
 
@@ -37,10 +38,12 @@ def first_sightings(
     """
     starts = range(0, max(len(schools), 1), SCHOOLS_AT_ONCE)
     parts = (schools.iloc[start : start + SCHOOLS_AT_ONCE] for start in starts)
-    return pd.concat([_pass_by(part, truth, rng) for part in parts])
+    return pd.concat([_pass_by(part, truth, dive_minutes, rng) for part in parts])
 
 
-def _pass_by(schools: pd.DataFrame, truth: Coefficients, rng: np.random.Generator) -> pd.DataFrame:
+def _pass_by(
+    schools: pd.DataFrame, truth: Coefficients, dive_minutes: float, rng: np.random.Generator
+) -> pd.DataFrame:
     gamma_r, gamma_a = (np.exp(truth[name]["Intercept"]) for name in ("log_gamma_r", "log_gamma_a"))
     hazards = {}
     for platform in "ABC":
@@ -55,10 +58,8 @@ def _pass_by(schools: pd.DataFrame, truth: Coefficients, rng: np.random.Generato
         axis=0,
     )
 
-    hours = reach / schools["speed_kn"].to_numpy()
-    n_cues = rng.poisson(np.exp(predictor(truth["log_lambda"], schools)) * hours)
-    school = np.repeat(np.arange(len(schools)), n_cues)
-    x, y = schools["x"].to_numpy()[school], rng.uniform(0, reach[school])
+    school, y = _cues(schools, reach, truth, dive_minutes, rng)
+    x = schools["x"].to_numpy()[school]
     radial, angle = np.hypot(x, y) ** gamma_r, np.arctan2(x, y) ** gamma_a
 
     first = pd.DataFrame(index=schools.index)
@@ -70,6 +71,25 @@ def _pass_by(schools: pd.DataFrame, truth: Coefficients, rng: np.random.Generato
         np.fmax.at(farthest, school[seen], y[seen])
         first[platform] = farthest
     return first
+
+
+def _cues(
+    schools: pd.DataFrame,
+    reach: Floats,
+    truth: Coefficients,
+    dive_minutes: float,
+    rng: np.random.Generator,
+) -> tuple[NDArray[np.int_], Floats]:
+    """Each cue's school and forward distance. Dives leave the mean rate of cues as it is."""
+    speed, share = schools["speed_kn"].to_numpy(), BOUT_SHARE if dive_minutes else 1
+    n_cues = rng.poisson(np.exp(predictor(truth["log_lambda"], schools)) / share * reach / speed)
+    school = np.repeat(np.arange(len(schools)), n_cues)
+    y = rng.uniform(0, reach[school])
+    if not dive_minutes:
+        return school, y
+    cycles = 60 * y / speed[school] / (dive_minutes / (1 - share))
+    in_bout = (cycles + rng.random(len(schools))[school]) % 1 < share
+    return school[in_bout], y[in_bout]
 
 
 def true_sizes(phi1: Floats, truth: Coefficients, rng: np.random.Generator) -> NDArray[np.int64]:

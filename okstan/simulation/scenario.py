@@ -53,6 +53,12 @@ class Scenario:
     transects: int = 10  # in each stratum
     closing: float = 0.4  # the share of legs in closing mode
     minute_clock: float = 0.5  # the share of strata whose times are in whole minutes
+    # The rest break the model on purpose. Their defaults keep to it.
+    cluster_size: float = 1.0  # the mean number of schools that lie together on one leg
+    distance_cv: float = 0.0  # log-normal error, with mean 1, in each radial distance
+    angle_sd_deg: float = 0.0  # normal error in each angle
+    missed_duplicates: float = 0.0  # the chance that a later record is taken for a new school
+    dive_minutes: float = 0.0  # cues come in bouts, between dives of this length
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Scenario":
@@ -63,6 +69,11 @@ class Scenario:
             "transects": whole(1, 200),
             "closing": share,
             "minute_clock": share,
+            "cluster_size": number(1, 1000, above=False),
+            "distance_cv": share,
+            "angle_sd_deg": number(0, 30, above=False),
+            "missed_duplicates": share,
+            "dive_minutes": number(0, 120, above=False),
         }
         problems: list[Problem] = []
         values = parse(given, parsers, "Setting", problems)

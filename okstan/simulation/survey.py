@@ -1,4 +1,4 @@
-"""A whole simulated survey: its design, its whales, and the records that observers would keep."""
+"""A whole simulated survey: its design, its whales, and its files."""
 
 import json
 from dataclasses import asdict
@@ -11,19 +11,20 @@ import pandas as pd
 
 from okstan import __version__
 from okstan.folders import require_empty, write_folder
-from okstan.simulation.cues import Coefficients, first_sightings, recorded_sizes, true_sizes
+from okstan.simulation.cues import Coefficients, first_sightings, true_sizes
+from okstan.simulation.records import make_records
 from okstan.simulation.scenario import COEFFICIENTS, TRUNCATION_NM, VESSELS, Scenario
 
-STRIP_NM = 1.2 * TRUNCATION_NM  # observers also see schools that the analysis truncates
+STRIP_NM = 2 * TRUNCATION_NM  # observers also see schools that the analysis truncates
 LEGS_PER_TRANSECT = 4
-PILOT_SCHOOLS = 10_000
+PILOT_SCHOOLS = 5_000
 REGIONS = ("I", "II", "III", "IV", "V", "VI")
 
 
 def simulate(folder: str | PathLike[str], *, seed: int = 1, **settings: Any) -> dict[str, Any]:
     """Write a simulated survey and its truth.json to a new or empty folder, and return the truth.
 
-    The settings are `schools`, `strata`, `transects`, `closing` and `minute_clock`.
+    The settings are the fields of a Scenario, such as `schools=500, strata=4`.
     """
     return write_survey(Path(folder), Scenario.of(settings), seed)
 
@@ -48,9 +49,13 @@ def make_survey(
 
     # A pilot finds the share of schools that is sighted, and so the density that gives enough.
     relative = (2 * STRIP_NM * legs["length_nm"] * legs["density"]).to_numpy()
-    pilot = _sighted(legs, relative * PILOT_SCHOOLS / relative.sum(), coefficients, rng)
+    counts = rng.poisson(relative * PILOT_SCHOOLS / relative.sum())
+    pilot = _sighted(legs, counts, scenario, coefficients, rng)
     scale = scenario.schools / (pilot["x"] <= TRUNCATION_NM).sum() * PILOT_SCHOOLS / relative.sum()
-    sightings = _records(_sighted(legs, relative * scale, coefficients, rng), coefficients, rng)
+    clusters = rng.poisson(relative * scale / scenario.cluster_size)
+    counts = clusters + rng.poisson(clusters * (scenario.cluster_size - 1))
+    schools = _sighted(legs, counts, scenario, coefficients, rng)
+    sightings = make_records(schools, scenario, coefficients, rng)
 
     abundance = strata["area_nm2"] * strata["density"] * scale * (1 + strata["phi1"])
     log_phi1 = {f"stratum[{s.stratum}]": np.log(s.phi1) for s in strata.itertuples()}
@@ -103,45 +108,17 @@ def _effort(strata: pd.DataFrame, scenario: Scenario, rng: np.random.Generator) 
 
 
 def _sighted(
-    legs: pd.DataFrame, expected: Any, coefficients: Coefficients, rng: np.random.Generator
+    legs: pd.DataFrame,
+    counts: Any,
+    scenario: Scenario,
+    coefficients: Coefficients,
+    rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Scatter schools over the legs' strips, and return those that some platform sights."""
     legs = legs.assign(weather=np.where(legs["beaufort"] >= 4, "bad", "good"))
-    schools = legs.loc[legs.index.repeat(rng.poisson(expected))].reset_index(drop=True)
+    schools = legs.loc[legs.index.repeat(counts)].reset_index(drop=True)
     schools["x"] = rng.uniform(0, STRIP_NM, len(schools))
     schools["size"] = true_sizes(schools["phi1"].to_numpy(), coefficients, rng)
     schools["log_size"] = np.log(schools["size"])
-    first = first_sightings(schools, coefficients, rng)
+    first = first_sightings(schools, coefficients, scenario.dive_minutes, rng)
     return schools.join(first).assign(y=first.max(axis=1)).dropna(subset="y")
-
-
-def _records(
-    schools: pd.DataFrame, coefficients: Coefficients, rng: np.random.Generator
-) -> pd.DataFrame:
-    n = len(schools)
-    leg_start_h = 4.0 * schools["leg"]
-    first_h = leg_start_h + rng.random(n) * schools["length_nm"] / schools["speed_kn"]
-    schools = schools.assign(
-        **recorded_sizes(schools, coefficients, rng), first_h=first_h, side=rng.choice([-1, 1], n)
-    ).sort_values("first_h")
-    schools["school"] = np.arange(1, n + 1)
-
-    columns = [column for column in schools if column not in ("A", "B", "C")]
-    records = schools.melt(columns, var_name="platform", value_name="forward").dropna()
-    # A and B work apart in IO mode. Everyone else is told of a sighting at once.
-    independent = (records["mode"] == "IO") & (records["platform"] != "C")
-    records = records[independent | (records["forward"] == records["y"])]
-    records = records[(records["mode"] == "IO") | ~records["school"].duplicated()]
-    records = records.sort_values(["school", "forward", "platform"], ascending=[True, False, True])
-
-    seconds = 3600 * (records["first_h"] + (records["y"] - records["forward"]) / records.speed_kn)
-    tick = np.where(records["clock"] == "minute", 60, 1)
-    angle = np.degrees(np.arctan2(records["x"], records["forward"]))
-    time = pd.Timestamp("2000-01-01") + pd.to_timedelta((seconds / tick).round() * tick, unit="s")
-    return records[["leg", "school", "platform"]].assign(
-        time=time.dt.strftime("%Y-%m-%d %H:%M:%S"),
-        radial_nm=np.hypot(records["x"], records["forward"]).round(4),
-        angle_deg=(records["side"] * angle).round(2),
-        size=records["size"],
-        confirmed=np.where(records["confirmed"], "yes", "no"),
-    )

@@ -1,0 +1,1 @@
+"""Simulation studies: many surveys with a known truth, each fitted blind."""
