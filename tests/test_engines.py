@@ -1,8 +1,10 @@
 """The choice of engine, threads, and the search for a mode."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
-from helpers import prepared, stanli, total
+from helpers import fit, prepared, stanli, total
 
 import okstan
 from okstan.engines import choose_engine
@@ -58,6 +60,12 @@ def test_stanli_really_threads_the_likelihood(small):
     np.testing.assert_allclose(
         two.gradients(start[None])[1], one.gradients(start[None])[1], atol=1e-9
     )
+
+
+def test_a_fit_on_another_thread_gives_the_same_figures(small, small_fit):
+    with ThreadPoolExecutor(1) as executor:
+        result = executor.submit(fit, small).result()
+    np.testing.assert_array_equal(result.parameters["estimate"], small_fit.parameters["estimate"])
 
 
 class Quadratic:

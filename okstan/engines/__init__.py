@@ -1,8 +1,11 @@
 """Running a Stan program: two engines behind one interface, and the search for a mode."""
 
 import os
+import threading
 
 from okstan.engines.base import Engine
+from okstan.engines.child import StanliInChild
+from okstan.engines.cmdstan import CmdStan, obstacle
 from okstan.messages import InputError, Problem, suggestion
 
 ENGINES = ("auto", "cmdstan", "stanli")
@@ -15,9 +18,6 @@ def usable_cores() -> int:
 
 def choose_engine(name: str, threads: int | None, seed: int) -> Engine:
     """`auto` is CmdStan if there is one that CmdStanPy can use, and stanli otherwise."""
-    from okstan.engines.cmdstan import CmdStan, obstacle
-    from okstan.engines.stanli import Stanli
-
     if name not in ENGINES:
         cure = suggestion(name, ENGINES)
         raise InputError(Problem("engine", "There is no such engine.", cure, value=name))
@@ -33,4 +33,8 @@ def choose_engine(name: str, threads: int | None, seed: int) -> Engine:
         if name == "cmdstan":
             cure = "Point the CMDSTAN environment variable to a usable one, or use --engine stanli."
             raise InputError(Problem("engine cmdstan", fault, cure))
+    if threading.current_thread() is not threading.main_thread():
+        return StanliInChild(threads, seed)
+    from okstan.engines.stanli import Stanli
+
     return Stanli(threads, seed)

@@ -20,6 +20,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Data = Mapping[str, Any]
 
+# Neither engine generates quantities at points of our choosing. A chain with this step size cannot
+# move, so its one draw has them at its starting point.
+STAND_STILL = 1e-300
+
 
 class Bound(Protocol):
     """A program with its data. `points` has one row for each value of `free`."""

@@ -5,7 +5,6 @@ import json
 import logging
 import os
 import shutil
-import subprocess
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
@@ -15,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from okstan.engines.base import Data, Floats, environment, program_source, to_json
+from okstan.engines.base import STAND_STILL, Data, Floats, environment, program_source, to_json
 from okstan.messages import EngineError
 
 OLDEST = (2, 33)  # for the array syntax, and log_prob at many points
@@ -126,19 +125,15 @@ class BoundCmdStan:
                 return start
 
     def gradients(self, points: Floats) -> tuple[Floats, Floats]:
-        # CmdStanPy's log_prob takes one point a process; the executable takes many.
-        given, output = self.folder / "points.json", self.folder / "gradients.csv"
-        given.write_text(to_json({"params_r": points}))
-        output.write_text("")
-        command = [self.model.exe_file, "log_prob", f"unconstrained_params={given}"]
-        command += ["data", f"file={self.data}", f"num_threads={self.threads}"]
-        command += ["output", f"file={output}", f"sig_figs={ALL_DIGITS}"]
+        # As a table of draws. CmdStan 2.35 scrambles the rows of a JSON array of points.
+        draws = self.folder / "points.csv"
+        header = ",".join(f"free.{i + 1}" for i in range(points.shape[1]))
+        np.savetxt(draws, points, delimiter=",", header=header, comments="")
         with self._running():
-            subprocess.run(command, capture_output=True, check=False)
-        lines = [line for line in output.read_text().splitlines() if not line.startswith("#")]
-        rows = np.full((len(points), points.shape[1] + 1), np.nan)  # it stops at a domain error
-        for row, line in zip(rows, lines[1:], strict=False):
-            row[:] = [float(cell) for cell in line.split(",")]
+            try:
+                rows = self.model.log_prob(draws, self.data, sig_figs=ALL_DIGITS).to_numpy(float)
+            except RuntimeError:  # a domain error
+                rows = np.full((len(points), points.shape[1] + 1), np.nan)
         return rows[:, 0], rows[:, 1:]
 
     def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
@@ -149,7 +144,8 @@ class BoundCmdStan:
                     chains=len(points),
                     parallel_chains=self.threads,
                     inits=[{"free": point} for point in points],
-                    fixed_param=True,
+                    step_size=STAND_STILL,
+                    max_treedepth=1,
                     adapt_engaged=False,
                     iter_warmup=0,
                     iter_sampling=1,
