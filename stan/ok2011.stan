@@ -36,10 +36,14 @@ data {
   array[2] int at_size_error;
   array[n_confirm] int at_confirm;
 
-  // Normal priors on linear combinations of theta, and an outside estimate of the mean g(0).
-  int n_priors, n_outside;
+  // Normal priors: the weak ones on linear combinations of theta, the user's on coefficients, and
+  // an outside estimate of the mean g(0).
+  int n_priors, n_chosen, n_outside;
   matrix[n_priors, n_theta] prior_rows;
   vector[n_priors] prior_mean, prior_sd;
+  array[n_chosen] int at_chosen;
+  vector[n_chosen] chosen_mean, chosen_sd;
+  vector[n_chosen] chosen_positive;  // 1 where theta is the log, so that the prior has a Jacobian
   vector[n_outside] outside_g0, outside_log_sd;
 
   // Sizes. The first n_summed, with their weights, stand for the sum from 1 to infinity.
@@ -117,6 +121,10 @@ model {
         ahead, beyond, window_node, window_weight);
     }
     if (n_priors) target += normal_lpdf(prior_rows * theta | prior_mean, prior_sd);
+    if (n_chosen) {
+      target += normal_lpdf(coefficient[at_chosen] | chosen_mean, chosen_sd)
+                + dot_product(chosen_positive, theta[at_chosen]);
+    }
     if (n_outside) {
       vector[n_cells] present = cell_count ./ over_sizes(
         half_widths(adaptive, x_rule, y_rule, hazards, gamma, lambda, on_watch, class_situations,

@@ -58,7 +58,7 @@ def test_a_fit_that_does_not_converge_is_written_and_marked(small, tmp_path):
 )
 def test_bad_input_exits_2_and_writes_nothing(tmp_path, words, message):
     write_survey(tmp_path / "good")
-    write_survey(tmp_path / "bad", sightings="leg,radial_nm,angle_deg\n1,-1,x")
+    write_survey(tmp_path / "bad", sightings="leg,platform,radial_nm,angle_deg\n1,A,-1,x")
     before = sorted(tmp_path.rglob("*"))
     done = run(*words)
     assert (done.exit_code, message in done.stderr) == (2, True)

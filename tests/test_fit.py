@@ -100,10 +100,20 @@ def test_sightings_alone_give_the_same_detection(small, small_fit, tmp_path):
         assert row[column] == pytest.approx(total(small_fit)[column], rel=1e-4)
 
 
+def test_censored_schools_far_beyond_the_fitted_tail_are_named(small, small_fit, tmp_path):
+    tables = read_tables(small)
+    tables["sightings"].loc[tables["sightings"]["size"] >= 9, "size"] = 300
+    result = fit(write_survey(tmp_path, **tables))
+    assert total(result)["abundance"] == pytest.approx(total(small_fit)["abundance"])
+    assert any("censor_size" in warning for warning in result.warnings)
+    assert not any("censor_size" in warning for warning in small_fit.warnings)
+
+
 def test_two_schools_still_give_a_marked_result(tmp_path):
     result = fit(write_survey(tmp_path))
     assert any("only 2 schools" in warning for warning in result.warnings)
     assert any("No school was sighted twice" in warning for warning in result.warnings)
+    assert any("Platform C is on watch" in warning for warning in result.warnings)
     assert total(result)["cv"] > 0.5
 
 

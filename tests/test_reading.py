@@ -19,6 +19,13 @@ GOOD = {"strata": STRATA, "effort": EFFORT, "sightings": SIGHTINGS}
         ("strata", "1000", "-5", "row 2, column area_nm2: found '-5'. It must be above 0"),
         ("strata", "area_nm2", "area", "no column area_nm2"),
         ("strata", "N,1000", "N,1000\nN,5", "row 3, column stratum: found 'N'. An earlier row"),
+        (
+            "strata",
+            "nm2\n    N,1000",
+            "nm2,speed_kn\nN,1,999",
+            "row 2, column speed_kn: found '999'",
+        ),
+        ("sightings", "platform", "observer", "no column platform"),
         ("strata", "N,1000", "", "It has no data"),
         ("effort", "2,N,2", "2,S,2", "row 3, column stratum: found 'S'. strata.csv has no such"),
         ("effort", "3,N", "2,N", "row 4, column leg: found '2'. An earlier row"),
@@ -49,7 +56,7 @@ def test_a_fault_is_named_with_its_place(tmp_path, table, old, new, message):
 
 
 def test_every_problem_is_listed_at_once_and_repeats_are_counted(tmp_path):
-    sightings = "leg,radial_nm,angle_deg\n" + "1,far,10\n" * 25
+    sightings = "leg,platform,radial_nm,angle_deg\n" + "1,A,far,10\n" * 25
     with pytest.raises(InputError, match="15 more rows") as caught:
         read_survey(write_survey(tmp_path, strata="stratum,area_nm2\nN,0", sightings=sightings))
     assert [p.source for p in caught.value.problems] == ["strata.csv"] + ["sightings.csv"] * 25
@@ -83,6 +90,23 @@ def test_length_from_times_and_speed(tmp_path):
         prepared(tmp_path)
     transects = prepared(tmp_path, speed_kn=10).models[0].sample.transects
     assert transects["length_nm"].tolist() == [18, 5]
+    with pytest.raises(InputError, match=r"row 3, column end: found '07:30'.*swapped"):
+        read_survey(write_survey(tmp_path, effort=effort.replace("08:30", "07:30")))
+
+
+def test_a_leg_takes_its_stratum_s_conditions_and_a_sighting_its_leg_s(tmp_path):
+    write_survey(
+        tmp_path,
+        strata="stratum,area_nm2,speed_kn,clock,vessel\nN,1,10,minute,V\nS,1,,,",
+        effort="leg,stratum,transect,length_nm,speed_kn,vessel,set\n1,N,1,5,,,x\n2,S,1,5,12,W,y",
+        sightings="leg,radial_nm,angle_deg,vessel\n1,1,5,NA\n2,1,5,NA",
+    )
+    result = prepared(tmp_path)
+    schools = result.models[0].sample.schools
+    assert schools[["speed_kn", "clock"]].to_numpy().tolist() == [[10, "minute"], [12, "second"]]
+    assert result.models[0].covariates["vessel"].tolist() == ["V", "W"]
+    assert "column set is not used" in result.remarks.warnings[0]
+    assert "no column mode" in result.remarks.notes[0]
 
 
 @pytest.mark.parametrize(("encoding", "separator"), [("utf-8-sig", ";"), ("utf-16", "\t")])

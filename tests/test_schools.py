@@ -95,26 +95,49 @@ def test_every_dropped_record_has_its_reason(tmp_path):
         "1,2,B,11:05:00,1.6,1,minke",
         "1,3,A,12:00:00,0.2,-0.1,minke",
         "1,3,B,11:55:00,0.2,1,minke",  # kept, alone
-        "3,4,A,13:01:00,0.2,1,minke",
+        "3,4,A,13:01:00,0.3,1,",  # takes its school's species
         "3,4,C,13:00:00,0.2,1.2,minke",
         "1,5,A,14:00:00,0.2,1,fin",
         header="leg,school,platform,time,perpendicular_nm,forward_nm,species",
         species="minke",
     )
-    assert list(schools_of(result)["rows"]) == ["2 3", "7", "9"]
+    assert list(schools_of(result)["rows"]) == ["2 3", "7", "8 9"]
     assert list(schools_of(result)["pattern"]) == ["A>B", "B", "CL"]
     assert result.dropped["reason"].to_dict() == {
         4: "beyond the truncation distance of 1.5 nm",
         5: "beyond the truncation distance of 1.5 nm",
         6: "behind abeam",
-        8: "a later record of a school in closing mode",
         10: "another species",
     }
 
 
+def test_in_closing_mode_the_first_record_places_the_school_and_any_can_confirm_it(tmp_path):
+    rows = ("3,7,A,10:00:30,0.1,1,5,yes,", "3,7,C,10:00:00,0.3,2,2,no,")
+    school = schools_of(from_rows(tmp_path, *rows)).iloc[0]
+    assert school[["pattern", "forward_nm", "size", "confirmed"]].tolist() == ["CL", 2, 5, True]
+
+
+def test_a_duplicate_across_a_change_of_watch_has_both_platforms(tmp_path):
+    header = "leg,school,platform,perpendicular_nm,forward_nm,platforms"
+    result = from_rows(tmp_path, "1,7,A,0.1,2,AC", "1,7,B,0.1,1,AB", header=header)
+    assert schools_of(result).iloc[0][["pattern", "platforms"]].tolist() == ["A>B", "ABC"]
+
+
+def test_doubts_about_species(tmp_path):
+    header = "leg,school,platform,perpendicular_nm,forward_nm,species"
+    rows = ("1,7,A,0.1,2,minke", "1,7,B,0.1,1,fin", "1,NA,A,0.1,1,NA", "1,NA,A,0.1,1,minke")
+    assert "2 species are pooled" in from_rows(tmp_path, *rows, header=header).remarks.warnings[0]
+    result = from_rows(tmp_path, *rows, header=header, species="minke")
+    assert result.dropped["reason"].to_dict() == {3: "another species", 4: "no species"}
+    assert "Rows: 4" in result.remarks.warnings[0]
+    assert "Schools: 7" in result.remarks.warnings[1]
+
+
 def test_angles_abeam_and_dead_ahead(tmp_path):
     rows = ("1,1,90", "1,1,270", "1,1,-90", "1,1,330", "1,2,0", "1,2,360", "1,1,91")
-    result = from_rows(tmp_path, *rows, header="leg,radial_nm,angle_deg")
+    result = from_rows(
+        tmp_path, *(f"A,{r}" for r in rows), header="platform,leg,radial_nm,angle_deg"
+    )
     quarter_degree = 2 * np.tan(np.radians(0.25))
     expected = [1, 1, 1, 0.5, quarter_degree, quarter_degree]
     np.testing.assert_allclose(schools_of(result)["perpendicular_nm"], expected)

@@ -57,7 +57,7 @@ def test_a_bad_setting_is_refused_with_a_cure(with_covariates, settings, message
 
 
 def test_the_caller_overrides_the_file_which_overrides_the_defaults(tmp_path):
-    sightings = "leg,radial_km,angle_deg\n1,1,20"
+    sightings = "leg,platform,radial_km,angle_deg\n1,A,1,20"
     toml = 'truncation = 1.852\nvariance = "R2"\n[formula]\nomega = "1"'
     write_survey(tmp_path, sightings=sightings, settings=toml)
     settings = prepared(tmp_path, variance="r3").settings
@@ -109,6 +109,18 @@ def test_a_slope_can_sit_at_its_bound(small):
     assert 0 <= coefficients(result)["log_lambda"]["log_size"] < 1e-3
     assert any("at its bound" in note for note in result.run["notes"])
     assert total(result)["cv"] < 0.5
+
+
+def test_a_user_s_prior_is_on_the_coefficient_as_reported(small):
+    priors = {"log_lambda.log_size": "normal(0.4,0.001)", "log_tau_r.Intercept": "normal(0,0.001)"}
+    b = coefficients(fit(small, prior=priors))
+    assert b["log_lambda"]["log_size"] == pytest.approx(0.4, abs=1e-3)
+    assert b["log_tau_r"]["Intercept"] == pytest.approx(0, abs=1e-3)
+
+
+def test_a_term_that_never_varies_is_named(small):
+    model = prepared(small, **{"formula.omega": "platform + I(vessel == 2)"}).models[0]
+    assert "no coefficient: I(vessel == 2)" in model.sample.remarks.warnings[0]
 
 
 def test_a_fixed_surfacing_rate(small, small_fit):

@@ -59,21 +59,19 @@ class Coefficients:
         self._coordinate = {t.stratum: i for i, t in enumerate(self.free) if t.stratum is not None}
 
         chosen = _chosen_priors(self.free, settings.prior)
-        rows, priors = [], []
-        for i, term in enumerate(terms):
-            if term.fixed is not None:
-                continue
-            if term.label in chosen:  # on the coefficient itself, not standardised
-                row, prior = np.eye(1, len(terms), i)[0], chosen[term.label]
-            else:
-                # With no data, a flat prior has no mode. A weak one leaves the likelihood alone.
-                is_flat = settings.priors == "flat" and term.has_data
-                row, prior = standardise[i], Prior(0, np.inf) if is_flat else term.prior
-            if np.isfinite(prior.sd):
-                rows.append(row)
-                priors.append(prior)
-        self.prior_rows = np.reshape(rows, (len(rows), len(terms)))
-        self.priors = priors
+        # With no data, a flat prior has no mode. A weak one leaves the likelihood alone.
+        weak = [
+            i
+            for i, term in enumerate(terms)
+            if is_free[i] and term.label not in chosen
+            if settings.priors == "weak" or not term.has_data
+        ]
+        self._weak_rows, self._weak = standardise[weak], [terms[i].prior for i in weak]
+        self._chosen = {
+            i: chosen[term.label]
+            for i, term in enumerate(terms)
+            if term.label in chosen and np.isfinite(chosen[term.label].sd)
+        }
 
     @property
     def n_estimated(self) -> int:
@@ -96,18 +94,23 @@ class Coefficients:
             "basis": self.basis,
             "n_positive": len(positive),
             "at_positive": positive,
-            "n_priors": len(self.priors),
-            "prior_rows": self.prior_rows,
-            "prior_mean": [prior.mean for prior in self.priors],
-            "prior_sd": [prior.sd for prior in self.priors],
+            "n_priors": len(self._weak),
+            "prior_rows": self._weak_rows,
+            "prior_mean": [prior.mean for prior in self._weak],
+            "prior_sd": [prior.sd for prior in self._weak],
+            "n_chosen": len(self._chosen),
+            "at_chosen": [i + 1 for i in self._chosen],
+            "chosen_mean": [prior.mean for prior in self._chosen.values()],
+            "chosen_sd": [prior.sd for prior in self._chosen.values()],
+            "chosen_positive": [int(self.terms[i].positive) for i in self._chosen],
         }
 
     def undetermined(self, mode: Mode) -> list[Term]:
-        """The coefficients that the data say little about, whichever priors were used."""
+        """The coefficients that neither the data nor the user's own priors say much about."""
         if not np.isfinite(mode.precision).all():
             return []
-        sd: Floats = np.array([prior.sd for prior in self.priors])
-        rows = self.prior_rows @ self.basis / sd[:, None]
+        sd: Floats = np.array([prior.sd for prior in self._weak])
+        rows = self._weak_rows @ self.basis / sd[:, None]
         curvature, directions = np.linalg.eigh(mode.precision - rows.T @ rows)
         information = directions * np.maximum(curvature, 0) @ directions.T
         weak = np.array([term.prior.sd for term in self.free]) ** 2

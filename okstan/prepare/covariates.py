@@ -10,12 +10,12 @@ from okstan.prepare.sample import Sample
 from okstan.read.table import has_value, to_numbers
 
 BAD_WEATHER_FROM = 4  # Beaufort
-PER_SCHOOL = ("stratum", "mode", "clock", "platforms", "speed_kn")
+PER_SCHOOL = ("stratum", "mode", "clock", "speed_kn")
 LABELS = ("vessel", "set", "region", "season", "leg", "transect", "species")
 OPTIONAL = ("weather", "vessel")  # absent from a survey, they have one level
 # What the likelihood explains cannot also explain it.
 OUTCOMES = {"perpendicular_nm", "forward_nm", "angle_deg", "time", "school", "duplicate"}
-OUTCOMES |= {"size", "confirmed", "platform"}
+OUTCOMES |= {"size", "confirmed", "platform", "platforms"}
 
 
 def covariates(sample: Sample, names: Mapping[str, str], factors: Iterable[str]) -> pd.DataFrame:

@@ -26,7 +26,6 @@ class Formula:
     def __init__(self, parameter: str, text: str) -> None:
         self.setting = f"formula.{parameter}"
         self.text = text
-        self.variables: list[str] = []
         self.factors: set[str] = set()
         self.stepped: set[str] = set()  # in a comparison or a factor, so not smooth
         try:
@@ -38,18 +37,20 @@ class Formula:
             raise self.refusal("Only a right-hand side is wanted.")
         if "1" not in map(str, self.parsed):
             raise self.refusal("The intercept cannot be removed.")
-        for term in self.parsed:
-            for factor in term.factors:
-                if factor.eval_method.value == "lookup":
-                    self.variables.append(factor.expr)
-                elif factor.eval_method.value == "python":
-                    self._screen(factor.expr)
-        self.variables = list(dict.fromkeys(self.variables))
+        self._of_factor = {f.expr: self._screen(f) for term in self.parsed for f in term.factors}
+        self.variables = list(dict.fromkeys(v for names in self._of_factor.values() for v in names))
+
+    def variables_of(self, term: Any) -> list[str]:
+        return [name for factor in term.factors for name in self._of_factor[factor.expr]]
 
     def refusal(self, fault: str, cure: str = "Write it like: platform + log_size.") -> InputError:
         return InputError(Problem(f"Setting {self.setting}", fault, cure, value=self.text))
 
-    def _screen(self, expression: str) -> None:
+    def _screen(self, factor: Any) -> list[str]:
+        """The variables of a factor, if it is safe to evaluate."""
+        expression = factor.expr
+        if factor.eval_method.value != "python":
+            return [expression] if factor.eval_method.value == "lookup" else []
         cure = f"Use columns, arithmetic, comparisons and the functions {', '.join(FUNCTIONS)}."
         refusal = self.refusal(f"The term {expression} is not allowed.", cure)
         try:
@@ -63,8 +64,6 @@ class Formula:
                 raise refusal
             if node in functions and getattr(node, "id", None) not in FUNCTIONS:
                 raise refusal
-            if isinstance(node, ast.Name) and node not in functions:
-                self.variables.append(node.id)
             if isinstance(node, ast.Compare) or getattr(getattr(node, "func", 0), "id", 0) == "C":
                 self.stepped |= {n.id for n in ast.walk(node) if isinstance(n, ast.Name)}
         for call in calls:
@@ -72,6 +71,7 @@ class Formula:
                 raise refusal
             if getattr(call.func, "id", None) == "C" and isinstance(call.args[0], ast.Name):
                 self.factors.add(call.args[0].id)
+        return [node.id for node in nodes if isinstance(node, ast.Name) and node not in functions]
 
 
 def _can_explode(node: ast.AST) -> bool:
@@ -89,6 +89,7 @@ class Design:
     centre: NDArray[np.float64]  # with `scale`, standardises the continuous columns
     scale: NDArray[np.float64]
     constant: list[str]  # the variables with one value, which have no coefficient
+    idle: list[str]  # other terms that never vary, and so have none either
     _spec: Any
     _kept: NDArray[np.bool_]
 
@@ -104,7 +105,12 @@ class Design:
         centre = np.where(continuous, values.mean(axis=0), 0.0)
         scale = np.where(continuous, values.std(axis=0), 1.0)
         constant = [name for name in formula.variables if data[name].nunique() == 1]
-        return cls(formula, names.tolist(), centre, scale, constant, spec, kept)
+        idle = [
+            str(term)
+            for term, columns in spec.term_indices.items()
+            if not kept[list(columns)].any() and not set(formula.variables_of(term)) & set(constant)
+        ]
+        return cls(formula, names.tolist(), centre, scale, constant, idle, spec, kept)
 
     def matrix(self, data: pd.DataFrame) -> NDArray[np.float64]:
         return np.asarray(_evaluate(self.formula, self._spec, data), dtype=float)[:, self._kept]

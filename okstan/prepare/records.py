@@ -20,6 +20,13 @@ def complete_records(survey: Survey, settings: Settings, remarks: Remarks) -> pd
         records["set"] = records["stratum"].map(strata["set"].fillna(UNNAMED))
         records["transect"] = records["leg"].map(legs["transect"])
         _doubt_modes(survey.sightings["mode"], records["leg"].map(legs["mode"]), remarks)
+        for column in ("set", "region"):
+            if len(survey.sources_of(column)) > 1 and strata[column].isna().all():
+                remarks.warn(f"The column {column} is not used: it belongs with the strata.")
+    of_school = records.groupby("school")["species"].transform("first")
+    records["species"] = records["species"].where(records["species"].notna(), of_school)
+    if survey.condition("mode").isna().all():
+        remarks.note("There is no column mode, so all searching is taken to be in IO mode.")
     records["mode"] = survey.condition("mode").fillna("IO")
     records["clock"] = survey.condition("clock").fillna("second")
     records["speed_kn"] = _speeds(survey, settings)

@@ -24,16 +24,16 @@ def make_schools(
     records = complete_records(survey, settings, remarks)
     reason = pd.Series(None, index=records.index, dtype=object)
     reason[records["forward_nm"] < 0] = "behind abeam"
-    reason[_other_species(records, settings, remarks)] = "another species"
+    other = _other_species(records, settings, remarks)
+    reason[other] = np.where(records["species"][other].isna(), "no species", "another species")
     records["group"] = _groups(survey, records[reason.isna()], settings, remarks)
     kept = records[reason.isna()]
     kept = kept.assign(order_s=_order_s(kept)).sort_values(["order_s", "platform"], kind="stable")
 
-    repeated = (kept["mode"] == "CL") & kept["group"].duplicated()
-    reason[kept.index[repeated]] = "a later record of a school in closing mode"
-    kept = kept[~repeated]
     _require_some(survey, kept, reason)
     schools = _merge(kept)
+    if n := ((kept["mode"] == "CL") & kept["group"].duplicated()).sum():
+        remarks.note(f"Later records of a school in closing mode ({n:,}) give only its size.")
 
     outside = schools["perpendicular_nm"] > settings.truncation * (1 + 1e-12)
     truncated = kept["group"].isin(schools.loc[outside, "group"])
@@ -63,6 +63,14 @@ def _other_species(records: pd.DataFrame, settings: Settings, remarks: Remarks) 
             fault = "No record is of this species."
             raise InputError(Problem("Setting species", fault, cure, value=listed(absent)))
         remarks.warn(f"No record is of the chosen species {listed(absent)}.")
+    if (blank := records["species"].isna()).any():
+        remarks.warn(f"Records with no species are dropped. Rows: {listed(records.index[blank])}.")
+    split = records["species"].isin(settings.species).groupby(records["school"]).nunique() > 1
+    if split.any():
+        remarks.warn(
+            "Some duplicates disagree on the species, and only the records of the chosen one are "
+            f"kept, which lowers g(0). Schools: {listed(split.index[split])}."
+        )
     return ~records["species"].isin(settings.species)
 
 
@@ -110,8 +118,12 @@ def _merge(records: pd.DataFrame) -> pd.DataFrame:
     """One row a school, from records sorted by time."""
     earliest = records[~records["group"].duplicated()]
     schools = earliest[["group", "school", *CONDITIONS]].reset_index().set_index("group")
+    # A duplicate can span a change of watch.
+    watches = records.groupby("group")["platforms"].sum()
+    schools["platforms"] = watches.map({w: "".join(sorted(set(w))) for w in watches.unique()})
+    placing = records[(records["mode"] == "IO") | records.index.isin(earliest.index)]
     a, b, c = (
-        records[records["platform"] == platform].set_index("group").reindex(schools.index)
+        placing[placing["platform"] == platform].set_index("group").reindex(schools.index)
         for platform in PLATFORMS
     )
     window = schools["clock"].map(SIMULTANEOUS_S)

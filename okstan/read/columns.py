@@ -11,6 +11,7 @@ from okstan.units import ANGLE, AREA, FASTEST_KN, LENGTH, SPEED
 
 PLATFORMS = "ABC"
 LARGEST_SCHOOL = 100_000
+CONDITIONS = ["mode", "speed_kn", "vessel", "beaufort", "clock", "platforms"]
 YES_NO = {"yes": True, "no": False, "y": True, "n": False}
 YES_NO |= {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
 WATCHES = {
@@ -30,6 +31,7 @@ def read_strata(table: Table) -> pd.DataFrame:
         "set": table.label("set", complete=True),
         "region": table.label("region"),
         "season": table.label("season"),
+        **_conditions(table, complete=False),
     }
     return _with_unknown(table, columns)
 
@@ -63,25 +65,25 @@ def read_sightings(table: Table, *, has_effort: bool) -> pd.DataFrame:
     columns = {
         "leg": table.label("leg", complete=has_effort),
         "stratum": table.label("stratum", complete=not has_effort),
-        "school": table.label("school"),
+        "school": table.optional_label("school"),
         "platform": table.code("platform", {p: p for p in PLATFORMS}, complete=True).fillna("A"),
         "time": table.seconds("time"),
         **_position(table),
         "size": size,
         "confirmed": confirmed.ne(False),
         "duplicate": table.code("duplicate", duplicate, complete=False),
-        "species": table.label("species"),
+        "species": table.optional_label("species"),
         **_conditions(table, complete=not has_effort),
     }
     return _with_unknown(table, columns)
 
 
 def _conditions(table: Table, *, complete: bool) -> dict[str, pd.Series]:
-    """What a leg states, and a sighting may state for itself."""
+    """What a leg states. Its stratum may do so for it, and a sighting for itself."""
     return {
         "mode": table.code("mode", {"IO": "IO", "CL": "CL"}, complete=complete),
         "speed_kn": _quantity(table, "speed", SPEED, high=FASTEST_KN, above=True),
-        "vessel": table.label("vessel"),
+        "vessel": table.optional_label("vessel"),
         "beaufort": table.number("beaufort", 0, 12),
         "clock": table.code("clock", {"second": "second", "minute": "minute"}, complete=False),
         "platforms": table.code("platforms", WATCHES, complete=False),
@@ -125,6 +127,9 @@ def _hours(table: Table, needed: pd.Series) -> pd.Series:
     wrong = (seconds <= 0) | (undated != (end.abs() <= DAY_S)) & seconds.notna()
     cure = "Correct it, and give both times a date or neither."
     timed.refuse(wrong, "end", "A leg must end after its start.", cure)
+    cure = "If the times are not swapped, give them dates."
+    overnight = undated & (end < start) & (seconds > DAY_S / 2)
+    timed.refuse(overnight, "end", "It is before the start, or over 12 hours after it.", cure)
     return (seconds / 3600).reindex(needed.index)
 
 

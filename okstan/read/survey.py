@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from okstan.messages import InputError, Problem
-from okstan.read.columns import read_effort, read_sightings, read_strata
+from okstan.read.columns import CONDITIONS, read_effort, read_sightings, read_strata
 from okstan.read.files import read_files
 from okstan.read.table import Table
 from okstan.units import AREA, LENGTH, Units
@@ -73,6 +73,10 @@ def read_survey(path: str | PathLike[str]) -> Survey:
     strata = effort = None
     if has_effort:
         strata, effort = read_strata(tables["strata"]), read_effort(tables["effort"])
+        for column in CONDITIONS:
+            of_stratum = _rows_of(effort["stratum"], strata["stratum"]).map(strata.pop(column))
+            if of_stratum.notna().any():
+                effort[column] = of_stratum.where(effort[column].isna(), effort[column])
         length_unit = tables["effort"].unit("length", LENGTH) or "nm"
         units = Units(distance, length_unit, tables["strata"].unit("area", AREA) or "nm2")
     sightings = read_sightings(records, has_effort=has_effort)
@@ -111,7 +115,10 @@ def _check_links(survey: Survey, tables: dict[str, Table]) -> None:
 
 def _check_duplicates(survey: Survey, table: Table) -> None:
     records = survey.sightings
-    watch = survey.condition("platforms").fillna("ABC")
+    watch = survey.condition("platforms")
+    if not table.has("platform") and (watch.dropna() != "A").any():
+        table.lacks("platform", "Add it, since the column platforms names others than A.")
+    watch = watch.fillna("ABC")
     on_watch = [platform in on for platform, on in zip(records["platform"], watch, strict=True)]
     cure = "Correct it, or the platforms column of its leg."
     off_watch = ~pd.Series(on_watch, index=records.index)

@@ -82,6 +82,11 @@ class Table:
         self._check_complete(column, cells != "", complete)
         return cells.where(cells != "")
 
+    def optional_label(self, column: str) -> pd.Series:
+        """For a column that may be left empty, which R writes as NA."""
+        cells = self.text(column)
+        return cells.where(has_value(cells))
+
     def number(
         self, column: str, low: float, high: float, *, complete: bool = False, above: bool = False
     ) -> pd.Series:

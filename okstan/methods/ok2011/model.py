@@ -9,6 +9,7 @@ from okstan.engines.differences import Stencil
 from okstan.engines.mode import CONVERGED, Mode, find_mode, polish
 from okstan.methods.base import Progress, Solution
 from okstan.methods.coefficients import Coefficients
+from okstan.methods.ok2011.doubts import doubt_g0, doubt_large_schools
 from okstan.methods.ok2011.grid import Grid
 from okstan.methods.ok2011.interpolation import choose_nodes
 from okstan.methods.ok2011.layout import Layout
@@ -35,12 +36,13 @@ class Model:
         self.sample, self.settings = sample, settings
         self.predictors = Predictors(sample, settings)
         self.covariates = self.predictors.covariates
-        self.coefficients = Coefficients(make_terms(sample, settings, self.predictors), settings)
         self.censor = settings.censor_size or censor_size(sample.schools["size"])
+        terms = make_terms(sample, settings, self.predictors, self.censor)
+        self.coefficients = Coefficients(terms, settings)
         self.layout = self.layout_of(np.arange(len(sample.schools)))
         if self.censor != PAPER_CENSOR_SIZE and not self.predictors.singles:
             sample.remarks.note(f"Sizes are censored from {self.censor} up, not the paper's 9.")
-        _doubt_g0(sample, settings)
+        doubt_g0(sample, settings)
 
     def solve(self, engine: Engine, progress: Progress) -> Solution:
         point, stencil = self.coefficients.start, self.coefficients.stencil
@@ -61,6 +63,7 @@ class Model:
                 f"The grid's integration error is {error:.1g}, not within {TOLERANCE:g}. Look for "
                 "extreme coefficients or distances, or try integration=adaptive."
             )
+        doubt_large_schools(self.sample, self.censor, self._tail_scale(point))
 
         if self.settings.integration == "adaptive":
             progress("Finding the mode with integrate_1d, which is slow")
@@ -102,6 +105,10 @@ class Model:
     def _size_rule(self, point: Floats, n_tail: int) -> SizeRule:
         if self.predictors.singles:
             return SizeRule.of_singles()
+        return SizeRule.of(self.censor, self._tail_scale(point), n_tail)
+
+    def _tail_scale(self, point: Floats) -> float:
+        """Over how many animals the frequency of large schools falls by e."""
         coefficients = self.coefficients
         theta = coefficients.origin + coefficients.basis @ point
         (log_phi0,) = theta[np.subtract(coefficients.places("log_phi0"), 1)]
@@ -109,7 +116,7 @@ class Model:
         # pi(s) of the stratum with the largest schools falls by phi1 / (phi0 + phi1) an animal,
         # and where phi0 is large it does so only past its mean.
         scale = max(1 / np.logaddexp(0, log_phi0 - log_phi1), np.exp(min(log_phi1, 20)) / 2)
-        return SizeRule.of(self.censor, float(np.clip(scale, 3, 1e5)), n_tail)
+        return float(np.clip(scale, 3, 1e5))
 
     def _audit(self, program: Program, reference: Program, point: Floats) -> float:
         """The mean error in log likelihood, or the worst relative one in a half-width."""
@@ -136,20 +143,3 @@ class Model:
 
 def _evenly(items: np.ndarray, n: int) -> np.ndarray:
     return items[np.linspace(0, len(items) - 1, min(n, len(items))).round().astype(int)]
-
-
-def _doubt_g0(sample: Sample, settings: Settings) -> None:
-    schools = sample.schools
-    if settings.g0 is not None:
-        return
-    cure = "Give an outside estimate with the settings g0 and g0_cv."
-    if not ((schools["mode"] == "IO") & (schools["platforms"].str.len() > 1)).any():
-        sample.remarks.warn(
-            "One platform cannot determine g(0), and no two worked independently here. "
-            f"g(0) and abundance rest on the priors and the form of the hazard. {cure}"
-        )
-    elif schools["pattern"].isin(["A", "B", "C", "CL"]).all():
-        sample.remarks.warn(
-            "No school was sighted twice, so g(0) is poorly determined and rests on the priors. "
-            f"Check that duplicates share a label in the column school. {cure}"
-        )

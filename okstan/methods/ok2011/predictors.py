@@ -50,6 +50,12 @@ class Predictors:
             frame = sized.assign(distance=_distance(schools))[schools["mode"] == mode]
             self.designs[CONFIRMATION[mode]] = Design.of(formulas[CONFIRMATION[mode]], frame)
 
+        for design in self.designs.values():
+            if design.idle:
+                sample.remarks.warn(
+                    f"Terms of {design.formula.setting} that never vary have no coefficient: "
+                    f"{listed(design.idle)}. Labels are text: compare them as in vessel == '2'."
+                )
         constant = {v for name in HAZARD for v in self.designs[name].constant}
         if left_out := listed(sorted(constant - {"size", "log_size"})):
             sample.remarks.note(f"Covariates that do not vary have no coefficient: {left_out}.")
@@ -101,8 +107,8 @@ def _formula(parameter: str, text: str) -> Formula:
         cure = "Use it as a number, or in a comparison such as I(size == 1)."
         raise formula.refusal("Size and distance cannot be factors.", cure)
     if parameter in CONFIRMATION.values():
-        for term in map(str, formula.parsed):
-            if term != "log_size" and "log_size" in Formula(parameter, term).variables:
+        for term in formula.parsed:
+            if str(term) != "log_size" and "log_size" in formula.variables_of(term):
                 raise formula.refusal(f"It has the term {term}.", "Use log_size on its own here.")
     return formula
 

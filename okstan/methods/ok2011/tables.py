@@ -21,7 +21,7 @@ def detection_table(program: Program, layout: Layout, point: Floats) -> pd.DataF
     covariates = _binned(layout.covariates)
     if names := list(covariates):
         combinations = covariates.drop_duplicates().sort_values(names)
-        rows = rows.merge(combinations.drop(columns="platforms", errors="ignore"), how="cross")
+        rows = rows.merge(combinations, how="cross")
     if "speed_kn" not in rows:
         rows["speed_kn"] = layout.schools["speed_kn"].mean().round(2)
 

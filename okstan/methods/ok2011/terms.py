@@ -34,9 +34,11 @@ LOG_PHI1_SD = 1.5  # about the log of the set's mean recorded size less one
 NO_SECOND_ANIMAL = -100.0  # the log_phi1 of a survey of single animals
 
 
-def make_terms(sample: Sample, settings: Settings, predictors: Predictors) -> list[Term]:
+def make_terms(
+    sample: Sample, settings: Settings, predictors: Predictors, censor: int
+) -> list[Term]:
     terms = _hazard_terms(sample.schools, settings, predictors.designs)
-    terms += _size_terms(sample, predictors.singles)
+    terms += _size_terms(sample, predictors.singles, censor)
     for mode in predictors.confirming:
         confirmed = sample.schools.loc[sample.schools["mode"] == mode, "confirmed"].mean()
         name = CONFIRMATION[mode]
@@ -84,9 +86,9 @@ def _hazard_terms(
     ]
 
 
-def _size_terms(sample: Sample, singles: bool) -> list[Term]:
+def _size_terms(sample: Sample, singles: bool, censor: int) -> list[Term]:
     sized = sample.schools[sample.schools["size"].notna()]
-    extra = sized["size"] - 1
+    extra = sized["size"].clip(upper=censor) - 1
     typical = max(extra.mean(), 0.1)
     by_stratum = extra.groupby(sized["stratum"]).agg(["sum", "count"])
     by_stratum = by_stratum.reindex(sample.strata.index, fill_value=0)
@@ -109,7 +111,9 @@ def _size_terms(sample: Sample, singles: bool) -> list[Term]:
 
     remarks = sample.remarks
     if singles:
-        remarks.note("Every school is a single animal, so there is no model of school size.")
+        remarks.note("Every school counts as a single animal, so there is no model of school size.")
+        if sized.empty:
+            remarks.warn("No school has a size, so this is the abundance of schools, not animals.")
         true_size = [_absent(true_size[0]), *(_absent(t, NO_SECOND_ANIMAL) for t in true_size[1:])]
     elif sized["confirmed"].all():
         remarks.note("Every size is taken as confirmed, so there is no model of size error.")
