@@ -70,14 +70,15 @@ data {
   vector[n_cells] cell_weight;  // schools in the likelihood
   vector[n_cells] cell_count;   // schools that enter abundance
 
-  // Batches: pattern, timed, confirmation status, first and last school, first and last size.
+  // A batch is: its pattern; 1 if its delays are timed to the second; its confirmation status (1,
+  // -1, or 0 if not modelled); its first and last school; its first and last size.
   int n_batches, n_shards, n_schools;
   array[n_classes, 2] int class_batches;
   array[n_batches, 7] int batch;
   array[n_shards, 4] int shard;    // first and last class, first and last batch
   array[n_schools] int stratum, cell;
   array[n_schools] int record;     // the row of recorded_size_pmf
-  vector[n_schools] weight;        // 1, unless a school is shared between classes
+  vector[n_schools] weight;        // 1, but for copies that interpolate a continuous covariate
   matrix[n_schools, 5] position;   // x, y, the near and far ends of the window, and speed
   matrix[n_schools, n_x] across;   // see tail_weights
   matrix[n_schools, n_y] ahead, beyond;
@@ -114,11 +115,10 @@ model {
 #include parts/ok2011_quantities.stan
     if (n_schools) {
       target += reduce_sum_static(
-        partial_log_lik, shard, 1, hazards, gamma,
-        lambda, size_pmf, record_pmf, confirm_logit, confirm_size_effect, adaptive, n_summed,
-        x_rule, y_rule, on_watch, mode, class_situations, class_cells, class_batches, speed,
-        cell_situation, cell_stratum, cell_weight, batch, stratum, record, weight, position, across,
-        ahead, beyond, window_node, window_weight);
+        partial_log_lik, shard, 1, hazards, gamma, lambda, size_pmf, record_pmf, confirm_logit,
+        confirm_size_effect, adaptive, n_summed, x_rule, y_rule, on_watch, mode, class_situations,
+        class_cells, class_batches, speed, cell_situation, cell_stratum, cell_weight, batch,
+        stratum, record, weight, position, across, ahead, beyond, window_node, window_weight);
     }
     if (n_priors) target += normal_lpdf(prior_rows * theta | prior_mean, prior_sd);
     if (n_chosen) {

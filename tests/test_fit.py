@@ -135,6 +135,8 @@ def test_humpbacks_from_one_platform():
     assert total(result)["abundance"] == pytest.approx(3090, rel=0.25)
     assert not any("One platform" in warning for warning in result.warnings)
     assert "One platform cannot determine g(0)" in fit(survey, truncation="5.5km").warnings[0]
+    flat = fit(survey, truncation="5.5km", priors="flat")
+    assert not flat.converged or any("Abundance is not determined" in w for w in flat.warnings)
 
 
 @needs_shared
