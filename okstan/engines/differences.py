@@ -1,6 +1,5 @@
 """Derivatives by central differences."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,10 +21,15 @@ class Stencil:
 
     local: NDArray[np.bool_]
 
-    def around(self, point: Floats) -> Floats:
-        """The point itself, then the steps up, then the steps down."""
+    def above(self, point: Floats) -> Floats:
+        """The point itself, then the steps up."""
         steps = STEP * np.vstack([np.eye(len(point))[~self.local], self.local])
-        return np.vstack([point, point + steps, point - steps])
+        return np.vstack([point, point + steps])
+
+    def around(self, point: Floats) -> Floats:
+        """The same, then the steps down."""
+        above = self.above(point)
+        return np.vstack([above, 2 * point - above[1:]])
 
     def jacobian(self, values: Floats, owner: NDArray[np.int_]) -> Floats:
         """`owner` is the local coordinate that each output depends on, or SHARED for none."""
@@ -43,8 +47,6 @@ class Stencil:
         hessian[np.ix_(~local, local)] = hessian[np.ix_(local, ~local)].T
         return (hessian + hessian.T) / 2
 
-    def rough_precision(self, gradients: Callable[[Floats], Floats], point: Floats) -> Floats:
-        """Minus the Hessian, from the steps up alone."""
-        points = self.around(point)
-        up = gradients(points[: len(points) // 2 + 1])
-        return -self.hessian(np.vstack([up, 2 * up[0] - up[1:]]))
+    def rough_hessian(self, gradients: Floats) -> Floats:
+        """From the points of `above` alone."""
+        return self.hessian(np.vstack([gradients, 2 * gradients[0] - gradients[1:]]))

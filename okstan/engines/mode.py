@@ -63,20 +63,23 @@ class Mode:
         return None
 
 
-def find_mode(density: Density, start: Floats, stencil: Stencil, iterations: int) -> Mode:
-    bound, first_run = density.bind(), min(FIRST_RUN, iterations)
-    point = bound.optimize(start, first_run)
-    precision = stencil.rough_precision(lambda points: bound.gradients(points)[1], point)
-    if iterations > first_run and np.isfinite(precision).all():
-        del bound  # before the next one takes as much memory
-        bound = density.bind(precision)
-        point = bound.optimize(point, iterations - first_run)
+def find_mode(
+    density: Density, start: Floats, stencil: Stencil, iterations: int, near: Mode | None = None
+) -> Mode:
+    """`near` is the mode of a density much like this one, which saves the first run."""
+    if near is None or near.failure:
+        first_run = min(FIRST_RUN, iterations)
+        near = _first_run(density.bind(), start, stencil, first_run)
+        iterations -= first_run
+    bound = density.bind(near.precision if np.isfinite(near.precision).all() else None)
+    point = bound.optimize(near.point, iterations) if iterations else near.point
 
     rounds = iterations // ITERATIONS_PER_HESSIAN
-    mode = Mode.at(bound, point, precision)
+    mode = Mode.at(bound, point, near.precision)
     mode = _measure(bound, polish(bound, mode).point if rounds else point, stencil)
-    for _ in range(rounds - 1):
-        if not mode.decrement > SETTLED:
+    for done in range(1, rounds):
+        # On a ridge that rises for ever, as flat priors allow, nothing ever quite settles.
+        if not mode.decrement > (SETTLED if done < 3 else CONVERGED):
             break
         point = polish(bound, mode).point
         if (point == mode.point).all():
@@ -103,6 +106,12 @@ def polish(bound: Whitened, mode: Mode, aim: float = AIM, steps: int = 20) -> Mo
             covariance = covariance + np.outer(moved, moved - bend @ covariance) / curvature
         mode = higher
     return mode
+
+
+def _first_run(bound: Whitened, start: Floats, stencil: Stencil, iterations: int) -> Mode:
+    point = bound.optimize(start, iterations)
+    log_densities, gradients = bound.gradients(stencil.above(point))
+    return Mode(point, log_densities[0], gradients[0], -stencil.rough_hessian(gradients))
 
 
 def _measure(bound: Whitened, point: Floats, stencil: Stencil) -> Mode:

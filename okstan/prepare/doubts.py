@@ -12,7 +12,7 @@ def doubt_truncation(
     schools: pd.DataFrame, outside: pd.Series, truncation: float, remarks: Remarks
 ) -> None:
     cure = "Check the setting truncation, and the unit in the distances' header."
-    if outside.mean() > 1 / 3:
+    if outside.mean() > 0.5:
         remarks.warn(f"Truncation drops {outside.mean():.0%} of the schools. {cure}")
     if len(schools) >= ENOUGH_TO_JUDGE and schools["perpendicular_nm"].max() < truncation / 4:
         remarks.warn(f"Every school is within a quarter of the truncation distance. {cure}")

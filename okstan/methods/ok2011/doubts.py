@@ -1,5 +1,6 @@
 """Warnings about what the 2011 model cannot learn from a survey."""
 
+from okstan.engines.mode import Mode
 from okstan.prepare.sample import Sample
 from okstan.settings import Settings
 
@@ -25,6 +26,19 @@ def doubt_g0(sample: Sample, settings: Settings) -> None:
         sample.remarks.warn(
             "No school was sighted twice, so g(0) is poorly determined and rests on the priors. "
             f"Check that duplicates share a label in the column school. {cure}"
+        )
+
+
+def doubt_grid(sample: Sample, mode: Mode, error: float, tolerance: float) -> None:
+    if error > tolerance:
+        sample.remarks.warn(
+            f"The grid's integration error is {error:.1g}, not within {tolerance:g}. Look for "
+            "extreme coefficients or distances, or try integration=adaptive."
+        )
+    elif not error <= tolerance and not mode.failure:
+        sample.remarks.warn(
+            "integrate_1d failed at the mode, so the grid's integration error is not known. "
+            "Look for extreme coefficients or distances."
         )
 
 

@@ -17,7 +17,7 @@ GRID_COST = 150  # a grid costs about as much as this many schools
 
 def choose_nodes(classes: pd.DataFrame, smooth: list[str], n: int) -> Nodes:
     """n Chebyshev nodes for each smooth covariate with more values, if that saves work."""
-    many = [name for name in smooth if classes[name].nunique() > n > 0]
+    many = [name for name in smooth if classes[name].nunique() > n]
     exact_cost = len(classes) + GRID_COST * len(classes.drop_duplicates())
     cost = len(classes) + GRID_COST * len(classes.drop(columns=many).drop_duplicates())
     if n ** len(many) * cost >= exact_cost:

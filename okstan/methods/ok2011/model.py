@@ -9,7 +9,7 @@ from okstan.engines.differences import Stencil
 from okstan.engines.mode import CONVERGED, Mode, find_mode, polish
 from okstan.methods.base import Progress, Solution
 from okstan.methods.coefficients import Coefficients
-from okstan.methods.ok2011.doubts import doubt_g0, doubt_large_schools
+from okstan.methods.ok2011.doubts import doubt_g0, doubt_grid, doubt_large_schools
 from okstan.methods.ok2011.grid import Grid
 from okstan.methods.ok2011.interpolation import choose_nodes
 from okstan.methods.ok2011.layout import Layout
@@ -23,10 +23,11 @@ from okstan.settings import Settings
 
 __all__ = ["PROGRAM", "Model"]
 
-# Nodes in x, in y, in a window, among the large sizes and in a continuous covariate (0: exact),
-# from the first try to the last.
-LEVELS = ((12, 16, 3, 5, 5), (16, 24, 5, 8, 7), (24, 40, 8, 12, 10), (36, 72, 14, 20, 0))
+# Nodes in x, in y, in a window, among the large sizes and in a continuous covariate, from
+# the first try to the last.
+LEVELS = ((12, 16, 3, 5, 5), (16, 24, 5, 8, 7), (24, 40, 8, 12, 10), (36, 72, 14, 20, 14))
 TOLERANCE = 5e-5  # for one school, so 0.05 in the log likelihood of a thousand
+MOST_MEMORY = 4e9  # bytes that a finer grid may take
 AUDITED_SCHOOLS = 60
 AUDITED_CLASSES = 16
 
@@ -45,31 +46,13 @@ class Model:
         doubt_g0(sample, settings)
 
     def solve(self, engine: Engine, progress: Progress) -> Solution:
-        point, stencil = self.coefficients.start, self.coefficients.stencil
-        if self.settings.g0 is not None:  # its prior ties the strata together
-            stencil = Stencil(np.zeros_like(stencil.local))
-        for level in range(len(LEVELS)):
-            progress("Finding the mode" + (" on a finer grid" if level else ""))
-            program = self.program(engine, level, point)
-            density = program.density(self.layout)
-            mode = find_mode(density, point, stencil, self.settings.max_iterations)
-            progress("Auditing the grid against integrate_1d")
-            point = mode.point
-            error = self._audit(program, self.reference(engine, level, point), point)
-            if not error > TOLERANCE:
-                break
-        if not error <= TOLERANCE:
-            self.sample.remarks.warn(
-                f"The grid's integration error is {error:.1g}, not within {TOLERANCE:g}. Look for "
-                "extreme coefficients or distances, or try integration=adaptive."
-            )
-        doubt_large_schools(self.sample, self.censor, self._tail_scale(point))
-
+        program, reference, mode, error = self._on_the_grid(engine, progress)
+        doubt_grid(self.sample, mode, error, TOLERANCE)
+        doubt_large_schools(self.sample, self.censor, self._tail_scale(mode.point))
         if self.settings.integration == "adaptive":
             progress("Finding the mode with integrate_1d, which is slow")
-            program = self.reference(engine, level, point)
-            bound = program.density(self.layout).bind()
-            mode = polish(bound, Mode.at(bound, point, mode.precision), aim=CONVERGED / 100)
+            program, bound = reference, reference.density(self.layout).bind()
+            mode = polish(bound, Mode.at(bound, mode.point, mode.precision), aim=CONVERGED / 100)
         progress("Tabulating detection and patterns")
         return Solution(
             mode,
@@ -79,6 +62,30 @@ class Model:
             detection_table(program, self.layout, mode.point),
             pattern_table(replace(program, adaptive=False), self.layout, mode.point),
         )
+
+    def _on_the_grid(
+        self, engine: Engine, progress: Progress
+    ) -> tuple[Program, Program, Mode, float]:
+        """The first grid to pass its audit, or the finest; its reference, mode and error."""
+        start, stencil = self.coefficients.start, self.coefficients.stencil
+        if self.settings.g0 is not None:  # its prior ties the strata together
+            stencil = Stencil(np.zeros_like(stencil.local))
+        level, program, mode = 0, self.program(engine, 0, start), None
+        while True:
+            progress("Finding the mode" + (" on a finer grid" if level else ""))
+            density = program.density(self.layout)
+            mode = find_mode(density, start, stencil, self.settings.max_iterations, mode)
+            progress("Auditing the grid against integrate_1d")
+            reference = self.reference(engine, level, mode.point)
+            error = self._audit(program, reference, mode.point)
+            level += 1
+            if not error > TOLERANCE or level == len(LEVELS):
+                break
+            finer = self.program(engine, level, mode.point)
+            if finer.memory(self.layout) > MOST_MEMORY:
+                break
+            program = finer
+        return program, reference, mode, error
 
     def layout_of(self, places: np.ndarray) -> Layout:
         covariates = self.covariates[self.predictors.of_hazard].iloc[places]

@@ -36,6 +36,12 @@ class Program:
         data, _ = self._with_schools(layout.interpolated(self.nodes))
         return Density(self.engine, PROGRAM, data | {"fitting": 1})
 
+    def memory(self, layout: Layout) -> float:
+        """Roughly the bytes that the density takes."""
+        copies = layout.interpolated(self.nodes)
+        per_node = 400 * (copies.of_class.max() + 1) * len(self.rule.sizes) + 30 * len(copies.cell)
+        return float(self.grid.n_x * self.grid.n_y * per_node)
+
     def log_prior(self, layout: Layout, point: Floats) -> float:
         """The log density without the schools."""
         bound = self._without_schools(layout.interpolated(self.nodes), {"fitting": 1})
