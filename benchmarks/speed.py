@@ -5,6 +5,7 @@ Needs a Unix for the peak memory. Each time is the median of its repeats.
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -103,14 +104,18 @@ def fits(engine: str, scratch: Path, repeats: int) -> None:
     gap = (one / two - 1).abs().max()
     show("  largest change in an abundance", f"{gap:.0e}", "the same estimates", gap < 1e-4)
 
-    for name, scenario in (("schools", {"schools": 25_000}), ("strata", {"strata": 400})):
+    for name, scenario in (
+        ("schools", {"schools": 28_000}),
+        ("strata", {"schools": 2800, "strata": 400}),
+    ):
         okstan.simulate(scratch / name, **scenario)
         seconds, memory = fit(scratch / name)
+        name += f" (n = {okstan.load(scratch / '2').run['schools']:,})"
         met = seconds <= 10 * base[0] and memory < 2
         show(f"  ten times the {name}", text(seconds, memory), f"{10 * base[0]:.0f} s, 2 GB", met)
 
     varied, rng = scratch / "varied", np.random.default_rng(1)
-    okstan.simulate(varied)
+    shutil.copytree(EXAMPLE, varied)
     effort = pd.read_csv(varied / "effort.csv")
     effort = effort.assign(glare=rng.random(len(effort)), swell=rng.random(len(effort)))
     effort.to_csv(varied / "effort.csv", index=False)

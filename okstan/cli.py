@@ -81,7 +81,7 @@ def main() -> None:
 @click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="[default: the cores]")
 @seed_option
 @click.option(
-    "--no-report", is_flag=True, expose_value=False, help="Write only tables and run.json."
+    "--no-report", is_flag=True, expose_value=False, help="No effect yet: okstan writes no report."
 )
 def fit(survey: Path, out: Path | None, **options: Any) -> None:
     """Estimate abundance from SURVEY, a folder of CSV files or a workbook."""

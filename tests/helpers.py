@@ -82,4 +82,6 @@ def point_of(model, truth):
         if term.label == "log_tau_r.Intercept":
             value += np.exp(truth["log_gamma_r"]["Intercept"]) * np.log(model.settings.truncation)
         theta.append(np.log(value) if term.positive else value)
-    return np.linalg.lstsq(model.coefficients.basis, theta - model.coefficients.origin)[0]
+    return np.linalg.lstsq(model.coefficients.basis, theta - model.coefficients.origin, rcond=None)[
+        0
+    ]

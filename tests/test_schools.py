@@ -144,6 +144,14 @@ def test_angles_abeam_and_dead_ahead(tmp_path):
     assert list(result.dropped.index) == [8]
 
 
+@pytest.mark.parametrize("step", [1, 5])
+def test_one_finely_measured_angle_does_not_hide_the_rounding(tmp_path, step):
+    rows = [f"1,A,1,{angle}" for angle in [0, 0.01, *(step * (1 + np.arange(30) % 17))]]
+    result = from_rows(tmp_path, *rows, header="leg,platform,radial_nm,angle_deg")
+    x = schools_of(result)["perpendicular_nm"].iloc[0]
+    assert x == pytest.approx(np.tan(np.radians(step / 4)))
+
+
 def test_doubtful_data_get_warnings(tmp_path):
     heaped = [f"1,{i},A,10:{i:02}:00,1,{10 * (i % 5 + 1)}" for i in range(30)]
     header = "leg,school,platform,time,radial_nm,angle_deg"

@@ -77,7 +77,7 @@ def _look_up(sample: Sample, name: str, setting: str, *, optional: bool) -> pd.D
     for source, rows, values in reversed(sources):
         here = pd.DataFrame({"value": values.astype(object), "source": source, "row": rows})
         here = here.loc[schools]
-        text = here["value"].fillna("").astype(str)
+        text = here["value"].astype(str).where(here["value"].notna(), "")
         given = text != "" if name in LABELS else has_value(text)
         here["value"] = here["value"].where(given)
         found = here.where(given | (found["source"] == ""), found, axis=0)

@@ -54,30 +54,33 @@ class Formula:
         cure = f"Use columns, arithmetic, comparisons and the functions {', '.join(FUNCTIONS)}."
         refusal = self.refusal(f"The term {expression} is not allowed.", cure)
         try:
-            nodes = list(ast.walk(ast.parse(expression, mode="eval")))
+            tree = ast.parse(expression, mode="eval")
         except SyntaxError:
             raise refusal from None
-        calls = [node for node in nodes if isinstance(node, ast.Call)]
-        functions = [call.func for call in calls]
-        for node in nodes:
+        for node in ast.walk(tree):
             if not isinstance(node, SYNTAX + ARITHMETIC) or _can_explode(node):
                 raise refusal
-            if node in functions and getattr(node, "id", None) not in FUNCTIONS:
-                raise refusal
-            if isinstance(node, ast.Compare) or getattr(getattr(node, "func", 0), "id", 0) == "C":
-                self.stepped |= {n.id for n in ast.walk(node) if isinstance(n, ast.Name)}
-        for call in calls:
-            if len(call.args) != 1:
-                raise refusal
-            if getattr(call.func, "id", None) == "C" and isinstance(call.args[0], ast.Name):
-                self.factors.add(call.args[0].id)
-        return [node.id for node in nodes if isinstance(node, ast.Name) and node not in functions]
+            if isinstance(node, ast.Compare):
+                self.stepped.update(_variables(node))
+            if isinstance(node, ast.Call):
+                if ast.unparse(node.func) not in FUNCTIONS or len(node.args) != 1:
+                    raise refusal
+                if ast.unparse(node.func) == "C":
+                    self.stepped.update(_variables(node))
+                    if isinstance(node.args[0], ast.Name):
+                        self.factors.add(node.args[0].id)
+        return _variables(tree)
+
+
+def _variables(tree: ast.AST) -> list[str]:
+    functions = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    return [n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in functions]
 
 
 def _can_explode(node: ast.AST) -> bool:
     """Arithmetic on constants alone, such as 9**9**9, which Python would try to finish."""
     is_power_or_product = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow | ast.Mult)
-    return is_power_or_product and not any(isinstance(n, ast.Name) for n in ast.walk(node))
+    return is_power_or_product and not _variables(node)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.messages import InputError, Problem, Remarks, counted, listed, suggestion
-from okstan.prepare.doubts import doubt_records, doubt_truncation
+from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_records, doubt_truncation
 from okstan.prepare.records import complete_records
 from okstan.read.columns import PLATFORMS
 from okstan.read.survey import Survey
@@ -176,14 +176,20 @@ def _move_off_trackline(
     moved = pd.Series(min([truncation / 100, *positive]) / 4, index=schools.index)
     angles = records["angle_deg"].dropna()
     if len(angles):
-        steps = [step for step in (10, 5) if len(angles) >= 20 and (angles % step == 0).all()]
-        step = max(steps) if steps else min([1, *angles[angles > 0]])
-        moved = moved.mask(y > 0, y * np.tan(np.radians(step / 4)))
+        moved = moved.mask(y > 0, y * np.tan(np.radians(_rounding_step(angles) / 4)))
     remarks.note(
         f"Schools recorded exactly on the trackline ({on_line.sum()}) are moved off it by a "
         "quarter of the rounding step, because the likelihood is unbounded there."
     )
     return schools.assign(perpendicular_nm=x.mask(on_line, moved.clip(upper=truncation)))
+
+
+def _rounding_step(angles: pd.Series) -> float:
+    """The coarsest usual step that nearly every angle keeps to, in degrees."""
+    for step in (10, 5, 1, 0.1) if len(angles) >= ENOUGH_TO_JUDGE else (1, 0.1):
+        if np.isclose(angles / step, (angles / step).round()).mean() >= 0.9:
+            return step
+    return min([1, *angles[angles > 0]])
 
 
 def _require_some(survey: Survey, kept: pd.DataFrame, reason: pd.Series) -> None:
