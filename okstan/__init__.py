@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from okstan.comparison import compare
     from okstan.fitting import fit
     from okstan.messages import InputError
     from okstan.present.result import Result, load
@@ -12,13 +13,24 @@ if TYPE_CHECKING:
     from okstan.studies.run import study
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "Survey", "fit", "load", "read_survey", "simulate", "study"]
+__all__ = [
+    "InputError",
+    "Result",
+    "Survey",
+    "compare",
+    "fit",
+    "load",
+    "read_survey",
+    "simulate",
+    "study",
+]
 
 # Imported on first use, so that `okstan --help` need not wait for pandas.
 _HOMES = {
     "InputError": "messages",
     "Result": "present.result",
     "Survey": "read.survey",
+    "compare": "comparison",
     "fit": "fitting",
     "load": "present.result",
     "read_survey": "read.survey",

@@ -1,8 +1,6 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ import click
 
 from okstan import __version__
 from okstan.messages import EngineError, InputError, Problem, counted
+from okstan.terminal import show_progress
 
 ENGINE_FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
@@ -45,7 +44,11 @@ def set_option(text: str) -> Any:
 
 
 survey_argument = click.argument("survey", type=click.Path(path_type=Path))
+folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 method_option = click.option("--method", default="ok2011", show_default=True, metavar="NAME")
+bayes_option = click.option(
+    "--bayes", is_flag=True, help="Sample the posterior.  [default: its mode]"
+)
 settings_option = set_option("A setting, such as truncation=5.5km. May be repeated.")
 engine_option = click.option(
     "--engine",
@@ -70,6 +73,7 @@ def main() -> None:
 @main.command()
 @survey_argument
 @method_option
+@bayes_option
 @settings_option
 @click.option(
     "--out",
@@ -80,13 +84,11 @@ def main() -> None:
 @engine_option
 @click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="[default: the cores]")
 @seed_option
-@click.option(
-    "--no-report", is_flag=True, expose_value=False, help="No effect yet: okstan writes no report."
-)
-def fit(survey: Path, out: Path | None, **options: Any) -> None:
+@click.option("--no-report", is_flag=True, help="Do not write report.html.")
+def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None:
     """Estimate abundance from SURVEY, a folder of CSV files or a workbook."""
     name = survey.resolve().name if survey.is_dir() else survey.stem
-    with _progress() as say:
+    with show_progress() as say:
         say("Reading the survey")
         from okstan import fitting
         from okstan.present.result import check_destination
@@ -95,7 +97,9 @@ def fit(survey: Path, out: Path | None, **options: Any) -> None:
         result = fitting.fit(survey, progress=say, **options)
     click.echo(f"{result}\n")
     out = out or _new_folder(name)
-    result.save(out)
+    with show_progress() as say:
+        say("Writing the results" if no_report else "Writing the results and report.html")
+        result.save(out, report=not no_report)
     click.echo(f"Results are in {out} ({result.run['seconds']:.1f} s, {result.run['engine']}).")
     if not result.converged:
         sys.exit(NOT_CONVERGED)
@@ -117,7 +121,27 @@ def check(survey: Path, method: str, settings: dict[str, str]) -> None:
 
 
 @main.command()
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@folder_argument
+def report(folder: Path) -> None:
+    """Write report.html from the results in DIR."""
+    from okstan.present.result import write_report
+
+    click.echo(f"The report is {write_report(folder)}.")
+
+
+@main.command()
+@click.argument(
+    "folders", metavar="DIR...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+def compare(folders: tuple[Path, ...]) -> None:
+    """Rank fits of the same schools: by PSIS-LOO if all have draws, and else by AIC."""
+    from okstan import comparison
+
+    click.echo(comparison.describe(comparison.compare(folders)))
+
+
+@main.command()
+@folder_argument
 @seed_option
 @set_option("A part of the scenario, such as schools=500 or strata=4. May be repeated.")
 def simulate(folder: Path, seed: int, settings: dict[str, str]) -> None:
@@ -142,6 +166,7 @@ def simulate(folder: Path, seed: int, settings: dict[str, str]) -> None:
     "-n", "--replicates", type=click.IntRange(1, 10**6), default=100, show_default=True, metavar="N"
 )
 @set_option("A part of the scenario or a setting of the fits, such as dive_minutes=5.")
+@bayes_option
 @click.option("--workers", type=click.IntRange(1), metavar="N", help="[default: the cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @engine_option
@@ -153,7 +178,7 @@ def study(out: Path, workers: int | None, scheduler: str | None, **options: Any)
     from okstan.studies.scores import describe
 
     try:
-        with _progress() as say, open_executor(workers, scheduler) as executor:
+        with show_progress() as say, open_executor(workers, scheduler) as executor:
             scores = run.study(out, executor=executor, progress=say, **options)
     except KeyboardInterrupt:
         click.echo("\nInterrupted. The same command resumes the study.", err=True)
@@ -166,18 +191,3 @@ def study(out: Path, workers: int | None, scheduler: str | None, **options: Any)
 def _new_folder(name: str) -> Path:
     folders = (Path("results", name if n == 1 else f"{name}-{n}") for n in count(1))
     return next(folder for folder in folders if not folder.exists())
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal; a line for each step elsewhere."""
-    if not sys.stderr.isatty():
-        yield lambda step: click.echo(f"{step}...", err=True)
-        return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
-    with Progress(*columns, console=Console(stderr=True), transient=True) as spinner:
-        task = spinner.add_task("", total=None)
-        yield lambda step: spinner.update(task, description=step)

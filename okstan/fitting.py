@@ -15,8 +15,12 @@ from threadpoolctl import threadpool_limits
 from okstan import __version__
 from okstan.engines import choose_engine
 from okstan.engines.base import Engine
-from okstan.estimate.delta import Estimates, estimate
-from okstan.messages import EngineError, Remarks, counted
+from okstan.estimate.base import Estimates
+from okstan.estimate.checks import check_mode
+from okstan.estimate.delta import estimate
+from okstan.estimate.posterior import summarise
+from okstan.estimate.sampling import Drawing, check_settings, draw_together
+from okstan.messages import EngineError, Remarks, Step, counted
 from okstan.methods import choose_method
 from okstan.methods.base import Model, Progress
 from okstan.prepare.sample import split_sets
@@ -58,9 +62,11 @@ class Prepared:
         return remarks
 
 
-def prepare(survey: Survey, method: str, given: Mapping[str, Any]) -> Prepared:
+def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool = False) -> Prepared:
     chosen, remarks = choose_method(method), Remarks()
     settings = resolve(chosen.DEFAULTS, survey.settings, given, survey.units.distance)
+    if bayes:
+        check_settings(settings, remarks)
     schools, dropped = chosen.make_schools(survey, settings, remarks)
     models = [chosen.make_model(one, settings) for one in split_sets(survey, schools, settings)]
     for model in models:
@@ -73,6 +79,7 @@ def fit(
     survey: Survey | str | PathLike[str],
     *,
     method: str = "ok2011",
+    bayes: bool = False,
     settings: Mapping[str, Any] | None = None,
     engine: str = "auto",
     threads: int | None = None,
@@ -80,7 +87,7 @@ def fit(
     progress: Progress | None = None,
     **more_settings: Any,
 ) -> Result:
-    """Fit a survey by MAP and estimate its abundance.
+    """Fit a survey by MAP, or with `bayes` by sampling, and estimate its abundance.
 
     Settings are those of `--set`, in the mapping `settings` or as keywords:
     `fit(survey, truncation="5.5km", settings={"formula.omega": "platform + glare"})`.
@@ -91,23 +98,53 @@ def fit(
     say = progress or (lambda _: None)
     say("Preparing the schools")
     survey = survey if isinstance(survey, Survey) else read_survey(survey)
-    prepared = prepare(survey, method, {**(settings or {}), **more_settings})
+    prepared = prepare(survey, method, {**(settings or {}), **more_settings}, bayes)
     stan = _start_engine(engine, threads, seed, prepared, say)
+    with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores
+        sets = _estimate(prepared, stan, bayes, seed, say)
 
-    sets = []
-    for model in prepared.models:
+    tables, posterior = result_tables(sets, prepared.dropped, survey.units), None
+    if sets[0].draws:
+        from okstan.present.draws import posterior_tree
 
-        def say_of_set(step: str, label: str = prepared.label(model)) -> None:
-            say(label + step)
-
-        with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores
-            solution = model.solve(stan, say_of_set)
-            say_of_set("Estimating abundance")
-            sets.append(estimate(model, solution, prepared.settings))
-
-    tables = result_tables(sets, prepared.dropped, survey.units)
+        posterior = posterior_tree(sets, survey.units)
     run = _describe(prepared, sets, stan) | {"seed": seed, "text_columns": text_columns(tables)}
-    return Result(**tables, run=run | {"seconds": time.perf_counter() - started})
+    return Result(
+        **tables, posterior=posterior, run=run | {"seconds": time.perf_counter() - started}
+    )
+
+
+def _estimate(
+    prepared: Prepared, stan: Engine, bayes: bool, seed: int, say: Progress
+) -> list[Estimates]:
+    settings, models = prepared.settings, prepared.models
+    says = [_prefixed(say, prepared.label(model)) for model in models]
+    rngs = np.random.default_rng(seed).spawn(len(models))
+    sets = []
+    for model, say_of_set in zip(models, says, strict=True):
+        solution = model.solve(stan, say_of_set)
+        say_of_set("Estimating abundance")
+        sets.append(estimate(model, solution, settings))
+
+    if bayes and all(estimates.converged for estimates in sets):
+        drawings = [
+            Drawing(s, settings, rng, say) for s, rng, say in zip(sets, rngs, says, strict=True)
+        ]
+        draw_together(drawings, settings)
+        return [summarise(drawing, stan.threads) for drawing in drawings]
+    if bayes:
+        prepared.remarks.warn("There are no draws, because sampling starts from the mode.")
+    say("Checking the fit")
+    return [
+        check_mode(s, settings.truncation, rng, stan.threads)
+        for s, rng in zip(sets, rngs, strict=True)
+    ]
+
+
+def _prefixed(say: Progress, label: str) -> Progress:
+    return lambda text: say(
+        Step(label + text, text.done) if isinstance(text, Step) else label + text
+    )
 
 
 def _start_engine(
@@ -132,7 +169,7 @@ def _describe(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dict
     """The content of run.json."""
     by_set = pd.DataFrame(
         {
-            "converged": [s.solution.mode.failure is None for s in sets],
+            "converged": [s.converged for s in sets],
             "schools": [len(s.model.sample.schools) for s in sets],
             "parameters": [s.model.coefficients.n_estimated for s in sets],
             "log_likelihood": [s.solution.log_likelihood for s in sets],
@@ -141,6 +178,8 @@ def _describe(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dict
         index=[s.model.sample.name for s in sets],
     )
     by_set["aic"] = 2 * by_set["parameters"] - 2 * by_set["log_likelihood"]
+    if sets[0].draws:
+        by_set["sampling"] = [s.draws and s.draws.summary for s in sets]
     survey, remarks = prepared.survey, prepared.all_remarks()
     versions = {"okstan": __version__, "python": platform.python_version()}
     versions |= {"numpy": np.__version__, "pandas": pd.__version__} | engine.versions()
@@ -150,6 +189,7 @@ def _describe(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dict
         "survey": survey.path.resolve().name,
         "checksums": survey.checksums,
         "method": prepared.method,
+        "bayes": sets[0].draws is not None,
         "engine": engine.name,
         "threads": engine.threads,
         "settings": prepared.settings.as_given(),

@@ -8,13 +8,14 @@ import contextlib
 import os
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from okstan.messages import InputError, Problem, listed
 
 HIDDEN = ".okstan-"
 COMMITTED = HIDDEN + "committed"
+REMOVE = ".okstan-remove"  # ends the name of an empty file that stands for one to delete
 
 
 def contents(folder: Path) -> list[str]:
@@ -36,7 +37,10 @@ def require_empty(folder: Path) -> None:
         raise InputError(Problem(str(folder), fault, "Choose a new or empty folder."))
 
 
-def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
+def write_folder(
+    folder: Path, files: Mapping[str, str | bytes], remove: Iterable[str] = ()
+) -> None:
+    files = {**files, **{name + REMOVE: "" for name in remove}}
     is_new = not folder.exists()
     staging = folder / f"{HIDDEN}{uuid.uuid4().hex}"
     try:
@@ -65,6 +69,10 @@ def finish_writing(folder: Path) -> None:
     if committed.is_dir():
         for path in committed.glob("*"):
             with contextlib.suppress(FileNotFoundError):  # another process has moved it
-                path.replace(folder / path.name)
+                if path.name.endswith(REMOVE):
+                    (folder / path.name.removesuffix(REMOVE)).unlink(missing_ok=True)
+                    path.unlink()
+                else:
+                    path.replace(folder / path.name)
         with contextlib.suppress(OSError):
             committed.rmdir()

@@ -57,6 +57,17 @@ class EngineError(RuntimeError):
     """Stan could not be run."""
 
 
+class Step(str):
+    """A message of progress that also says what share of its step is done."""
+
+    done: float
+
+    def __new__(cls, text: str, done: float) -> "Step":
+        step = super().__new__(cls, text)
+        step.done = done
+        return step
+
+
 @dataclass
 class Remarks:
     """Warnings cast doubt on a result. Notes say what was assumed or left out."""

@@ -39,6 +39,11 @@ class Settings:
     censor_size: int | None = None
     variance: str = "R3"
     max_iterations: int = 2000
+    # Of sampling. Where these are None, estimate/sampling.py chooses.
+    chains: int | None = None
+    warmup: int | None = None
+    draws: int | None = None
+    target_accept: float | None = None
 
     def as_given(self) -> dict[str, Any]:
         """The settings in a form that can be given again."""
@@ -64,6 +69,10 @@ def resolve(
         "censor_size": whole(2, 10_000),
         "variance": choice("R2", "R3"),
         "max_iterations": whole(1),
+        "chains": whole(1, 64),
+        "warmup": whole(0, 100_000),
+        "draws": whole(4, 100_000),
+        "target_accept": number(0, 0.9999),
     }
     parsers |= {key: str for key in defaults if key.startswith("formula.")}
     values: dict[str, Any] = {}

@@ -10,6 +10,10 @@ AREA = {"nm2": 1.0, "km2": 1 / KM_PER_NM**2, "ha": 0.01 / KM_PER_NM**2}
 SPEED = {"kn": 1.0, "kmh": 1 / KM_PER_NM}
 ANGLE = {"deg": 1.0}
 
+# The columns of results that go back in the survey's units.
+DISTANCES = ("esw_nm", "lower_esw_nm", "upper_esw_nm", "perpendicular_nm", "forward_nm")
+CONVERTED = ("area_nm2", "density_per_nm2", "effort_nm", *DISTANCES)
+
 FASTEST_KN = 200.0  # also refuses the IDCR codes 888 (variable) and 999 (missing)
 
 
@@ -20,6 +24,17 @@ class Units:
     distance: str = "nm"
     effort: str = "nm"
     area: str = "nm2"
+
+    def convert(self, column: str) -> tuple[str, float]:
+        """The column's name in these units, and the factor that takes it there."""
+        stem, _, internal = column.rpartition("_")
+        if column not in CONVERTED:
+            return column, 1
+        if internal == "nm2":
+            size = AREA[self.area]
+            return f"{stem}_{self.area}", size if stem == "density_per" else 1 / size
+        unit = self.effort if stem == "effort" else self.distance
+        return f"{stem}_{unit}", 1 / LENGTH[unit]
 
     def show_distance(self, nm: float) -> str:
         return f"{nm / LENGTH[self.distance]:.4g} {self.distance}"

@@ -7,6 +7,7 @@
 //   batch      schools of one class with the same pattern and the same possible sizes
 //   shard      a run of batches: one thread's share of the work
 functions {
+#include functions/straighten.stanfunctions
 #include functions/hazard.stanfunctions
 #include functions/patterns.stanfunctions
 #include functions/school_size.stanfunctions
@@ -35,6 +36,11 @@ data {
   array[n_strata] int at_log_phi1;
   array[2] int at_size_error;
   array[n_confirm] int at_confirm;
+
+  // For sampling: see straighten.stanfunctions.
+  int n_straightened;  // 0, or n_positive
+  vector[n_straightened] log_mode;
+  matrix[n_theta, n_straightened] lean;
 
   // Normal priors: the weak ones on linear combinations of theta, the user's on coefficients, and
   // an outside estimate of the mean g(0).
@@ -91,6 +97,11 @@ data {
   array[n_expected] int expected_class;
   matrix[n_y, n_y] grid_ahead;
   array[n_expected] matrix[n_y, n_y] grid_beyond;
+
+  // For the plots of the first situation: positions, as rules whose weights are not used.
+  int n_shown_x, n_shown_y;
+  matrix[n_shown_x, 2] shown_x;
+  matrix[n_shown_y, 2] shown_y;
 }
 transformed data {
   vector[z_max - 1] z = linspaced_vector(z_max - 1, 1, z_max - 1);
@@ -105,6 +116,7 @@ transformed parameters {
   // The coefficients as the paper defines them. In theta, tau_r is for distances in units of the
   // truncation, so that one prior suits every species, and a positive coefficient is its log.
   vector[n_theta] theta = origin + basis * free;
+  if (n_straightened) theta += straightening(theta[at_positive] - log_mode, at_positive, lean);
   vector[n_theta] coefficient = theta;
   vector[2] gamma = exp(theta[at_log_gamma]);
   coefficient[at_log_tau_r[1]] = theta[at_log_tau_r[1]] - gamma[1] * log(truncation);
@@ -119,6 +131,10 @@ model {
         confirm_size_effect, adaptive, n_summed, x_rule, y_rule, on_watch, mode, class_situations,
         class_cells, class_batches, speed, cell_situation, cell_stratum, cell_weight, batch,
         stratum, record, weight, position, across, ahead, beyond, window_node, window_weight);
+    }
+    if (n_straightened) {
+      target += log_jacobian_of_straightening(origin[at_positive] + basis[at_positive] * free
+                                              - log_mode);
     }
     if (n_priors) target += normal_lpdf(prior_rows * theta | prior_mean, prior_sd);
     if (n_chosen) {
@@ -136,16 +152,20 @@ model {
                             | log(outside_g0), outside_log_sd);
     }
   } else {
-    target += std_normal_lpdf(free);  // unused: the engine only asks for generated quantities
+    target += std_normal_lpdf(free);  // unused: only the generated quantities are asked for
   }
 }
 generated quantities {
+  vector[fitting ? 0 : n_theta] reported;
   vector[fitting ? 0 : n_schools] log_lik;
   matrix[n_situations_out, n_sizes] esw_by_size, g0_by_size;
   vector[n_cells_out] esw, g0, mean_size;
   matrix[8 * n_expected, n_strata] pattern_esw;
+  matrix[n_shown_x * n_shown_y, n_sizes] shown_hazard;
+  matrix[n_shown_x, n_sizes] shown_detection;
   if (!fitting) {
 #include parts/ok2011_quantities.stan
+    reported = coefficient;
     esw_by_size = half_widths(adaptive, x_rule, y_rule, hazards, gamma, lambda, on_watch,
                               class_situations, speed);
     g0_by_size = half_widths(adaptive, trackline, y_rule, hazards, gamma, lambda, on_watch,
@@ -171,6 +191,14 @@ generated quantities {
             - log(esw[cell[i:j]]);
         }
       }
+    }
+
+    if (n_shown_x) {
+      matrix[9, n_sizes] hazard = block(hazards, 1, 1, 9, n_sizes);
+      shown_hazard = event_grids(1, shown_x, shown_y, hazard, gamma, on_watch[1]);
+      shown_detection = -expm1(
+        -rep_matrix(lambda[1] / speed[1], n_shown_x)
+        .* grid_whole_line(event_grids(1, shown_x, y_rule, hazard, gamma, on_watch[1]), y_rule));
     }
 
     if (n_expected) {

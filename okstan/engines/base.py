@@ -1,14 +1,16 @@
 """What every engine offers, and the source of the programs that they run.
 
 Every program has one parameter, the unconstrained vector `free`. Neither engine then has a
-Jacobian to apply, so both find the same mode. Its data has the matrix `basis`, which multiplies
-`free`, and the flag `fitting`: 1 for the log density, and 0 for the generated quantities.
+Jacobian to apply, so both find the same mode. From it the program makes `theta`, by the data that
+`Coefficients.stan_data` gives. Its flag `fitting` is 1 for the log density, which is summed in
+`n_shards` parts, and 0 for the generated quantities.
 """
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -19,10 +21,31 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Data = Mapping[str, Any]
+Tick = Callable[[float], None]  # takes the share of a job that is done
 
-# Neither engine generates quantities at points of our choosing. A chain with this step size cannot
-# move, so its one draw has them at its starting point.
-STAND_STILL = 1e-300
+# Stan's statistics of each draw, and ArviZ's names for them.
+SAMPLER_STATS = {
+    "lp__": "lp",
+    "accept_stat__": "acceptance_rate",
+    "stepsize__": "step_size",
+    "treedepth__": "tree_depth",
+    "n_leapfrog__": "n_steps",
+    "divergent__": "diverging",
+    "energy__": "energy",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One run of NUTS. Its warm-up tunes the step size and leaves the metric alone."""
+
+    starts: Floats  # a row for each chain
+    inverse_metric: Floats
+    step_size: float
+    warmup: int  # under 150, or stanli would tune the metric too
+    draws: int
+    target_accept: float
+    seed: int
 
 
 class Bound(Protocol):
@@ -35,7 +58,10 @@ class Bound(Protocol):
         """The log densities and their gradients, NaN where they cannot be evaluated."""
 
     def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
-        """Transformed parameters and generated quantities, with the points on the first axis."""
+        """Generated quantities, with the points on the first axis."""
+
+    def sample(self, run: Run, tick: Tick) -> dict[str, Floats]:
+        """`free`, `theta` and Stan's SAMPLER_STATS, by chain and draw."""
 
 
 class Engine(Protocol):
@@ -65,6 +91,13 @@ def program_source(program: str) -> str:
 
 def to_json(data: Data) -> str:
     return orjson.dumps(data, lambda array: array.tolist(), orjson.OPT_SERIALIZE_NUMPY).decode()
+
+
+def unflatten(columns: Sequence[str], rows: Floats, name: str) -> Floats:
+    """One variable out of Stan's columns, such as x.2.1 or x[2,1]. The first index runs fastest."""
+    places = [i for i, column in enumerate(columns) if column.startswith((f"{name}.", f"{name}["))]
+    shape = [int(size) for size in re.findall(r"\d+", columns[places[-1]].removeprefix(name))]
+    return rows[:, places[0] : places[-1] + 1].reshape((len(rows), *shape), order="F").copy()
 
 
 @contextmanager

@@ -12,10 +12,14 @@ from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
-from okstan.engines.base import Data, Floats
+from okstan.engines.base import Data, Floats, Run, Tick
 from okstan.messages import EngineError
 
 ENGINE = 0  # the key of the engine itself, among the child's objects
+
+
+class _Done(float):
+    """A tick, which the child sends ahead of its answer."""
 
 
 class StanliInChild:
@@ -42,12 +46,20 @@ class StanliInChild:
         self.call(ENGINE, "bind", program, data, keep_as=key)
         return BoundInChild(self, key)
 
-    def call(self, key: int, method: str, *args: Any, keep_as: int | None = None) -> Any:
+    def call(
+        self,
+        key: int,
+        method: str,
+        *args: Any,
+        keep_as: int | None = None,
+        tick: Tick = lambda _: None,
+    ) -> Any:
         released = [self.released.pop() for _ in range(len(self.released))]
         try:
             pickle.dump((released, key, method, args, keep_as), self._child.stdin)
             self._child.stdin.flush()
-            answer = pickle.load(self._child.stdout)
+            while isinstance(answer := pickle.load(self._child.stdout), _Done):
+                tick(answer)
         except (OSError, EOFError) as error:
             raise EngineError("The process that runs stanli has stopped.") from error
         if isinstance(answer, Exception):
@@ -69,22 +81,30 @@ class BoundInChild:
     def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
         return self.engine.call(self.key, "quantities", points, names)
 
+    def sample(self, run: Run, tick: Tick) -> dict[str, Floats]:
+        return self.engine.call(self.key, "sample", run, tick=tick)
+
 
 def serve(threads: int, seed: int) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever Stan prints must not mix with the answers
     from okstan.engines.stanli import Stanli
 
+    def send(answer: Any) -> None:
+        pickle.dump(answer, answers)
+        answers.flush()
+
     objects: dict[int, Any] = {ENGINE: Stanli(threads, seed)}
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         released, key, method, args, keep_as = pickle.load(sys.stdin.buffer)
         for done in released:
             del objects[done]
+        if method == "sample":
+            args = (*args, lambda share: send(_Done(share)))
         try:
             answer = getattr(objects[key], method)(*args)
             if keep_as is not None:
                 objects[keep_as], answer = answer, None
         except Exception as error:
             answer = error
-        pickle.dump(answer, answers)
-        answers.flush()
+        send(answer)

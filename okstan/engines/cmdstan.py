@@ -5,16 +5,29 @@ import json
 import logging
 import os
 import shutil
+import subprocess
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from okstan.engines.base import STAND_STILL, Data, Floats, environment, program_source, to_json
+from okstan.engines.base import (
+    SAMPLER_STATS,
+    Data,
+    Floats,
+    Run,
+    Tick,
+    environment,
+    program_source,
+    to_json,
+    unflatten,
+)
+from okstan.engines.console import REFRESH, ticking
 from okstan.messages import EngineError
 
 OLDEST = (2, 33)  # for the array syntax, and log_prob at many points
@@ -102,6 +115,7 @@ class CmdStan:
 class BoundCmdStan:
     def __init__(self, model: Any, data: Data, threads: int, seed: int) -> None:
         self.model, self.threads, self.seed = model, threads, seed
+        self.shards = max(1, min(threads, data["n_shards"]))
         self.folder = Path(tempfile.mkdtemp(prefix="okstan-"))
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         self.data = self.folder / "data.json"
@@ -125,10 +139,7 @@ class BoundCmdStan:
                 return start
 
     def gradients(self, points: Floats) -> tuple[Floats, Floats]:
-        # As a table of draws. CmdStan 2.35 scrambles the rows of a JSON array of points.
-        draws = self.folder / "points.csv"
-        header = ",".join(f"free.{i + 1}" for i in range(points.shape[1]))
-        np.savetxt(draws, points, delimiter=",", header=header, comments="")
+        draws = _write_points(self.folder / "points.csv", points)
         with self._running():
             try:
                 rows = self.model.log_prob(draws, self.data, sig_figs=ALL_DIGITS).to_numpy(float)
@@ -137,32 +148,80 @@ class BoundCmdStan:
         return rows[:, 0], rows[:, 1:]
 
     def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
-        with self._running(), tempfile.TemporaryDirectory() as output:
+        shares = np.array_split(points, min(self.threads, len(points)))
+        with ThreadPoolExecutor(len(shares)) as pool:
+            columns, rows = zip(*pool.map(self._generate, shares), strict=True)
+        table = np.vstack(rows)
+        return {name: unflatten(columns[0], table, name) for name in names}
+
+    def sample(self, run: Run, tick: Tick) -> dict[str, Floats]:
+        chains = len(run.starts)
+        tuning: dict[str, Any] = {"adapt_engaged": run.warmup > 0}
+        if run.warmup:  # all of it in the last phase, which tunes the step size alone
+            tuning |= {"adapt_init_phase": 0, "adapt_metric_window": 0}
+            tuning |= {"adapt_step_size": run.warmup, "adapt_delta": run.target_accept}
+        with self._running(), tempfile.TemporaryDirectory() as output, ticking(chains, tick):
+            metric = Path(output, "metric.json")
+            metric.write_text(to_json({"inv_metric": run.inverse_metric}))
             try:
                 fit = self.model.sample(
                     data=self.data,
-                    chains=len(points),
-                    parallel_chains=self.threads,
-                    inits=[{"free": point} for point in points],
-                    step_size=STAND_STILL,
-                    max_treedepth=1,
-                    adapt_engaged=False,
-                    iter_warmup=0,
-                    iter_sampling=1,
-                    seed=self.seed,
+                    chains=chains,
+                    parallel_chains=min(chains, self.threads // self.shards),
+                    threads_per_chain=self.shards,
+                    force_one_process_per_chain=True,
+                    inits=[{"free": start} for start in run.starts],
+                    metric="dense_e",
+                    inv_metric=str(metric),
+                    step_size=run.step_size,
+                    iter_warmup=run.warmup,
+                    iter_sampling=run.draws,
+                    seed=run.seed,
                     sig_figs=ALL_DIGITS,
                     output_dir=output,
-                    show_progress=False,
+                    refresh=REFRESH,
+                    show_console=True,
+                    **tuning,
                 )
-                return {name: np.asarray(fit.stan_variable(name)) for name in names}
             except (RuntimeError, ValueError) as error:
-                raise EngineError(f"CmdStan failed: {error}") from error
+                raise EngineError(f"CmdStan could not sample: {error}") from error
+            stats = {name: fit.method_variables()[name].T for name in SAMPLER_STATS}
+            shape = (chains, run.draws, -1)
+            return stats | {
+                name: fit.stan_variable(name).reshape(shape) for name in ("free", "theta")
+            }
+
+    def _generate(self, points: Floats) -> tuple[list[str], Floats]:
+        """CmdStanPy generates quantities only from a whole fit, so we call the executable."""
+        with tempfile.TemporaryDirectory() as folder:
+            draws, output = _write_points(Path(folder, "in.csv"), points), Path(folder, "out.csv")
+            command = [self.model.exe_file, "generate_quantities", f"fitted_params={draws}"]
+            command += ["data", f"file={self.data}", "output", f"file={output}"]
+            done = subprocess.run(
+                [*command, f"sig_figs={ALL_DIGITS}"], capture_output=True, text=True
+            )
+            if done.returncode:
+                raise EngineError(f"CmdStan failed: {done.stderr.strip()}")
+            header, *lines = (s for s in output.read_text().splitlines() if s and s[0] != "#")
+        columns = header.split(",")
+        if len(lines) == len(points):
+            return columns, np.loadtxt(lines, delimiter=",", ndmin=2)
+        if len(points) == 1:  # a domain error, for which CmdStan may write no row
+            return columns, np.full((1, len(columns)), np.nan)
+        return columns, np.vstack([self._generate(half)[1] for half in np.array_split(points, 2)])
 
     @contextmanager
     def _running(self) -> Iterator[None]:
         # CmdStanPy's optimize has no argument for threads.
         with _quiet(), environment("STAN_NUM_THREADS", str(self.threads)):
             yield
+
+
+def _write_points(path: Path, points: Floats) -> Path:
+    """As a table of draws. CmdStan 2.35 scrambles the rows of a JSON array of points."""
+    header = ",".join(f"free.{i + 1}" for i in range(points.shape[1]))
+    np.savetxt(path, points, delimiter=",", header=header, comments="")
+    return path
 
 
 @contextmanager

@@ -4,15 +4,24 @@ import contextlib
 import logging
 import os
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import stanli
 
-from okstan.engines.base import STAND_STILL, Data, Floats, environment, program_source, to_json
+from okstan.engines.base import (
+    SAMPLER_STATS,
+    Data,
+    Floats,
+    Run,
+    Tick,
+    environment,
+    program_source,
+    to_json,
+    unflatten,
+)
+from okstan.engines.console import REFRESH, ticking
 from okstan.messages import EngineError
-
-CHAINS_AT_ONCE = 12  # each has a copy of the model
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +58,7 @@ def _compiled(program: str) -> str:
 class BoundStanli:
     def __init__(self, engine: Stanli, program: str, data: Data) -> None:
         self.engine = engine
-        # Only the likelihood is threaded, and a change in the thread count rebuilds the model.
-        threads = engine.threads if data["fitting"] else 1
+        threads = max(1, min(engine.threads, data["n_shards"] * data["fitting"]))
         try:
             # Left to itself, stanli keeps a loop of many classes as a loop, and then interprets it.
             with environment("STANLI_STRUCTURED_LOOPS", "0"):
@@ -81,20 +89,37 @@ class BoundStanli:
         return log_density, gradient
 
     def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
-        found: dict[str, list[Floats]] = {name: [] for name in names}
-        for start in range(0, len(points), CHAINS_AT_ONCE):
-            inits = points[start : start + CHAINS_AT_ONCE]
-            draw = self.model.sample(
-                chains=len(inits),
-                parallel_chains=self.engine.threads,
-                inits=inits,
-                warmup=0,
-                samples=1,
-                step_size=STAND_STILL,
-                max_depth=1,
-                adapt_engaged=False,
-                refresh=0,
-            )
-            for name in names:
-                found[name].append(draw[name])
-        return {name: np.concatenate(values) for name, values in found.items()}
+        # stanli's library has this call, and its Python interface does not.
+        rows = np.empty((len(points), len(self._columns)))
+        for point, row in zip(np.ascontiguousarray(points, dtype=float), rows, strict=True):
+            if stanli._lib.stanli_wa_row(self.model._m, stanli._dptr(point), stanli._dptr(row)):
+                row[:] = np.nan  # a domain error
+        return {name: unflatten(self._columns, rows, name) for name in names}
+
+    def sample(self, run: Run, tick: Tick) -> dict[str, Floats]:
+        chains, threads = len(run.starts), self.model.threads_per_chain
+        try:
+            with ticking(chains, tick):
+                fit = self.model.sample(
+                    chains=chains,
+                    parallel_chains=min(chains, self.engine.threads // threads),
+                    threads_per_chain=threads,
+                    inits=run.starts,
+                    metric="dense_e",
+                    inv_metric=run.inverse_metric,
+                    step_size=run.step_size,
+                    adapt_engaged=run.warmup > 0,
+                    delta=run.target_accept,
+                    warmup=run.warmup,
+                    samples=run.draws,
+                    seed=run.seed,
+                    refresh=REFRESH,
+                )
+        except RuntimeError as error:
+            raise EngineError(f"stanli could not sample: {error}") from error
+        stats = {name: fit[name].reshape(chains, -1) for name in SAMPLER_STATS}
+        return stats | {name: fit.draws(name) for name in ("free", "theta")}
+
+    @cached_property
+    def _columns(self) -> list[str]:
+        return self.model._column_names()[0]

@@ -6,10 +6,76 @@ import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
+from okstan.estimate.encounter import density_variance, transect_animals
 from okstan.methods.base import Derived
 from okstan.prepare.sample import Sample
 
 Z_95 = 1.959963984540054
+FIGURES = ["mean_size", "g0", "esw_nm", "abundance", "se", "cv", "lower", "upper"]
+FIGURES += ["cv_detection", "cv_encounter", "cv_g0", "cv_esw"]
+
+
+class Tally:
+    """Sums over the schools sighted, by stratum, and which strata make each row of the table."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample, strata = sample, sample.strata
+        self._stratum = strata.index.get_indexer(sample.schools["stratum"])
+        self._counted = sample.schools["counted"].to_numpy()
+        effort = sample.transects.groupby("stratum")["length_nm"].agg(["sum", "count"])
+        self.effort = effort.reindex(strata.index, fill_value=0)
+        self.searched = (self.effort["sum"] > 0).to_numpy()
+        self.area = strata["area_nm2"].to_numpy()
+        self.expansion = np.where(
+            self.searched, self.area / (2 * self.effort["sum"].where(self.searched)), 0
+        )
+        self.rows, self.members = _levels(strata)
+
+    def by_stratum(self, values: Floats) -> Floats:
+        n = len(self.area)
+        return np.array([np.bincount(self._stratum, row * self._counted, n) for row in values])
+
+    def sums(self, derived: Derived) -> Floats:
+        """Of mean size, of 1 and of g(0), each over the half-width: by point and stratum."""
+        parts = (derived.mean_size, 1, derived.g0)
+        return np.array([self.by_stratum(part / derived.esw) for part in parts])
+
+    def by_row(self, abundance: Floats) -> Floats:
+        """F.3. Strata are on the last axis."""
+        return np.where(self.members @ self.searched > 0, abundance @ self.members.T, np.nan)
+
+    def means(self, sums: Floats) -> dict[str, Floats]:
+        """Over the schools present, seen or not; undefined in a row with no sightings."""
+        animals, present, on_trackline = sums @ self.members.T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {
+                "mean_size": animals / present,
+                "g0": on_trackline / present,
+                "esw_nm": self.schools / present,
+            }
+
+    @property
+    def schools(self) -> Floats:
+        return self.members @ self.by_stratum(np.ones((1, len(self._stratum))))[0]
+
+    def table(self, figures: dict[str, Floats]) -> pd.DataFrame:
+        """The rows of abundance.csv."""
+        members, any_effort = self.members, self.searched.any()
+        is_stratum = (self.rows["level"] == "stratum").to_numpy()[:, None]
+        area = np.where(is_stratum, members, members * self.searched) @ self.area
+        table = self.rows.assign(
+            area_nm2=area if any_effort else np.nan,
+            effort_nm=members @ self.effort["sum"].to_numpy() if any_effort else np.nan,
+            transects=members @ self.effort["count"].to_numpy() if any_effort else np.nan,
+            schools=self.schools.astype(int),
+            **{name: figures[name] for name in FIGURES},
+        )
+        table.insert(table.columns.get_loc("se"), "density_per_nm2", table["abundance"] / area)
+        return table if any_effort or len(self.area) > 1 else table[table["level"] == "total"]
+
+    def between_strata(self, covariance: Floats) -> pd.DataFrame:
+        names = self.sample.strata.index
+        return pd.DataFrame(covariance, names, names).loc[self.searched, self.searched]
 
 
 def estimate_abundance(
@@ -24,66 +90,43 @@ def estimate_abundance(
     `derived` has the mode in its first row. `jacobian` differentiates a quantity that has the
     same rows and a column for each stratum; `covariance` is that of the parameters.
     """
-    strata, schools, transects = sample.strata, sample.schools, sample.transects
-    stratum, counted = strata.index.get_indexer(schools["stratum"]), schools["counted"].to_numpy()
-
-    def by_stratum(values: Floats) -> Floats:
-        return np.array([np.bincount(stratum, row * counted, len(strata)) for row in values])
-
-    # Sums over the schools sighted, each divided by its half-width.
-    per_school = derived.mean_size / derived.esw
-    animals, present = by_stratum(per_school), by_stratum(1 / derived.esw)
-    on_trackline = by_stratum(derived.g0 / derived.esw)
-
-    effort = transects.groupby("stratum")["length_nm"].agg(["sum", "count"])
-    effort = effort.reindex(strata.index, fill_value=0)
-    searched = (effort["sum"] > 0).to_numpy()
-    area = strata["area_nm2"].to_numpy()
-    expansion = np.where(searched, area / (2 * effort["sum"].where(searched)), 0)
-    abundance = expansion * animals[0]  # F.1
-    gradient = expansion[:, None] * jacobian(animals)
+    tally = Tally(sample)
+    members, sums = tally.members, tally.sums(derived)
+    animals, present, on_trackline = sums
+    abundance = tally.expansion * animals[0]  # F.1
+    gradient = tally.expansion[:, None] * jacobian(animals)
     detection = gradient @ covariance @ gradient.T  # F.5, and the first term of F.2
-    encounter = np.where(searched, area**2 * _density_variance(sample, per_school[0], estimator), 0)
-
-    table, members = _levels(strata)
-    has_estimate = members @ searched > 0
-    in_area = np.where(table["level"].to_numpy()[:, None] == "stratum", members, members * searched)
-    n, sum_present = members @ by_stratum(np.ones((1, len(schools))))[0], members @ present[0]
+    lines = transect_animals(sample, derived.mean_size[0] / derived.esw[0])
+    variance = density_variance(lines, estimator).reindex(sample.strata.index, fill_value=0)
+    encounter = np.where(tally.searched, tally.area**2 * variance, 0)
 
     def spread(gradients: Floats) -> Floats:
         return np.sqrt(((gradients @ covariance) * gradients).sum(axis=1))
 
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # no schools: undefined
-        total = np.where(has_estimate, members @ abundance, np.nan)  # F.3
+        total = tally.by_row(abundance)
         cv_detection = spread(members @ gradient) / total
         cv_encounter = np.sqrt(members @ encounter) / total
         cv = np.hypot(cv_detection, cv_encounter)  # F.2, F.4
-        factor = np.exp(Z_95 * np.sqrt(np.log1p(cv**2)))
-        log_present = members @ jacobian(present) / sum_present[:, None]
+        log_present = members @ jacobian(present) / (members @ present[0])[:, None]
         log_on_trackline = members @ jacobian(on_trackline) / (members @ on_trackline[0])[:, None]
-        table = table.assign(
-            area_nm2=in_area @ area if searched.any() else np.nan,
-            effort_nm=members @ effort["sum"].to_numpy() if searched.any() else np.nan,
-            transects=members @ effort["count"].to_numpy() if searched.any() else np.nan,
-            schools=n.astype(int),
-            mean_size=members @ animals[0] / sum_present,
-            g0=members @ on_trackline[0] / sum_present,
-            esw_nm=n / sum_present,
-            abundance=total,
-            density_per_nm2=total / (in_area @ area),
-            se=total * cv,
-            cv=cv,
-            lower=total / factor,
-            upper=total * factor,
-            cv_detection=cv_detection,
-            cv_encounter=cv_encounter,
-            cv_g0=spread(log_on_trackline - log_present),
-            cv_esw=spread(log_present),
-        )
-    if not searched.any() and len(strata) == 1:
-        table = table[table["level"] == "total"]
-    between = pd.DataFrame(detection + np.diag(encounter), strata.index, strata.index)
-    return table, between.loc[searched, searched]
+        figures = tally.means(sums[:, 0]) | {
+            "abundance": total,
+            "se": total * cv,
+            "cv": cv,
+            "lower": total / log_normal_factor(cv),
+            "upper": total * log_normal_factor(cv),
+            "cv_detection": cv_detection,
+            "cv_encounter": cv_encounter,
+            "cv_g0": spread(log_on_trackline - log_present),
+            "cv_esw": spread(log_present),
+        }
+    return tally.table(figures), tally.between_strata(detection + np.diag(encounter))
+
+
+def log_normal_factor(cv: Floats) -> Floats:
+    """A 95% interval runs from the estimate over this to the estimate times this."""
+    return np.exp(Z_95 * np.sqrt(np.log1p(cv**2)))
 
 
 def _levels(strata: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -93,23 +136,3 @@ def _levels(strata: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     members = [np.eye(len(strata), dtype=int), *(strata["region"] == name for name in regions)]
     table = pd.DataFrame([*rows, ("total", "Total")], columns=["level", "name"])
     return table, np.vstack([*members, np.ones(len(strata), dtype=int)]).astype(int)
-
-
-def _density_variance(sample: Sample, per_school: Floats, estimator: str) -> Floats:
-    """The variance of each stratum's density between its transects: R3 as in F.2, or R2."""
-    schools = sample.schools.assign(animals=per_school / 2)[sample.schools["counted"]]
-    lines = sample.transects.set_index(["stratum", "transect"])["length_nm"]
-    if lines.empty:
-        return np.zeros(len(sample.strata))
-    animals = schools.groupby(["stratum", "transect"])["animals"].sum()
-    animals = animals.reindex(lines.index, fill_value=0)  # a transect with no sighting counts
-    by_stratum = lines.groupby("stratum")
-    share, n_lines = lines / by_stratum.transform("sum"), by_stratum.count()
-    deviation = animals / lines - (share * animals / lines).groupby("stratum").transform("sum")
-    weight = share if estimator == "R3" else share**2 * by_stratum.transform("count")
-    variance = (weight * deviation**2).groupby("stratum").sum() / (n_lines - 1)
-
-    # One transect shows no spread, so its count of schools is taken as Poisson.
-    poisson = (schools["animals"] ** 2).groupby(schools["stratum"]).sum() / by_stratum.sum() ** 2
-    variance = variance.where(n_lines > 1, poisson.fillna(0))
-    return variance.reindex(sample.strata.index, fill_value=0).to_numpy()

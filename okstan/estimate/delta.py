@@ -1,27 +1,18 @@
 """One set's estimates at the mode, with the delta method for their uncertainty."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
-from okstan.estimate.abundance import Z_95, estimate_abundance
+from okstan.engines.differences import SHARED
+from okstan.estimate.abundance import Z_95, estimate_abundance, log_normal_factor
+from okstan.estimate.base import Estimates
 from okstan.messages import listed
 from okstan.methods.base import Model, Solution
 from okstan.methods.coefficients import Coefficients
 from okstan.settings import Settings
 
 AT_BOUND = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    model: Model
-    solution: Solution
-    abundance: pd.DataFrame
-    covariance: pd.DataFrame
-    parameters: pd.DataFrame
 
 
 def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
@@ -36,7 +27,27 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
     _judge(model, solution, derived.coefficients[0], settings)
     if (cv := abundance["cv_detection"].iloc[-1]) > 1 and not mode.failure:
         sample.remarks.warn(f"Abundance is not determined: detection alone gives a CV of {cv:.3g}.")
-    return Estimates(model, solution, abundance, between, parameters)
+    return Estimates(
+        model, solution, abundance, between, parameters, _detection(solution, coefficients)
+    )
+
+
+def _detection(solution: Solution, coefficients: Coefficients) -> pd.DataFrame:
+    """The intervals are log-normal. That of g(0) stops at 1."""
+    stencil, covariance = coefficients.stencil, solution.mode.covariance
+    table = solution.conditions.copy()
+    found = dict(
+        zip(("g0", "esw_nm"), solution.detect(stencil.around(solution.mode.point)), strict=True)
+    )
+    table = table.assign(**{name: values[0] for name, values in found.items()})
+    for name, values in found.items():
+        gradient = stencil.jacobian(values, np.full(len(table), SHARED))
+        with np.errstate(all="ignore"):  # after a fit that has run away
+            factor = log_normal_factor(
+                np.sqrt(((gradient @ covariance) * gradient).sum(axis=1)) / values[0]
+            )
+            table[f"lower_{name}"], table[f"upper_{name}"] = values[0] / factor, values[0] * factor
+    return table.assign(upper_g0=table["upper_g0"].clip(upper=1))
 
 
 def _parameters(coefficients: Coefficients, values: Floats, covariance: Floats) -> pd.DataFrame:

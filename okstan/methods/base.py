@@ -1,20 +1,27 @@
 """What a method gives to the steps that all methods share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode
+from okstan.engines.sampler import Sampler
 from okstan.messages import Remarks
 from okstan.methods.coefficients import Coefficients
 from okstan.prepare.sample import Sample
 from okstan.read.survey import Survey
 from okstan.settings import Settings
 
+SAMPLING_TOLERANCE = 0.05  # of Target.error: the Monte Carlo error of 400 draws
+
 Progress = Callable[[str], None]
+# What is recorded of each school (column), in the survey or in its replicates (rows):
+# perpendicular_nm, forward_nm, pattern (a place in PATTERNS), delay_s, size and confirmed.
+Observations = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +34,39 @@ class Derived:
     mean_size: Floats  # how many animals each school stands for
 
 
+class CannotReplicate(Exception):
+    """The fitted model is too extreme to simulate from. The message says what it does."""
+
+
+class Target(Protocol):
+    """The posterior at one numerical resolution. Results have a row for each point."""
+
+    sampler: Sampler
+
+    def error(self, points: Floats) -> float:
+        """By how many standard deviations this resolution may shift a posterior mean."""
+
+    def log_lik(self, points: Floats) -> Floats:
+        """A column for each school."""
+
+    def log_prior(self, points: Floats) -> dict[str, Floats]:
+        """That of the `coefficients`, and of any outside estimate."""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     mode: Mode
     log_likelihood: float
     integration_error: float
     derive: Callable[[Floats], Derived]
-    detection: pd.DataFrame
+    conditions: pd.DataFrame  # the rows of detection.csv
+    detect: Callable[[Floats], tuple[Floats, Floats]]  # their g(0) and half-width at each point
     patterns: pd.DataFrame
+    surface: pd.DataFrame  # for plots: the hazard and the detection curves
+    # New observations of the schools, for each row of reported coefficients.
+    replicate: Callable[[Floats, np.random.Generator], Observations]
+    # Targets for so many chains, from the quickest that may be accurate enough to the finest.
+    targets: Callable[[int, np.random.Generator], Iterator[Target]]
 
 
 class Model(Protocol):

@@ -126,29 +126,12 @@ def _merge(records: pd.DataFrame) -> pd.DataFrame:
         placing[placing["platform"] == platform].set_index("group").reindex(schools.index)
         for platform in PLATFORMS
     )
-    window = schools["clock"].map(SIMULTANEOUS_S)
-    both = a["order_s"].notna() & b["order_s"].notna()
-    a_to_b = b["order_s"] - a["order_s"]
-    c_to_a, c_to_b = a["order_s"] - c["order_s"], b["order_s"] - c["order_s"]
-
-    # The first rule that holds gives the pattern, the position and the delay.
-    middle = (a[POSITION] + b[POSITION]) / 2
-    rules = [
-        ("AxB", a_to_b.abs() <= window, middle, np.nan),
-        ("A>B", both & (a_to_b > 0), b, a_to_b),
-        ("B>A", both, a, -a_to_b),
-        ("C>A", c_to_a > window, a, c_to_a),
-        ("C>B", c_to_b > window, b, c_to_b),
-        ("A", a["order_s"].notna(), a, np.nan),
-        ("B", b["order_s"].notna(), b, np.nan),
-        ("C", c["order_s"].notna(), c, np.nan),
-    ]
-    patterns, holds, positions, delays = zip(*rules, strict=True)
-    schools["pattern"] = np.where(schools["mode"] == "CL", "CL", np.select(holds, patterns, ""))
-    for column in POSITION:
-        schools[column] = np.select(holds, [position[column] for position in positions])
-    delay = pd.Series(np.select(holds, delays), index=schools.index)
-    schools["delay_s"] = delay.mask(schools["clock"] == "minute", 60 * (delay / 60).round())
+    time, x, y = (np.array([p[name] for p in (a, b, c)]) for name in ("order_s", *POSITION))
+    found = sighting_patterns(time, x, y, schools["clock"].to_numpy() == "minute")
+    schools = schools.assign(**found)
+    schools["pattern"] = np.where(
+        schools["mode"] == "CL", "CL", np.take(PATTERNS, found["pattern"])
+    )
 
     # Size: a confirmed one if there is any, and among equals the highest platform's.
     sized = records[records["size"].notna()]
@@ -160,6 +143,38 @@ def _merge(records: pd.DataFrame) -> pd.DataFrame:
     rows = records.sort_index()["group"]
     schools["rows"] = (rows.index.to_series().astype(str) + " ").groupby(rows).sum().str.strip()
     return schools.reset_index().set_index("row")
+
+
+def sighting_patterns(
+    time: np.ndarray, x: np.ndarray, y: np.ndarray, by_minute: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each school's pattern (a place in PATTERNS), position and delay, by Appendix C.
+
+    The arguments have a row for each platform, with NaN where it made no sighting.
+    """
+    a, b, c = time
+    window = np.where(by_minute, SIMULTANEOUS_S["minute"], SIMULTANEOUS_S["second"])
+    # The first rule that holds gives the pattern, the platforms that place it, and the delay.
+    rules = [
+        ("AxB", abs(b - a) <= window, "AB", np.nan),
+        ("A>B", b > a, "BB", b - a),
+        ("B>A", a > b, "AA", a - b),
+        ("C>A", a - c > window, "AA", a - c),
+        ("C>B", b - c > window, "BB", b - c),
+        ("A", ~np.isnan(a), "AA", np.nan),
+        ("B", ~np.isnan(b), "BB", np.nan),
+        ("C", ~np.isnan(c), "CC", np.nan),
+    ]
+    names, holds, placing, delays = zip(*rules, strict=True)
+    rule, school = np.argmax(holds, axis=0), np.arange(len(a))
+    one, other = np.array([[PLATFORMS.index(p) for p in pair] for pair in placing])[rule].T
+    delay = np.select(holds, delays)
+    return {
+        "pattern": np.array([PATTERNS.index(name) for name in names])[rule],
+        "perpendicular_nm": (x[one, school] + x[other, school]) / 2,
+        "forward_nm": (y[one, school] + y[other, school]) / 2,
+        "delay_s": np.where(by_minute, 60 * np.round(delay / 60), delay),
+    }
 
 
 def _move_off_trackline(

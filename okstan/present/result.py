@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -12,8 +12,15 @@ from okstan.folders import contents, finish_writing, write_folder
 from okstan.messages import InputError, Problem, listed
 from okstan.present.summary import summary
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import DataTree
+
 FORMAT = 1
 TABLES = ("abundance", "covariance", "parameters", "detection", "patterns", "schools")
+# A folder has those of these that its run.json names under text_columns.
+OPTIONAL_TABLES = ("surface", "checks", "diagnostics", "ratios")
+POSTERIOR, REPORT = "posterior.nc", "report.html"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +34,11 @@ class Result:
     patterns: pd.DataFrame
     schools: pd.DataFrame
     run: dict[str, Any]
-    posterior: None = None  # a fit by MAP has no draws
+    posterior: "DataTree | None" = None  # ArviZ data; a fit by MAP has none
+    surface: pd.DataFrame | None = None
+    checks: pd.DataFrame | None = None
+    diagnostics: pd.DataFrame | None = None
+    ratios: pd.DataFrame | None = None
 
     @property
     def converged(self) -> bool:
@@ -38,33 +49,73 @@ class Result:
         return list(self.run["warnings"])
 
     def __repr__(self) -> str:
-        return summary(self.abundance, self.run)
+        return summary(self.abundance, self.ratios, self.run)
 
-    def save(self, folder: str | PathLike[str]) -> None:
+    @property
+    def plots(self) -> list[str]:
+        """The names that `plot` takes for this result."""
+        from okstan.report.plots import plots_of
+
+        return list(dict.fromkeys(name for s in self.run["sets"] for name in plots_of(self, s)))
+
+    def plot(self, name: str, set: str | None = None) -> "Figure":
+        """One of the report's plots. A survey with several sets needs the name of one."""
+        from okstan.report.plots import one_figure
+
+        return one_figure(self, name, set)
+
+    def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
         """Write every file, or none. Earlier results there are replaced; other files never are."""
-        check_destination(Path(folder))
-        files = {
-            f"{name}.csv": getattr(self, name).to_csv(
-                index=name == "covariance", lineterminator="\n"
-            )
-            for name in TABLES
+        earlier = check_destination(Path(folder))
+        files: dict[str, str | bytes] = {
+            f"{name}.csv": table.to_csv(index=name == "covariance", lineterminator="\n")
+            for name in (*TABLES, *OPTIONAL_TABLES)
+            if (table := getattr(self, name)) is not None
         }
         run = json.dumps(self.run, indent=1, ensure_ascii=False, allow_nan=False)
-        write_folder(Path(folder), files | {"run.json": run + "\n"})
+        files["run.json"] = run + "\n"
+        if self.posterior is not None:
+            from okstan.present.draws import to_bytes
+
+            files[POSTERIOR] = to_bytes(self.posterior)
+        try:
+            if report:
+                from okstan.report.page import render
+
+                files[REPORT] = render(self)
+        finally:  # the results are kept, even if their report is interrupted
+            write_folder(Path(folder), files, remove=earlier - files.keys())
 
 
 def text_columns(tables: dict[str, pd.DataFrame]) -> dict[str, list[str]]:
     """For run.json: the columns to read back as text, so that the label 007 survives."""
-    return {name: list(tables[name].select_dtypes(exclude="number")) for name in TABLES}
+    return {name: list(table.select_dtypes(exclude="number")) for name, table in tables.items()}
 
 
-def check_destination(folder: Path) -> None:
-    if names := contents(folder):
-        run = _read_run(folder)
-        if run is None:
-            fault = f"It holds files that are not okstan's results: {listed(names)}."
-            raise InputError(Problem(str(folder), fault, "Choose a new or empty folder."))
-        _check_format(folder, run, "Choose another folder.")
+def check_destination(folder: Path) -> set[str]:
+    """Refuses a folder where saving could harm other files. Returns the earlier optional ones."""
+    if not (names := contents(folder)):
+        return set()
+    run = _read_run(folder)
+    if run is None:
+        fault = f"It holds files that are not okstan's results: {listed(names)}."
+        raise InputError(Problem(str(folder), fault, "Choose a new or empty folder."))
+    _check_format(folder, run, "Choose another folder.")
+    ours = {f"{name}.csv": name in run.get("text_columns", ()) for name in OPTIONAL_TABLES}
+    ours |= {POSTERIOR: run.get("bayes", False), REPORT: _is_our_report(folder / REPORT)}
+    if theirs := [name for name in names if not ours.get(name, True)]:
+        fault = f"It holds files that okstan did not write, but would replace: {listed(theirs)}."
+        raise InputError(Problem(str(folder), fault, "Rename them, or choose another folder."))
+    return ours.keys() & names
+
+
+def write_report(folder: Path) -> Path:
+    from okstan.report.page import render
+
+    result = load(folder)
+    check_destination(folder)
+    write_folder(folder, {REPORT: render(result)})
+    return folder / REPORT
 
 
 def load(folder: str | PathLike[str]) -> Result:
@@ -76,10 +127,18 @@ def load(folder: str | PathLike[str]) -> Result:
         fault = "It has no run.json from okstan."
         raise InputError(Problem(str(folder), fault, "Give a folder of results."))
     _check_format(folder, run, "Upgrade okstan.")
-    tables = {
-        name: _read_table(folder / f"{name}.csv", run["text_columns"][name]) for name in TABLES
-    }
-    return Result(**tables, run=run)
+    text = run["text_columns"]
+    names = [*TABLES, *(name for name in OPTIONAL_TABLES if name in text)]
+    tables = {name: _read_table(folder / f"{name}.csv", text[name]) for name in names}
+    if not run.get("bayes"):
+        return Result(**tables, run=run)
+    from okstan.present.draws import read_tree
+
+    return Result(**tables, run=run, posterior=read_tree(folder / POSTERIOR))
+
+
+def _is_our_report(path: Path) -> bool:
+    return path.is_file() and b'<meta name="generator" content="okstan' in path.read_bytes()
 
 
 def _read_run(folder: Path) -> dict[str, Any] | None:

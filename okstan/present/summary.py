@@ -1,6 +1,5 @@
 """Plain text for the terminal."""
 
-import math
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -10,19 +9,36 @@ import pandas as pd
 from okstan.messages import Remarks, counted, listed
 from okstan.prepare.sample import Sample
 from okstan.prepare.schools import PATTERNS
+from okstan.present.numbers import count, figure, fixed, ratio
 
 MOST_STRATA = 12  # a set with more is summarised by region
 WIDTH = 100
 
 
-def summary(abundance: pd.DataFrame, run: Mapping[str, Any]) -> str:
+def summary(abundance: pd.DataFrame, ratios: pd.DataFrame | None, run: Mapping[str, Any]) -> str:
     state = "converged" if run["converged"] else "DID NOT CONVERGE"
-    title = f"{run['survey']}: method {run['method']}, {run['settings']['priors']} priors, {state}"
+    priors = f"{run['settings']['priors']} priors" + ", posterior medians" * run.get("bayes", False)
+    title = f"{run['survey']}: method {run['method']}, {priors}, {state}"
     parts = [f"{title}\n{_account(run['records'], run['schools'], run['dropped'])}"]
     for name, rows in abundance.groupby("set", sort=False):
         parts.append(_set(rows, run["sets"][name], f"Set {name}: " * (len(run["sets"]) > 1)))
+    if ratios is not None:
+        parts.append("\n".join(map(ratio_text, ratios[ratios["level"] == "total"].itertuples())))
     parts.append(_remarks(run["warnings"], run["notes"]))
     return "\n\n".join(part for part in parts if part)
+
+
+def ratio_text(row: Any) -> str:
+    interval = f"{figure(row.lower)} to {figure(row.upper)}"
+    return f"Set {row.set} over set {row.reference}: {figure(row.ratio)} (95% interval {interval})"
+
+
+def sampling_text(run: Mapping[str, Any]) -> str:
+    return (
+        f"{counted(run['chains'], 'chain')} of {run['draws']:,} draws: R-hat at most "
+        f"{ratio(run['r_hat'])}, ESS at least {count(run['ess_bulk'])} in the bulk and "
+        f"{count(run['ess_tail'])} in the tails, {counted(run['divergences'], 'divergence')}"
+    )
 
 
 def check_summary(samples: list[Sample], dropped: pd.DataFrame, remarks: Remarks) -> str:
@@ -63,54 +79,35 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
     unit = esw.removeprefix("esw_")
     lines = []
     if has_abundance := pd.notna(total["abundance"]):
-        interval = f"{_count(total['lower'])} to {_count(total['upper'])}"
+        interval = f"{count(total['lower'])} to {count(total['upper'])}"
         lines.append(
-            f"Abundance {_count(total['abundance'])} (95% interval {interval}), CV "
-            f"{_ratio(total['cv'])}: detection {_ratio(total['cv_detection'])}, "
-            f"encounter rate {_ratio(total['cv_encounter'])}"
+            f"Abundance {count(total['abundance'])} (95% interval {interval}), CV "
+            f"{ratio(total['cv'])}: detection {ratio(total['cv_detection'])}, "
+            f"encounter rate {ratio(total['cv_encounter'])}"
         )
     lines.append(
-        f"g(0) {_ratio(total['g0'])} (CV {_ratio(total['cv_g0'])}), half-width "
-        f"{_figure(total[esw])} {unit} (CV {_ratio(total['cv_esw'])}), "
-        f"mean school size {_figure(total['mean_size'])}"
+        f"g(0) {ratio(total['g0'])} (CV {ratio(total['cv_g0'])}), half-width "
+        f"{figure(total[esw])} {unit} (CV {ratio(total['cv_esw'])}), "
+        f"mean school size {figure(total['mean_size'])}"
     )
     lines.append(
-        f"Log likelihood {_fixed(fit['log_likelihood'])} with {fit['parameters']} parameters, "
-        f"AIC {_fixed(fit['aic'])}"
+        f"Log likelihood {fixed(fit['log_likelihood'])} with {fit['parameters']} parameters, "
+        f"AIC {fixed(fit['aic'])}"
     )
+    if sampling := fit.get("sampling"):
+        lines[-1] += ", at the mode"
+        lines.append(sampling_text(sampling))
     text = prefix + "\n".join(lines)
     if not has_abundance:
         return text
 
     n_strata = (rows["level"] == "stratum").sum()
     shown = rows if n_strata <= MOST_STRATA else rows[rows["level"] != "stratum"]
-    formats = {"schools": _count, "mean_size": _figure, "g0": _ratio, esw: _figure}
-    formats |= {"abundance": _count, "cv": _ratio, "lower": _count, "upper": _count}
+    formats = {"schools": count, "mean_size": figure, "g0": ratio, esw: figure}
+    formats |= {"abundance": count, "cv": ratio, "lower": count, "upper": count}
     names = shown["name"].where(shown["level"] == "total", shown["level"] + " " + shown["name"])
     table = pd.DataFrame({name: shown[name].map(show) for name, show in formats.items()})
     text += "\n\n" + table.set_axis(names.to_list()).to_string(col_space=8)
     if n_strata > MOST_STRATA:
         text += f"\nThe {n_strata} strata are in the table abundance."
     return text
-
-
-def _show(value: float | None, spec: str) -> str:
-    if value is None or math.isnan(value):
-        return "-"
-    return format(value, spec if abs(value) < 1e12 else ".2e")
-
-
-def _count(value: float) -> str:
-    return _show(value, ",.0f" if abs(value) >= 10 or value % 1 == 0 else ".2g")
-
-
-def _ratio(value: float) -> str:
-    return _show(value, ".3f" if abs(value) >= 0.001 else ".1e")
-
-
-def _figure(value: float) -> str:
-    return _show(value, ",.0f" if abs(value) >= 100 else "#.3g")
-
-
-def _fixed(value: float | None) -> str:
-    return _show(value, ",.2f")

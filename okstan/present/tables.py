@@ -2,34 +2,48 @@
 
 import pandas as pd
 
-from okstan.estimate.delta import Estimates
-from okstan.units import AREA, LENGTH, Units
+from okstan.estimate.base import Estimates
+from okstan.estimate.ratios import ratios
+from okstan.units import CONVERTED, Units
 
 SCHOOL_COLUMNS = ["set", "stratum", "transect", "leg", "school", "rows", "mode", "platforms"]
 SCHOOL_COLUMNS += ["clock", "speed_kn", "pattern", "perpendicular_nm", "forward_nm", "delay_s"]
 SCHOOL_COLUMNS += ["size", "confirmed", "counted"]
+DETECTION_FIGURES = ["g0", "esw_nm", "lower_g0", "upper_g0", "lower_esw_nm", "upper_esw_nm"]
 
 
 def result_tables(
     sets: list[Estimates], dropped: pd.DataFrame, units: Units
 ) -> dict[str, pd.DataFrame]:
-    def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    def stacked(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
         names = [estimates.model.sample.name for estimates in sets]
-        table = pd.concat(tables, keys=names, names=["set", None])
+        present = {
+            name: table for name, table in zip(names, tables, strict=True) if table is not None
+        }
+        if not present:
+            return None
+        table = pd.concat(present, names=["set", None])
         return table.reset_index(level=0, drop="set" in table).reset_index(drop=True)
 
-    detection = stacked([estimates.solution.detection for estimates in sets])
-    last = ["g0", "esw_nm"]
     covariance = pd.concat(estimates.covariance for estimates in sets).fillna(
         0 if len(sets) > 1 else float("nan")  # sets are fitted apart
     )
-    tables = {
+    found = {
         "abundance": stacked([estimates.abundance for estimates in sets]),
         "parameters": stacked([estimates.parameters for estimates in sets]),
-        "detection": detection[[*detection.columns.drop(last), *last]],
+        "detection": stacked([estimates.detection for estimates in sets]),
         "patterns": stacked([estimates.solution.patterns for estimates in sets]),
         "schools": _schools(sets, dropped),
+        "surface": stacked([estimates.solution.surface for estimates in sets]),
+        "checks": stacked([estimates.checks for estimates in sets]),
+        "diagnostics": stacked([s.draws.diagnostics if s.draws else None for s in sets]),
+        "ratios": ratios(sets),
     }
+    tables = {name: table for name, table in found.items() if table is not None}
+    detection = tables["detection"]  # sets may differ in their covariates
+    tables["detection"] = detection[
+        [*detection.columns.drop(DETECTION_FIGURES), *DETECTION_FIGURES]
+    ]
     tables = {name: _plain(_in_units(table, units)) for name, table in tables.items()}
     strata = pd.Index(covariance.index.to_list())
     between = pd.DataFrame(covariance.to_numpy(float), strata.rename("stratum"), strata)
@@ -52,16 +66,7 @@ def _schools(sets: list[Estimates], dropped: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_units(table: pd.DataFrame, units: Units) -> pd.DataFrame:
-    per_nm = 1 / LENGTH[units.distance]
-    conversions = {
-        "area_nm2": (f"area_{units.area}", 1 / AREA[units.area]),
-        "density_per_nm2": (f"density_per_{units.area}", AREA[units.area]),
-        "effort_nm": (f"effort_{units.effort}", 1 / LENGTH[units.effort]),
-        "esw_nm": (f"esw_{units.distance}", per_nm),
-        "perpendicular_nm": (f"perpendicular_{units.distance}", per_nm),
-        "forward_nm": (f"forward_{units.distance}", per_nm),
-    }
-    present = {name: how for name, how in conversions.items() if name in table}
+    present = {name: units.convert(name) for name in table if name in CONVERTED}
     table = table.assign(**{name: table[name] * factor for name, (_, factor) in present.items()})
     return table.rename(columns={name: new_name for name, (new_name, _) in present.items()})
 

@@ -18,6 +18,7 @@ class Replicate:
     scenario: Scenario
     settings: dict[str, Any]
     engine: str
+    bayes: bool = False
 
 
 def run_replicate(job: Replicate) -> dict[str, Any]:
@@ -25,7 +26,14 @@ def run_replicate(job: Replicate) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         truth = write_survey(Path(folder), job.scenario, job.seed)
         # One thread, so that the order of the sums does not depend on the worker.
-        result = fit(folder, settings=job.settings, engine=job.engine, threads=1)
+        result = fit(
+            folder,
+            bayes=job.bayes,
+            settings=job.settings,
+            engine=job.engine,
+            threads=1,
+            seed=job.seed,
+        )
     if not result.converged:
         return {"failure": "did not converge", "rows": []}
 

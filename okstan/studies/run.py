@@ -35,6 +35,7 @@ def study(
     folder: str | PathLike[str],
     *,
     replicates: int = 100,
+    bayes: bool = False,
     settings: Mapping[str, Any] | None = None,
     seed: int = 1,
     engine: str = "auto",
@@ -59,12 +60,18 @@ def study(
         "seed": seed,
         "engine": choose_engine(engine, 1, seed).name,
         "scenario": asdict(scenario),
-        "settings": _checked(fit_settings, scenario, seeds[1]),
+        "settings": _checked(fit_settings, scenario, seeds[1], bayes),
     }
+    if bayes:
+        design["bayes"] = True
     done = _open(folder, design)
     seeds |= {n: _seed(seed, n) for n in done}  # a shorter run loses none of a longer one
 
-    todo = {n: Replicate(seeds[n], scenario, fit_settings, engine) for n in seeds if n not in done}
+    todo = {
+        n: Replicate(seeds[n], scenario, fit_settings, engine, bayes)
+        for n in seeds
+        if n not in done
+    }
     say(f"{len(done):,} of {len(seeds):,} replicates done")
     with (
         nullcontext(executor) if executor else open_executor() as workers,
@@ -81,7 +88,7 @@ def study(
     table = _table(done, seeds)
     scores = score(table)
     changed = [f"{k} = {v}" for k, v in asdict(scenario).items() if v != getattr(Scenario, k)]
-    changed += [f"{key} = {value}" for key, value in fit_settings.items()]
+    changed += [f"{key} = {value}" for key, value in fit_settings.items()] + ["sampled"] * bayes
     title = f"{len(done):,} simulated surveys" + (f": {', '.join(changed)}" if changed else "")
     files: dict[str, str | bytes] = {
         "replicates.csv": table.to_csv(index=False, lineterminator="\n"),
@@ -107,11 +114,13 @@ def _split(given: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
     return scenario, {key: value for key, value in given.items() if key not in of_scenario}
 
 
-def _checked(settings: dict[str, Any], scenario: Scenario, seed: int) -> dict[str, Any]:
+def _checked(
+    settings: dict[str, Any], scenario: Scenario, seed: int, bayes: bool
+) -> dict[str, Any]:
     """All the settings of the fits. A bad one is refused here, not in every replicate."""
     with tempfile.TemporaryDirectory() as folder:
         write_survey(Path(folder), scenario, seed)
-        return prepare(read_survey(folder), "ok2011", settings).settings.as_given()
+        return prepare(read_survey(folder), "ok2011", settings, bayes).settings.as_given()
 
 
 def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:

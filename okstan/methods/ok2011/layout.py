@@ -56,7 +56,7 @@ class Layout:
 
     def detection_data(self, predictors: Predictors, grid: Grid, rule: SizeRule) -> dict[str, Any]:
         """What the half-widths need."""
-        classes, situations, cells = map(_firsts, (self.of_class, self.situation, self.cell))
+        classes, situations, cells = map(firsts, (self.of_class, self.situation, self.cell))
         watches = self.schools["platforms"].iloc[classes]
         design = predictors.hazard_matrices(self.covariates.iloc[classes], rule.sizes)
         return {
@@ -105,7 +105,7 @@ class Layout:
         alike = _groups(self.of_class, *kind.T)
         batch = _groups(alike, pd.Series(alike).groupby(alike).cumcount() // LARGEST_BATCH)
         order = np.argsort(batch, kind="stable")
-        schools, batches = self.schools.iloc[order], _firsts(batch)
+        schools, batches = self.schools.iloc[order], firsts(batch)
 
         x, y = schools["perpendicular_nm"].to_numpy(), schools["forward_nm"].to_numpy()
         near, far = _window(schools)
@@ -197,7 +197,8 @@ def _groups(*columns: Any) -> Ints:
     return groups
 
 
-def _firsts(groups: Ints) -> Ints:
+def firsts(groups: Ints) -> Ints:
+    """The place of each group's first member."""
     return np.unique(groups, return_index=True)[1]
 
 

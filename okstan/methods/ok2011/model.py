@@ -1,22 +1,26 @@
 """The 2011 model on one set: find the mode, audit the grid there, and refine it if need be."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.differences import Stencil
 from okstan.engines.mode import CONVERGED, Mode, find_mode, polish
-from okstan.methods.base import Progress, Solution
+from okstan.methods.base import SAMPLING_TOLERANCE, Progress, Solution
 from okstan.methods.coefficients import Coefficients
 from okstan.methods.ok2011.doubts import doubt_g0, doubt_grid, doubt_large_schools
 from okstan.methods.ok2011.grid import Grid
 from okstan.methods.ok2011.interpolation import choose_nodes
-from okstan.methods.ok2011.layout import Layout
+from okstan.methods.ok2011.layout import Layout, firsts
+from okstan.methods.ok2011.predictive import Replicator
 from okstan.methods.ok2011.predictors import Predictors
 from okstan.methods.ok2011.program import PROGRAM, Program
 from okstan.methods.ok2011.sizes import PAPER_CENSOR_SIZE, SizeRule, censor_size
-from okstan.methods.ok2011.tables import detection_table, pattern_table
+from okstan.methods.ok2011.tables import detection_conditions, pattern_table, surface_table
+from okstan.methods.ok2011.target import Target
 from okstan.methods.ok2011.terms import make_terms
 from okstan.prepare.sample import Sample
 from okstan.settings import Settings
@@ -25,7 +29,13 @@ __all__ = ["PROGRAM", "Model"]
 
 # Nodes in x, in y, in a window, among the large sizes and in a continuous covariate, from
 # the first try to the last.
-LEVELS = ((12, 16, 3, 5, 5), (16, 24, 5, 8, 7), (24, 40, 8, 12, 10), (36, 72, 14, 20, 14))
+LEVELS = {
+    -1: (8, 12, 2, 4, 4),  # for sampling alone, which needs less than the mode's Hessian does
+    0: (12, 16, 3, 5, 5),
+    1: (16, 24, 5, 8, 7),
+    2: (24, 40, 8, 12, 10),
+    3: (36, 72, 14, 20, 14),
+}
 TOLERANCE = 5e-5  # for one school, so 0.05 in the log likelihood of a thousand
 MOST_MEMORY = 4e9  # bytes that a finer grid may take
 AUDITED_SCHOOLS = 60
@@ -46,7 +56,7 @@ class Model:
         doubt_g0(sample, settings)
 
     def solve(self, engine: Engine, progress: Progress) -> Solution:
-        program, reference, mode, error = self._on_the_grid(engine, progress)
+        level, program, reference, mode, error = self._on_the_grid(engine, progress)
         doubt_grid(self.sample, mode, error, TOLERANCE)
         doubt_large_schools(self.sample, self.censor, self._tail_scale(mode.point))
         if self.settings.integration == "adaptive":
@@ -54,19 +64,38 @@ class Model:
             program, bound = reference, reference.density(self.layout).bind()
             mode = polish(bound, Mode.at(bound, mode.point, mode.precision), aim=CONVERGED / 100)
         progress("Tabulating detection and patterns")
+        on_grid = replace(program, adaptive=False)
         return Solution(
             mode,
-            float(mode.log_density - program.log_prior(self.layout, mode.point)),
+            float(mode.log_density - program.log_prior(self.layout, mode.point[None])[0]),
             error,
             program.deriver(self.layout),
-            detection_table(program, self.layout, mode.point),
-            pattern_table(replace(program, adaptive=False), self.layout, mode.point),
+            *detection_conditions(on_grid, self.layout),
+            pattern_table(on_grid, self.layout, mode.point),
+            surface_table(on_grid, self.layout, mode.point),
+            Replicator(self.predictors, self.coefficients, self.layout, self.settings.truncation),
+            partial(self._targets, engine, level, mode),
         )
+
+    def _targets(
+        self, engine: Engine, audited: int, mode: Mode, chains: int, rng: np.random.Generator
+    ) -> Iterator[Target]:
+        """Each grid is held against one that is finer than it, and than the one that was audited."""
+        shards = max(1, engine.threads // chains)
+        programs = {n: replace(self.program(engine, n, mode.point), shards=shards) for n in LEVELS}
+        finest = max(
+            n for n in LEVELS if n <= audited or programs[n].memory(self.layout) <= MOST_MEMORY
+        )
+        for level in range(-1, finest + 1):
+            finer = programs[min(max(level, audited) + 1, finest)]
+            target = Target(programs[level], finer, self.layout, mode)
+            if level >= audited or target.error_near_mode(rng) <= SAMPLING_TOLERANCE / 2:
+                yield target
 
     def _on_the_grid(
         self, engine: Engine, progress: Progress
-    ) -> tuple[Program, Program, Mode, float]:
-        """The first grid to pass its audit, or the finest; its reference, mode and error."""
+    ) -> tuple[int, Program, Program, Mode, float]:
+        """The first level to pass its audit, or the finest: its grid, reference, mode and error."""
         start, stencil = self.coefficients.start, self.coefficients.stencil
         if self.settings.g0 is not None:  # its prior ties the strata together
             stencil = Stencil(np.zeros_like(stencil.local))
@@ -78,14 +107,13 @@ class Model:
             progress("Auditing the grid against integrate_1d")
             reference = self.reference(engine, level, mode.point)
             error = self._audit(program, reference, mode.point)
-            level += 1
-            if not error > TOLERANCE or level == len(LEVELS):
+            if not error > TOLERANCE or level + 1 not in LEVELS:
                 break
-            finer = self.program(engine, level, mode.point)
+            finer = self.program(engine, level + 1, mode.point)
             if finer.memory(self.layout) > MOST_MEMORY:
                 break
-            program = finer
-        return program, reference, mode, error
+            level, program = level + 1, finer
+        return level, program, reference, mode, error
 
     def layout_of(self, places: np.ndarray) -> Layout:
         covariates = self.covariates[self.predictors.of_hazard].iloc[places]
@@ -128,8 +156,8 @@ class Model:
     def _audit(self, program: Program, reference: Program, point: Floats) -> float:
         """The mean error in log likelihood, or the worst relative one in a half-width."""
         audited = self.layout_of(self._audited())
-        log_lik, esw = program.pointwise(audited, point)
-        exact_log_lik, exact_esw = reference.pointwise(audited, point)
+        log_lik, esw = program.pointwise(audited)(point[None])
+        exact_log_lik, exact_esw = reference.pointwise(audited)(point[None])
         with np.errstate(all="ignore"):  # NaN says that the audit failed
             errors = [
                 np.abs(log_lik - exact_log_lik).mean(),
@@ -144,7 +172,7 @@ class Model:
         order = np.lexsort([key.to_numpy() for key in keys])
         classes = _evenly(np.unique(of_class), AUDITED_CLASSES)
         order = order[np.isin(of_class[order], classes)]
-        one_of_each = order[np.unique(of_class[order], return_index=True)[1]]
+        one_of_each = order[firsts(of_class[order])]
         return np.union1d(_evenly(order, AUDITED_SCHOOLS), one_of_each)
 
 

@@ -92,6 +92,13 @@ class Predictors:
             size_columns.append(np.outer([mode == "IO", mode == "CL"], is_size))
         return np.hstack(singles), np.hstack(size_columns)
 
+    def confirmation_matrix(
+        self, mode: str, covariates: pd.DataFrame, size: Floats, distance: Floats
+    ) -> Floats:
+        return self.designs[CONFIRMATION[mode]].matrix(
+            _with_size(covariates, size).assign(distance=distance)
+        )
+
     def _with_platform(self, frame: pd.DataFrame, platform: object) -> pd.DataFrame:
         levels = pd.CategoricalDtype(self._platforms)
         return frame.assign(platform=platform).astype({"platform": levels})

@@ -12,7 +12,7 @@ from okstan.methods.base import Derived
 from okstan.methods.coefficients import Coefficients
 from okstan.methods.ok2011.grid import Grid
 from okstan.methods.ok2011.interpolation import Nodes, combine
-from okstan.methods.ok2011.layout import Layout, no_schools
+from okstan.methods.ok2011.layout import Layout, firsts, no_schools
 from okstan.methods.ok2011.predictors import Predictors
 from okstan.methods.ok2011.sizes import SizeRule
 from okstan.prepare.schools import SIMULTANEOUS_S
@@ -31,6 +31,7 @@ class Program:
     rule: SizeRule
     nodes: Nodes
     adaptive: bool = False
+    shards: int | None = None  # of the likelihood; by default one for each of the engine's threads
 
     def density(self, layout: Layout) -> Density:
         data, _ = self._with_schools(layout.interpolated(self.nodes))
@@ -42,58 +43,78 @@ class Program:
         per_node = 400 * (copies.of_class.max() + 1) * len(self.rule.sizes) + 30 * len(copies.cell)
         return float(self.grid.n_x * self.grid.n_y * per_node)
 
-    def log_prior(self, layout: Layout, point: Floats) -> float:
-        """The log density without the schools."""
-        bound = self._without_schools(layout.interpolated(self.nodes), {"fitting": 1})
-        return float(bound.gradients(point[None])[0][0])
+    def log_prior(self, layout: Layout, points: Floats, outside: bool = True) -> Floats:
+        """The log density without the schools, and with or without an outside g(0)."""
+        none = {} if outside else {"n_outside": 0, "outside_g0": [], "outside_log_sd": []}
+        bound = self._without_schools(layout.interpolated(self.nodes), {"fitting": 1, **none})
+        return bound.gradients(points)[0]
 
-    def pointwise(self, layout: Layout, point: Floats) -> tuple[Floats, Floats]:
-        """Each school's log likelihood and half-width."""
+    def pointwise(self, layout: Layout) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """Each school's log likelihood and half-width (column) at each point (row)."""
         copies, n = layout.interpolated(self.nodes), len(layout.schools)
         data, order = self._with_schools(copies)
-        found = self.engine.bind(PROGRAM, data).quantities(point[None], ["log_lik", "esw"])
-        log_lik = combine(found["log_lik"][:, np.argsort(order)], copies.weight, n)
-        return log_lik[0], _by_school(found["esw"], copies, n)[0]
+        bound = self.engine.bind(PROGRAM, data)
+
+        def evaluate(points: Floats) -> tuple[Floats, Floats]:
+            found = bound.quantities(points, ["log_lik", "esw"])
+            log_lik = combine(found["log_lik"][:, np.argsort(order)], copies.weight, n)
+            return log_lik, _by_school(found["esw"], copies, n)
+
+        return evaluate
 
     def deriver(self, layout: Layout) -> Callable[[Floats], Derived]:
         copies, names = layout.interpolated(self.nodes), ["esw", "g0", "mean_size"]
         bound = self._without_schools(copies)
 
         def derive(points: Floats) -> Derived:
-            found = bound.quantities(points, ["coefficient", *names])
+            found = bound.quantities(points, ["reported", *names])
             by_school = (_by_school(found[name], copies, len(layout.schools)) for name in names)
-            return Derived(found["coefficient"], *by_school)
+            return Derived(found["reported"], *by_school)
 
         return derive
 
-    def by_size(self, layout: Layout, sizes: Floats, point: Floats) -> tuple[Floats, Floats]:
-        """Half-width and g(0) in each school's situation (row), at each size (column)."""
-        rule = SizeRule(sizes, np.ones(len(sizes)), len(sizes), self.rule.censor)
-        bound = replace(self, rule=rule)._without_schools(layout)
-        found = bound.quantities(point[None], ["esw_by_size", "g0_by_size"])
-        return found["esw_by_size"][0, layout.situation], found["g0_by_size"][0, layout.situation]
+    def by_size(self, layout: Layout, sizes: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """g(0) and half-width by point, by school's situation and by size."""
+        bound = self._at(sizes)._without_schools(layout)
+        found = bound.quantities(points, ["g0_by_size", "esw_by_size"])
+        return found["g0_by_size"][:, layout.situation], found["esw_by_size"][:, layout.situation]
+
+    def shown(
+        self, layout: Layout, sizes: Floats, x: Floats, y: Floats, point: Floats
+    ) -> tuple[Floats, Floats]:
+        """In the first situation: Q by x, y and size, and the chance of detection by x and size."""
+        shown = {"n_shown_x": len(x), "shown_x": np.column_stack([x, x])}
+        shown |= {"n_shown_y": len(y), "shown_y": np.column_stack([y, y])}
+        bound = self._at(sizes)._without_schools(layout, shown)
+        found = bound.quantities(point[None], ["shown_hazard", "shown_detection"])
+        return found["shown_hazard"].reshape(len(x), len(y), -1), found["shown_detection"][0]
 
     def pattern_probabilities(self, layout: Layout, point: Floats) -> Floats:
         """For each IO school, the probability of each of the eight patterns, given detection."""
-        firsts = np.unique(layout.situation, return_index=True)[1]
-        first = layout.schools.iloc[firsts]
+        places = firsts(layout.situation)
+        first = layout.schools.iloc[places]
         window_nm = first["speed_kn"] * first["clock"].map(SIMULTANEOUS_S) / 3600
         expected = {
-            "n_expected": len(firsts),
-            "expected_class": layout.of_class[firsts] + 1,
+            "n_expected": len(places),
+            "expected_class": layout.of_class[places] + 1,
             "grid_beyond": [self.grid.tail(self.grid.y_rule[:, 0] + vT) for vT in window_nm],
         }
         found = self._without_schools(layout, expected).quantities(point[None], ["pattern_esw"])
-        parts = found["pattern_esw"].reshape(len(firsts), 8, -1)[
+        parts = found["pattern_esw"].reshape(len(places), 8, -1)[
             layout.situation, :, layout.stratum
         ]
         return parts / parts.sum(axis=1, keepdims=True)
+
+    def _at(self, sizes: Floats) -> "Program":
+        return replace(
+            self, rule=SizeRule(sizes, np.ones(len(sizes)), len(sizes), self.rule.censor)
+        )
 
     def _with_schools(self, layout: Layout) -> tuple[dict[str, Any], Any]:
         schools = layout.schools
         exact = schools["size"][schools["confirmed"] & (schools["size"] < self.rule.censor)]
         program = replace(self, rule=self.rule.including(exact.to_numpy()))
-        threads = self.engine.threads
+        threads = self.shards or self.engine.threads
         data, order = layout.school_data(self.predictors, self.grid, program.rule, threads)
         return program._common_data(layout) | data, order
 
@@ -131,6 +152,7 @@ class Program:
             "n_expected": 0,
             "expected_class": [],
             "grid_beyond": [],
+            **{"n_shown_x": 0, "n_shown_y": 0, "shown_x": [], "shown_y": []},
         }
 
 

@@ -1,4 +1,6 @@
-"""The tables detection.csv and patterns.csv."""
+"""The tables detection.csv, surface.csv and patterns.csv."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -6,15 +8,18 @@ import pandas as pd
 from okstan.engines.base import Floats
 from okstan.methods.ok2011.layout import Layout
 from okstan.methods.ok2011.program import Program
-from okstan.prepare.schools import PATTERNS
+from okstan.prepare.schools import PATTERNS, POSITION
 
 SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 30, 50, 100, 200, 500, 1000)
+CURVE_SIZES = (1, 2, 4, 10, 50, 200)
 MOST_VALUES = 7  # a covariate with more distinct numbers is put in a few bins
 SITUATIONS_AT_ONCE = 16  # bounds the memory
 
 
-def detection_table(program: Program, layout: Layout, point: Floats) -> pd.DataFrame:
-    """g(0) and half-width by platforms, size and covariates, at the schools' mean speed."""
+def detection_conditions(
+    program: Program, layout: Layout
+) -> tuple[pd.DataFrame, Callable[[Floats], tuple[Floats, Floats]]]:
+    """Platforms, size and covariates at the mean speed, and their g(0) and half-width by point."""
     watches = set(layout.schools["platforms"])
     platforms = watches | set("".join(watches)) | ({"AB"} if "ABC" in watches else set())
     rows = pd.DataFrame({"platforms": sorted(platforms, key=lambda p: (len(p), p))})
@@ -25,15 +30,43 @@ def detection_table(program: Program, layout: Layout, point: Floats) -> pd.DataF
     if "speed_kn" not in rows:
         rows["speed_kn"] = layout.schools["speed_kn"].mean().round(2)
 
-    situations = rows[["platforms", "speed_kn"]].assign(
-        mode="IO", clock="second", stratum=layout.strata[0], counted=False
-    )
-    largest = 1 if program.predictors.singles else max(30, 2 * program.rule.censor)
-    sizes = np.array([size for size in SIZES if size <= largest])
-    esw, g0 = program.by_size(Layout.of(situations, rows[names], layout.strata), sizes * 1.0, point)
+    situations, sizes = _situations(rows, layout), _sizes(program, SIZES)
     table = rows.loc[rows.index.repeat(len(sizes))].reset_index(drop=True)
     table.insert(1, "size", np.tile(sizes, len(rows)))
-    return table.assign(g0=g0.ravel(), esw_nm=esw.ravel())
+
+    def detect(points: Floats) -> tuple[Floats, Floats]:
+        g0, esw = program.by_size(situations, sizes * 1.0, points)
+        return g0.reshape(len(points), -1), esw.reshape(len(points), -1)
+
+    return table, detect
+
+
+def surface_table(program: Program, layout: Layout, point: Floats) -> pd.DataFrame:
+    """In the commonest conditions: the hazard of a single animal, and detection curves by size."""
+    schools = layout.schools[layout.schools["counted"] | ~layout.schools["counted"].any()]
+    conditions = (
+        _binned(layout.covariates).loc[schools.index].assign(platforms=schools["platforms"])
+    )
+    usual = conditions.value_counts().index.to_frame(index=False).head(1).astype(conditions.dtypes)
+    if "speed_kn" not in usual:
+        usual["speed_kn"] = schools["speed_kn"].mean().round(2)
+
+    x = program.grid.truncation * np.linspace(0, 1, 31) ** 2
+    y = program.grid.scale * np.linspace(0.01, 1, 31) ** 2
+    sizes = _sizes(program, CURVE_SIZES)
+    hazard, detection = program.shown(_situations(usual, layout), sizes * 1.0, x, y, point)
+    cue = pd.MultiIndex.from_product([x, y], names=POSITION).to_frame(index=False)
+    school = pd.MultiIndex.from_product([x, sizes], names=[POSITION[0], "size"]).to_frame(
+        index=False
+    )
+    table = pd.concat(
+        [
+            cue.assign(of="cue", size=1, probability=hazard[..., 0].ravel()),
+            school.assign(of="school", probability=detection.ravel()),
+        ]
+    )
+    text = ", ".join(f"{name} {value}" for name, value in usual.iloc[0].items() if value != "")
+    return table[["of", "size", *POSITION, "probability"]].assign(conditions=text)
 
 
 def pattern_table(program: Program, layout: Layout, point: Floats) -> pd.DataFrame:
@@ -52,6 +85,19 @@ def pattern_table(program: Program, layout: Layout, point: Floats) -> pd.DataFra
     return pd.DataFrame(
         {"pattern": PATTERNS, "observed": observed.to_numpy(), "expected": expected}
     )
+
+
+def _situations(rows: pd.DataFrame, like: Layout) -> Layout:
+    """One imagined school in each row's platforms, speed and covariates."""
+    schools = rows[["platforms", "speed_kn"]].assign(
+        mode="IO", clock="second", stratum=like.strata[0], counted=False
+    )
+    return Layout.of(schools, rows[list(like.covariates)], like.strata)
+
+
+def _sizes(program: Program, choices: tuple[int, ...]) -> np.ndarray:
+    largest = 1 if program.predictors.singles else max(30, 2 * program.rule.censor)
+    return np.array([size for size in choices if size <= largest])
 
 
 def _binned(covariates: pd.DataFrame) -> pd.DataFrame:

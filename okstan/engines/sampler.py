@@ -1,0 +1,99 @@
+"""NUTS, started around the mode, with the inverse Hessian there as its dense metric."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from okstan.engines.base import SAMPLER_STATS, Floats, Run, Tick
+from okstan.engines.density import Density
+from okstan.engines.mode import Mode
+from okstan.messages import EngineError
+
+TUNING = 100  # iterations of warm-up that tune the step size. Any more are only discarded
+FIRST_STEP_SIZE = 0.4
+LEAST_CURVATURE = 0.01  # in the metric: a standard error of 10
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """Arrays run by chain, then draw."""
+
+    points: Floats  # in the coordinates of the mode
+    stats: dict[str, Floats]  # under ArviZ's names
+    run: Run  # the one that would carry on from here
+
+    @property
+    def divergences(self) -> int:
+        return int(self.stats["diverging"].sum())
+
+    def followed_by(self, later: "Chains") -> "Chains":
+        stats = {name: np.hstack([self.stats[name], later.stats[name]]) for name in self.stats}
+        return Chains(np.hstack([self.points, later.points]), stats, later.run)
+
+
+class Sampler:
+    def __init__(self, density: Density, mode: Mode) -> None:
+        self.mode, self.data = mode, density.data
+        curvature, directions = np.linalg.eigh(mode.precision)
+        self._root = directions / np.sqrt(np.maximum(curvature, LEAST_CURVATURE))
+        covariance = self._root @ self._root.T
+        self.covariance = (covariance + covariance.T) / 2
+        self.bound = density.engine.bind(density.program, {**self.data, **self._straightening()})
+
+    def scatter(self, n: int, rng: np.random.Generator) -> Floats:
+        """Draws from the normal approximation, in the sampler's coordinates."""
+        return self.mode.point + rng.standard_normal((n, len(self._root))) @ self._root.T
+
+    def start(
+        self,
+        chains: int,
+        warmup: int,
+        draws: int,
+        target_accept: float,
+        rng: np.random.Generator,
+        tick: Tick,
+    ) -> Chains:
+        tuning = min(warmup, TUNING)
+        starts, n = self._starts(chains, rng), warmup - tuning + draws
+        run = Run(starts, self.covariance, FIRST_STEP_SIZE, tuning, n, target_accept, _seed(rng))
+        return self._sample(run, draws, tick)
+
+    def resume(self, chains: Chains, draws: int, rng: np.random.Generator, tick: Tick) -> Chains:
+        """More draws of the same chains, without the earlier ones."""
+        return self._sample(replace(chains.run, draws=draws, seed=_seed(rng)), draws, tick)
+
+    def _sample(self, run: Run, kept: int, tick: Tick) -> Chains:
+        found = {name: values[:, -kept:] for name, values in self.bound.sample(run, tick).items()}
+        points = (found["theta"] - self.data["origin"]) @ np.linalg.pinv(self.data["basis"]).T
+        stats = {name: found[stan_name] for stan_name, name in SAMPLER_STATS.items()}
+        step_size = float(np.median(stats["step_size"]))
+        return Chains(
+            points, stats, replace(run, starts=found["free"][:, -1], step_size=step_size, warmup=0)
+        )
+
+    def _starts(self, chains: int, rng: np.random.Generator) -> Floats:
+        """Each is drawn in towards the mode until it is a point that the posterior could give."""
+        starts = self.scatter(chains, rng)
+        top = self.bound.gradients(self.mode.point[None])[0][0]
+        for _ in range(20):
+            log_density, gradients = self.bound.gradients(starts)
+            lost = ~(log_density > top - 10 - len(self._root)) | ~np.isfinite(gradients).all(axis=1)
+            if not lost.any():
+                return starts
+            starts[lost] = (starts[lost] + self.mode.point) / 2
+        raise EngineError("The likelihood cannot be evaluated around the mode.")
+
+    def _straightening(self) -> dict[str, Floats | int]:
+        """The data of straighten.stanfunctions."""
+        basis = self.data["basis"]
+        positive = np.array(self.data["at_positive"], dtype=int) - 1
+        covariance = basis @ self.covariance @ basis[positive].T
+        return {
+            "n_straightened": len(positive),
+            "log_mode": (self.data["origin"] + basis @ self.mode.point)[positive],
+            "lean": covariance @ np.linalg.inv(covariance[positive]),
+        }
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1, 2**31))

@@ -1,0 +1,40 @@
+"""What the estimation of one set gives to the presentation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from okstan.engines.base import Floats
+from okstan.methods.base import Model, Observations, Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Arrays run by chain, then draw."""
+
+    coefficients: Floats  # then by term
+    figures: dict[str, Floats]  # abundance, g0, esw_nm and mean_size: then by row of the table
+    stats: dict[str, Floats]
+    log_prior: dict[str, Floats]
+    log_lik: Floats  # then by school
+    replicates: Observations | None  # likewise
+    diagnostics: pd.DataFrame
+    summary: dict[str, Any]  # for run.json
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    model: Model
+    solution: Solution
+    abundance: pd.DataFrame
+    covariance: pd.DataFrame
+    parameters: pd.DataFrame
+    detection: pd.DataFrame
+    checks: pd.DataFrame | None = None
+    draws: Draws | None = None
+
+    @property
+    def converged(self) -> bool:
+        sampled_well = self.draws is None or self.draws.summary["converged"]
+        return self.solution.mode.failure is None and sampled_well

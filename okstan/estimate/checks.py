@@ -1,0 +1,101 @@
+"""Checks of fit: the diagnostics of Okamura and Kitakado (2009), observed against predicted.
+
+Each is a histogram of one group of schools. What is predicted comes from replicates of the survey's
+schools, which are simulated from the mode or from the posterior draws.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from okstan.engines.base import Floats
+from okstan.estimate.base import Estimates
+from okstan.estimate.histograms import Histograms, observations
+from okstan.messages import listed
+from okstan.methods.base import CannotReplicate, Observations
+from okstan.prepare.sample import Sample
+
+AT_THE_MODE = 199  # replicates
+MOST_CHECKED = 1000  # replicates
+SCHOOLS_AT_ONCE = 30_000  # over all the replicates of one thread's turn
+MISFIT = 0.01  # of the p-value that allows for the number of checks
+STORED_AS = {"pattern": np.int8, "confirmed": np.int8}  # the rest as float32
+
+
+def check_mode(
+    estimates: Estimates, truncation: float, rng: np.random.Generator, threads: int
+) -> Estimates:
+    solution = estimates.solution
+    if solution.mode.failure:
+        return estimates
+    values = solution.derive(solution.mode.point[None]).coefficients.repeat(AT_THE_MODE, axis=0)
+    replicates = replicate(estimates, values, rng, threads)
+    return replace(
+        estimates, checks=replicates and check_fit(estimates.model.sample, truncation, replicates)
+    )
+
+
+def replicate(
+    estimates: Estimates, values: Floats, rng: np.random.Generator, threads: int
+) -> Observations | None:
+    """One for each row of coefficients. They do not depend on the number of threads."""
+
+    def turn(rows: Floats, rng: np.random.Generator) -> Observations:
+        found = estimates.solution.replicate(rows, rng)
+        return {name: v.astype(STORED_AS.get(name, np.float32)) for name, v in found.items()}
+
+    sample = estimates.model.sample
+    n_turns = min(len(values), -(-len(values) * len(sample.schools) // SCHOOLS_AT_ONCE))
+    try:
+        with ThreadPoolExecutor(threads) as pool:
+            parts = list(pool.map(turn, np.array_split(values, n_turns), rng.spawn(n_turns)))
+    except CannotReplicate as reason:
+        sample.remarks.warn(
+            f"There are no checks of fit: the model cannot be simulated, as {reason}."
+        )
+        return None
+    return {name: np.vstack([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+
+def check_fit(sample: Sample, truncation: float, replicates: Observations) -> pd.DataFrame:
+    """The rows of checks.csv. Warns of a misfit."""
+    every = -(-len(replicates["pattern"]) // MOST_CHECKED)
+    observed, histograms = observations(sample), Histograms(sample, truncation)
+    table = histograms.bins
+    counts = np.vstack(
+        [
+            histograms.count(observed),
+            histograms.count({k: v[::every] for k, v in replicates.items()}),
+        ]
+    )
+    lower, upper = np.quantile(counts[1:], [0.025, 0.975], axis=0, method="inverted_cdf")
+    table = table.assign(
+        observed=counts[0], expected=counts[1:].mean(axis=0), lower=lower, upper=upper
+    )
+
+    panel = table.groupby(["check", "group"], sort=False)
+    kept = (panel[["observed", "expected"]].transform("sum").max(axis=1) >= 1).to_numpy()
+    number = pd.factorize(panel.ngroup()[kept])[0]
+    p_value, p_adjusted = p_values(counts[:, kept], number)
+    table = table[kept].assign(p_value=p_value[number], p_adjusted=p_adjusted[number])
+    if len(failed := table.loc[table["p_adjusted"] <= MISFIT, "check"].unique()):
+        sample.remarks.warn(
+            f"The model does not fit these data: {listed(failed, most=12)}. Abundance may be biased, "
+            "and its interval does not show it. See the checks of fit in the report."
+        )
+    return table
+
+
+def p_values(counts: Floats, panel: np.ndarray) -> tuple[Floats, Floats]:
+    """For each panel, the share of rows that lie as far from the mean as the first does.
+
+    The distance is Freeman and Tukey's. The second p-value allows for the number of panels, by
+    holding each against the worst panel of every row (Westfall and Young).
+    """
+    squares = (np.sqrt(counts) - np.sqrt(counts.mean(axis=0))) ** 2
+    distance = np.cbrt(squares @ np.eye(panel.max() + 1)[panel])  # the cube root is nearly normal
+    score = (distance - distance.mean(axis=0)) / np.maximum(distance.std(axis=0), 1e-9)
+    as_far = score[0] - 1e-6
+    return (score >= as_far).mean(axis=0), (score.max(axis=1, keepdims=True) >= as_far).mean(axis=0)

@@ -1,0 +1,191 @@
+"""Replicates of a survey's schools under the fitted model, for the checks of fit.
+
+Each school keeps its conditions and stratum, and gets a new size, position and pattern, given that
+it was sighted. They are drawn cue by cue, so the checks also hold the likelihood to account.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from okstan.engines.base import Floats
+from okstan.methods.base import CannotReplicate, Observations
+from okstan.methods.coefficients import Coefficients
+from okstan.methods.ok2011.layout import Ints, Layout, firsts
+from okstan.methods.ok2011.predictors import BY_PLATFORM, CONFIRMATION, Predictors
+from okstan.prepare.schools import PATTERNS, sighting_patterns
+from okstan.read.columns import PLATFORMS
+
+# The linear predictors are interpolated in log size between these.
+RUNGS = np.array([*range(1, 11), 12, 16, 24, *(2**k for k in range(5, 18, 2))], dtype=float)
+TRIES_AT_ONCE = 8_000  # or one for each school that is still wanted, if those are more
+MOST_ROUNDS = 2_000
+MOST_CUES = 2e7  # in one round
+
+
+class Replicator:
+    def __init__(
+        self, predictors: Predictors, coefficients: Coefficients, layout: Layout, truncation: float
+    ) -> None:
+        self.predictors, self.coefficients = predictors, coefficients
+        self.layout, self.truncation = layout, truncation
+        schools = layout.schools
+        self.stratum, self.speed = layout.stratum, schools["speed_kn"].to_numpy(dtype=float)
+        self.closing = (schools["mode"] == "CL").to_numpy()
+        self.by_minute = (schools["clock"] == "minute").to_numpy()
+
+    def __call__(self, values: Floats, rng: np.random.Generator) -> Observations:
+        """`values` has a row of reported coefficients for each replicate."""
+        names = {term.parameter for term in self.coefficients.terms}
+        theta = {name: values[:, np.subtract(self.coefficients.places(name), 1)] for name in names}
+        draw, school = np.divmod(np.arange(len(values) * len(self.speed)), len(self.speed))
+        with np.errstate(over="ignore", under="ignore"):
+            size, x, y = self._sighted(theta, draw, school, rng)
+            found = self._patterns(school, x, y, rng)
+            found |= self._recorded_sizes(theta, draw, school, size, found, rng)
+        return {name: column.reshape(len(values), -1) for name, column in found.items()}
+
+    def _sighted(
+        self, theta: dict[str, Floats], draw: Ints, school: Ints, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Floats]:
+        """True size, x, and each platform's y. Schools are drawn until one is sighted."""
+        table = self._hazards(theta)
+        gamma = np.exp([theta["log_gamma_r"][:, 0], theta["log_gamma_a"][:, 0]])
+        phi0, phi1 = np.exp(theta["log_phi0"][:, 0]), np.exp(theta["log_phi1"])
+        found, wanted = np.empty((5, len(draw))), np.arange(len(draw))
+        for _ in range(MOST_ROUNDS):
+            tries = np.repeat(wanted, -(-min(TRIES_AT_ONCE, 4 * len(draw)) // len(wanted)))
+            d, i = draw[tries], school[tries]
+            size = 1 + _negative_binomial(phi0[d], phi1[d, self.stratum[i]], rng)  # D.1
+            x = rng.uniform(0, self.truncation, len(tries))
+            hazard = _at_size(table, d * table.shape[2] + self.layout.of_class[i], size)
+            y = _first_sightings(x, np.exp(hazard[9]) / self.speed[i], hazard, gamma[:, d], rng)
+            seen = np.flatnonzero((y >= 0).any(axis=0))
+            seen = seen[np.diff(tries[seen], prepend=-1) > 0]
+            found[:, tries[seen]] = np.vstack([size[seen], x[seen], y[:, seen]])
+            wanted = np.setdiff1d(wanted, tries[seen], assume_unique=True)
+            if not len(wanted):
+                return found[0], found[1], np.where(found[2:] >= 0, found[2:], np.nan)
+        raise CannotReplicate("it sights almost no schools")
+
+    def _hazards(self, theta: dict[str, Floats]) -> Floats:
+        """log tau_r, log tau_a and omega of each platform, and log lambda: by draw, class, rung."""
+        n_draws, n_classes = len(theta["omega"]), len(self._on_watch)
+        table = np.empty((10, n_draws, n_classes, len(RUNGS)))
+        for k, name in enumerate(BY_PLATFORM):
+            linear = (theta[name] @ self._designs[name].T).reshape(n_draws, n_classes, -1, 3)
+            if name != "log_tau_a":  # a platform that is off watch sights nothing
+                linear = np.where(self._on_watch[:, None], linear, 50)
+            table[3 * k : 3 * k + 3] = np.moveaxis(linear, -1, 0)
+        table[9] = (theta["log_lambda"] @ self._designs["log_lambda"].T).reshape(table[9].shape)
+        return table.clip(-50, 50)
+
+    def _patterns(
+        self, school: Ints, x: Floats, y: Floats, rng: np.random.Generator
+    ) -> Observations:
+        closing, by_minute = self.closing[school], self.by_minute[school]
+        y[0, closing], y[1:, closing] = np.fmax.reduce(y[:, closing]), np.nan
+        tick = np.where(by_minute, 60, 1)
+        seconds = tick * np.floor(rng.random(len(x)) - 3600 * y / self.speed[school] / tick)
+        found = sighting_patterns(seconds, np.broadcast_to(x, y.shape), y, by_minute)
+        return found | {"pattern": np.where(closing, PATTERNS.index("CL"), found["pattern"])}
+
+    def _recorded_sizes(
+        self,
+        theta: dict[str, Floats],
+        draw: Ints,
+        school: Ints,
+        size: Floats,
+        found: Observations,
+        rng: np.random.Generator,
+    ) -> Observations:
+        schools = self.layout.schools
+        sized = schools["size"].notna().to_numpy()[school]
+        confirmed = schools["confirmed"].to_numpy(dtype=bool)[school]
+        for mode in self.predictors.confirming:
+            rows = sized & (self.closing[school] == (mode == "CL"))
+            x, y = found["perpendicular_nm"][rows], found["forward_nm"][rows]
+            covariates = self.predictors.covariates.iloc[school[rows]]
+            distance = np.hypot(x, y) if mode == "CL" else x
+            design = self.predictors.confirmation_matrix(mode, covariates, size[rows], distance)
+            logit = (design * theta[CONFIRMATION[mode]][draw[rows]]).sum(axis=1)
+            confirmed[rows] = rng.logistic(size=len(logit)) < logit
+
+        guessed = sized & ~confirmed & (not self.predictors.singles)
+        beta, psi0 = theta["size_error"][draw[guessed]], np.exp(theta["log_psi0"][draw[guessed], 0])
+        psi1 = np.exp(beta[:, 0]) * size[guessed] ** (1 + beta[:, 1])
+        size[guessed] = _positive_negative_binomial(psi0, psi1, rng)  # D.2
+        return {"size": np.where(sized, size, np.nan), "confirmed": confirmed}
+
+    @cached_property
+    def _designs(self) -> dict[str, Floats]:
+        classes = self.layout.covariates.iloc[firsts(self.layout.of_class)]
+        return self.predictors.hazard_matrices(classes, RUNGS)
+
+    @cached_property
+    def _on_watch(self) -> np.ndarray:
+        watches = self.layout.schools["platforms"].iloc[firsts(self.layout.of_class)]
+        return np.array([[platform in watch for platform in PLATFORMS] for watch in watches])
+
+
+def _at_size(table: Floats, row: Ints, size: Floats) -> Floats:
+    flat, place = table.reshape(10, -1), row * len(RUNGS)
+    values = flat.take(place + np.minimum(size, 10).astype(int) - 1, axis=1)
+    large = np.flatnonzero(size > 10)
+    rung = np.interp(np.log(size[large]), np.log(RUNGS), np.arange(len(RUNGS)) * (1 - 1e-12))
+    below, above = place[large] + rung.astype(int), rung % 1
+    values[:, large] = flat[:, below] * (1 - above) + flat[:, below + 1] * above
+    return values
+
+
+def _first_sightings(
+    x: Floats, rate: Floats, hazard: Floats, gamma: Floats, rng: np.random.Generator
+) -> Floats:
+    """The farthest y at which each platform (row) sights each school, or -1.
+
+    Few cues are sighted, so they are thinned from a process with the lower rate lambda / v times
+    exp(height - decay * y^gamma_r). That bound is a power of the platforms' summed odds, to at most
+    1, and so lies above the chance that any of them sights a cue.
+    """
+    tau_r, tau_a, omega = np.exp(hazard[:3]), np.exp(hazard[3:6]), hazard[6:9]
+    log_odds = np.log(np.exp(-omega).sum(axis=0))
+    power, shape = 1 / np.maximum(log_odds, 1), 1 / gamma[0]
+    height, decay = power * log_odds, power * tau_r.min(axis=0)
+    expected = rate * np.exp(height + special.gammaln(1 + shape) - shape * np.log(decay))
+    if not expected.sum() < MOST_CUES:
+        raise CannotReplicate("it sights cues at enormous rates or distances")
+
+    i = np.repeat(np.arange(len(x)), rng.poisson(expected))
+    falls = rng.standard_gamma(shape[i])
+    y, bound = (falls / decay[i]) ** shape[i], np.exp(height[i] - falls)
+    radial, angle = (x[i] ** 2 + y**2) ** (gamma[0, i] / 2), np.arctan2(x[i], y) ** gamma[1, i]
+    q = [
+        1 / (1 + np.exp(tau_r[p, i] * radial + tau_a[p, i] * angle + omega[p, i])) for p in range(3)
+    ]  # B.1
+
+    # One uniform number decides for all three. Past 1, or past every platform, nobody sights it.
+    chance = bound * rng.random(len(i))
+    first = np.full((3, len(x)), -1.0)
+    sighted = np.zeros(len(i), dtype=bool)
+    for p in range(3):
+        sees = np.where(sighted, rng.random(len(i)) < q[p], chance < q[p])
+        np.maximum.at(first[p], i[sees], y[sees])
+        sighted |= sees
+        with np.errstate(divide="ignore", invalid="ignore"):
+            chance = (chance - q[p]) / (1 - q[p])
+    return first
+
+
+def _negative_binomial(shape: Floats, mean: Floats, rng: np.random.Generator) -> Floats:
+    return rng.poisson(np.minimum(rng.gamma(shape, mean / shape), 1e9)).astype(float)
+
+
+def _positive_negative_binomial(shape: Floats, mean: Floats, rng: np.random.Generator) -> Floats:
+    """Truncated at zero. In a mixed Poisson process on [0, 1], draw when the first event comes,
+    given that one does, and then the number of the others."""
+    scale = mean / shape
+    some = -np.expm1(-shape * np.log1p(scale))
+    first = np.expm1(-np.log1p(-some * rng.random(len(mean))) / shape) / scale
+    rest = (shape + 1) * scale / (1 + scale * first) * np.maximum(1 - first, 0)
+    return 1 + _negative_binomial(shape + 1, rest, rng)

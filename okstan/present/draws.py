@@ -1,0 +1,151 @@
+"""The draws as labelled ArviZ data, and the file posterior.nc."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from okstan import __version__
+from okstan.estimate.base import Draws, Estimates
+from okstan.estimate.histograms import observations
+from okstan.messages import InputError, Problem
+from okstan.methods.base import Observations
+from okstan.prepare.schools import PATTERNS
+from okstan.units import Units
+
+SAMPLES = ("chain", "draw")
+COUNTS = ("tree_depth", "n_steps")
+
+
+def posterior_tree(sets: list[Estimates], units: Units) -> xr.DataTree:
+    """With several sets, whatever each has one of gains the dimension `set`."""
+    names = pd.Index([s.model.sample.name for s in sets], name="set", dtype=object)
+    pairs = [(s, s.draws) for s in sets if s.draws]
+
+    def by_set(parts: list[xr.Dataset]) -> xr.Dataset:
+        if len(parts) == 1:
+            return parts[0]
+        return xr.concat(parts, names, data_vars="all", join="outer").transpose(*SAMPLES, ...)
+
+    def by_school(parts: list[xr.Dataset]) -> xr.Dataset:
+        return parts[0] if len(parts) == 1 else xr.concat(parts, "school").sortby("school")
+
+    strata = [_by_stratum(*pair) for pair in pairs]
+    stats = by_set([_stats(draws) for _, draws in pairs])
+    if len(sets) > 1:  # ArviZ expects one of each for a draw, and the sets are independent
+        stats.update({"lp": stats["lp"].sum("set"), "energy": stats["energy"].sum("set")})
+        stats["diverging"] = stats["diverging"].any("set")
+    groups = {
+        "posterior": by_set([_of_set(*pair, units) for pair in pairs]).merge(
+            xr.concat(strata, "stratum", data_vars="all")
+        ),
+        "sample_stats": stats,
+        "log_prior": by_set(
+            [xr.Dataset({k: (SAMPLES, v) for k, v in d.log_prior.items()}) for _, d in pairs]
+        ),
+        "log_likelihood": by_school(
+            [_schools(s, {"sighting": d.log_lik}, units) for s, d in pairs]
+        ),
+        "observed_data": by_school(
+            [
+                _schools(s, {k: v[0] for k, v in observations(s.model.sample).items()}, units)
+                for s in sets
+            ]
+        ),
+        "constant_data": by_school([_conditions(s) for s in sets]),
+    }
+    if all(draws.replicates for _, draws in pairs):
+        groups["posterior_predictive"] = by_school(
+            [_schools(s, d.replicates or {}, units) for s, d in pairs]
+        )
+    for name, group in groups.items():
+        numbered = {dim: np.arange(group.sizes[dim]) for dim in SAMPLES if dim in group.dims}
+        groups[name] = group.assign_coords(numbered).assign_attrs(
+            inference_library="okstan", inference_library_version=__version__
+        )
+    return xr.DataTree.from_dict(groups)
+
+
+def to_bytes(tree: xr.DataTree) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        tree.to_netcdf(Path(folder, "posterior.nc"), engine="h5netcdf")
+        return Path(folder, "posterior.nc").read_bytes()
+
+
+def read_tree(path: Path) -> xr.DataTree:
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            return tree.load()
+    except (OSError, ValueError, KeyError) as error:
+        fault = f"It cannot be read ({error})."
+        raise InputError(Problem(str(path), fault, "Restore it, or fit again.")) from None
+
+
+def _labelled(values: np.ndarray, dim: str, labels: Any) -> xr.DataArray:
+    return xr.DataArray(values, {dim: np.array(labels, dtype=object)}, (*SAMPLES, dim))
+
+
+def _of_set(estimates: Estimates, draws: Draws, units: Units) -> xr.Dataset:
+    found: dict[str, Any] = {}
+    table, terms = estimates.abundance, estimates.model.coefficients.terms
+    if table["abundance"].notna().any():
+        found["total_abundance"] = SAMPLES, draws.figures["abundance"][..., -1]
+        if len(regions := table[table["level"] == "region"]):
+            values = draws.figures["abundance"][..., regions.index]
+            found["region_abundance"] = _labelled(values, "region", regions["name"])
+    for figure in ("g0", "esw_nm", "mean_size"):
+        name, factor = units.convert(figure)
+        found[name] = SAMPLES, factor * draws.figures[figure][..., -1]
+    shared = estimates.parameters[[terms[i].stratum is None for i in estimates.parameters.index]]
+    for name, rows in shared.groupby("parameter", sort=False):
+        found[name] = _labelled(draws.coefficients[..., rows.index], f"{name}_term", rows["term"])
+    return xr.Dataset(found)
+
+
+def _by_stratum(estimates: Estimates, draws: Draws) -> xr.Dataset:
+    strata, terms = estimates.model.sample.strata.index, estimates.model.coefficients.terms
+    found = {}
+    if estimates.abundance["abundance"].notna().any():
+        found["abundance"] = _labelled(
+            draws.figures["abundance"][..., : len(strata)], "stratum", strata
+        )
+    own = estimates.parameters[[terms[i].stratum is not None for i in estimates.parameters.index]]
+    for name, rows in own.groupby("parameter", sort=False):
+        found[name] = _labelled(draws.coefficients[..., rows.index], "stratum", strata)
+    return xr.Dataset(found, {"stratum": np.array(strata, dtype=object)})
+
+
+def _stats(draws: Draws) -> xr.Dataset:
+    kinds = {"diverging": bool} | dict.fromkeys(COUNTS, int)
+    return xr.Dataset(
+        {name: (SAMPLES, v.astype(kinds.get(name, float))) for name, v in draws.stats.items()}
+    )
+
+
+def _schools(estimates: Estimates, found: Observations, units: Units) -> xr.Dataset:
+    """A school is labelled by the row of its earliest record in the file of sightings."""
+    variables = {}
+    for column, values in found.items():
+        name, factor = units.convert(column)
+        codes = {"flag_values": np.arange(len(PATTERNS)), "flag_meanings": " ".join(PATTERNS)}
+        dims = (*SAMPLES, "school")[-values.ndim :]
+        variables[name] = (
+            dims,
+            values if factor == 1 else factor * values,
+            codes if name == "pattern" else {},
+        )
+    return xr.Dataset(
+        variables, {"school": estimates.model.sample.schools.index.to_numpy(dtype=int)}
+    )
+
+
+def _conditions(estimates: Estimates) -> xr.Dataset:
+    schools = estimates.model.sample.schools
+    found = {
+        f"school_{name}": schools[name].to_numpy(dtype=object)
+        for name in ("set", "stratum", "mode")
+    }
+    return _schools(estimates, found, Units())

@@ -1,0 +1,1 @@
+"""The plots and report.html. They read a Result and nothing else."""

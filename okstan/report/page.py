@@ -1,0 +1,69 @@
+"""report.html: one page that needs no other file, no script and no network."""
+
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from okstan import __version__
+from okstan.estimate.checks import MISFIT
+from okstan.messages import listed
+from okstan.present import numbers
+from okstan.present.result import Result
+from okstan.present.summary import ratio_text, sampling_text
+from okstan.report.estimates import column_of
+from okstan.report.plots import CHECK, plots_of, rows_of
+
+MOST_ROWS = 200  # of the sightings file, listed for each reason
+
+
+def render(result: Result) -> str:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        name: getattr(numbers, name) for name in ("count", "ratio", "figure", "fixed")
+    }
+    environment.filters |= {"ratio_text": ratio_text, "sampling_text": sampling_text}
+    template = files("okstan.report").joinpath("page.html").read_text(encoding="utf-8")
+    run, (esw, unit) = result.run, column_of(result.abundance, "esw")
+    return environment.from_string(template).render(
+        run=run,
+        version=__version__,
+        bayes=run.get("bayes", False),
+        esw=esw,
+        unit=unit,
+        misfit=MISFIT,
+        sets=[_set(result, name) for name in run["sets"]],
+        ratios=[] if result.ratios is None else list(result.ratios.itertuples()),
+        dropped=_dropped(result.schools),
+        settings={key: value for key, value in run["settings"].items() if value is not None},
+    )
+
+
+def _set(result: Result, name: str) -> dict[str, Any]:
+    plots, abundance = plots_of(result, name), rows_of(result.abundance, name).to_dict("records")
+    checks = rows_of(result.checks, name)
+    return {
+        "name": name,
+        "label": f"Set {name}" if len(result.run["sets"]) > 1 else "",
+        "fit": result.run["sets"][name],
+        "total": abundance[-1],
+        "has_abundance": pd.notna(abundance[-1]["abundance"]),
+        "abundance": abundance,
+        "parameters": rows_of(result.parameters, name).to_dict("records"),
+        "plots": plots,
+        "check_plots": [plot for key, plot in plots.items() if key.startswith(CHECK)],
+        "checks": checks.drop_duplicates(["check", "group"]).to_dict("records")
+        if len(checks)
+        else [],
+    }
+
+
+def _dropped(schools: pd.DataFrame) -> list[dict[str, Any]]:
+    by_reason = schools.dropna(subset="reason").groupby("reason")["rows"]
+    return [
+        {"reason": reason, "n": len(rows), "rows": listed(rows, MOST_ROWS)}
+        for reason, rows in by_reason
+    ]
