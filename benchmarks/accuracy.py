@@ -14,7 +14,7 @@ def main() -> None:
     engine = choose_engine("stanli", None, 1)
     solution = model.solve(engine, lambda _: None)
     point = solution.mode.point
-    log_lik, esw = model.reference(engine, 0, point).pointwise(model.layout, point)
+    (log_lik,), (esw,) = model.reference(engine, 0, point).pointwise(model.layout)(point[None])
     per_thousand = 1000 * abs(solution.log_likelihood - log_lik.sum()) / len(log_lik)
     width = abs(solution.derive(point[None]).esw[0] / esw - 1).max()
     print(f"Log likelihood, per thousand schools  {per_thousand:.4f}   (target 0.05)")

@@ -62,6 +62,11 @@ def stanli(threads=1):
     return choose_engine("stanli", threads, seed=1)
 
 
+def pointwise(program, layout, point):
+    log_lik, esw = program.pointwise(layout)(point[None])
+    return log_lik[0], esw[0]
+
+
 def total(result):
     return result.abundance.iloc[-1]
 

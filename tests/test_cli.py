@@ -30,6 +30,7 @@ def test_simulate_check_and_fit_twice(tmp_path):
         assert "95% interval" in done.stdout
         assert "Finding the mode" in done.stderr
         tables = ["abundance", "covariance", "detection", "parameters", "patterns", "schools"]
+        tables += ["checks", "surface"]
         names = {path.name for path in (tmp_path / "results" / folder).iterdir()}
         assert names == {"run.json", *(f"{table}.csv" for table in tables)}
 
@@ -40,6 +41,47 @@ def test_a_fit_that_does_not_converge_is_written_and_marked(small, tmp_path):
     assert (done.exit_code, record["converged"]) == (3, False)
     assert "DID NOT CONVERGE" in done.stdout
     assert "gradient is not zero" in record["warnings"][0]
+    assert "This fit did not converge" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_too_few_draws_exit_3_and_say_what_to_try(small, tmp_path):
+    done = run(
+        "fit",
+        small,
+        "--bayes",
+        "--engine",
+        "stanli",
+        "--set",
+        "draws=20",
+        "--set",
+        "warmup=20",
+        "--out",
+        "out",
+    )
+    record = json.loads((tmp_path / "out" / "run.json").read_text())
+    assert (done.exit_code, record["converged"]) == (3, False)
+    assert "Try draws=1000" in " ".join(record["warnings"])
+    assert "20 draws each: 100%" in done.stderr
+    assert (tmp_path / "out" / "posterior.nc").exists()
+
+
+def test_report_and_compare(small, tmp_path):
+    for name, formula in (("paper", "platform + log_size + weather + vessel"), ("plain", "1")):
+        run(
+            "fit",
+            small,
+            "--engine",
+            "stanli",
+            "--no-report",
+            "--out",
+            name,
+            "--set",
+            f"formula.omega={formula}",
+        )
+    assert run("report", "paper").exit_code == 0
+    assert "Checks of fit" in (tmp_path / "paper" / "report.html").read_text("utf-8")
+    done = run("compare", "paper", "plain")
+    assert (done.exit_code, "delta_aic" in done.stdout) == (0, True)
 
 
 @pytest.mark.parametrize(
@@ -52,6 +94,11 @@ def test_a_fit_that_does_not_converge_is_written_and_marked(small, tmp_path):
         (["fit", "good", "--set", "engine=stanli"], "no such setting"),
         (["fit", "good", "--method", "ok"], "ok2011"),
         (["fit", "good", "--out", "bad"], "not okstan's results"),
+        (["fit", "good", "--bayes", "--set", "priors=flat"], "improper"),
+        (["fit", "good", "--bayes", "--set", "integration=adaptive"], "integration=grid"),
+        (["fit", "good", "--bayes", "--set", "chains=0"], "whole number"),
+        (["report", "good"], "no run.json"),
+        (["compare", "good", "bad"], "no run.json"),
         (["simulate", "good"], "already holds"),
         (["simulate", "new", "--set", "schools=-4"], "whole number"),
     ],

@@ -4,7 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import coefficients, fit, point_of, prepared, read_tables, stanli, total, write_survey
+from helpers import (
+    coefficients,
+    fit,
+    point_of,
+    pointwise,
+    prepared,
+    read_tables,
+    stanli,
+    total,
+    write_survey,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from paper import log_likelihoods
@@ -32,10 +42,10 @@ def test_scipy_agrees_with_both_ways_of_integrating(small, small_fit):
     log_lik, esw = log_likelihoods(coefficients(small_fit), schools.loc[chosen])
 
     point, layout = point_of(model, coefficients(small_fit)), model.layout_of(chosen)
-    adaptive = model.reference(stanli(), 0, point).pointwise(layout, point)
+    adaptive = pointwise(model.reference(stanli(), 0, point), layout, point)
     np.testing.assert_allclose(adaptive[0], log_lik, rtol=0, atol=1e-5)
     np.testing.assert_allclose(adaptive[1], esw, rtol=1e-5)
-    grid = model.program(stanli(), 0, point).pointwise(layout, point)
+    grid = pointwise(model.program(stanli(), 0, point), layout, point)
     assert abs(grid[0] - log_lik).mean() < 1e-4
     np.testing.assert_allclose(grid[1], esw, rtol=1e-3)
 
@@ -43,7 +53,7 @@ def test_scipy_agrees_with_both_ways_of_integrating(small, small_fit):
 def test_the_grid_is_within_the_target_of_integrate_1d_on_every_school(small, small_fit):
     model = prepared(small).models[0]
     point = point_of(model, coefficients(small_fit))
-    log_lik, _ = model.reference(stanli(), 0, point).pointwise(model.layout, point)
+    log_lik, _ = pointwise(model.reference(stanli(), 0, point), model.layout, point)
     assert small_fit.run["log_likelihood"] == pytest.approx(log_lik.sum(), abs=5e-5 * len(log_lik))
     assert 0 < small_fit.run["integration_error"] < 5e-5
 
@@ -73,12 +83,14 @@ def test_an_interpolated_covariate_agrees_with_the_exact_one(small, tmp_path):
     point = model.coefficients.start + slopes
     program = model.program(stanli(), 1, point)
     assert list(program.nodes) == ["glare"]
-    log_lik, esw = program.pointwise(model.layout, point)
-    exact_log_lik, exact_esw = replace(program, nodes={}).pointwise(model.layout, point)
+    log_lik, esw = pointwise(program, model.layout, point)
+    exact_log_lik, exact_esw = pointwise(replace(program, nodes={}), model.layout, point)
     assert abs(log_lik - exact_log_lik).mean() < 5e-5
     np.testing.assert_allclose(esw, exact_esw, rtol=5e-5)
     (log_density,), _ = program.density(model.layout).bind().gradients(point[None])
-    assert log_density - program.log_prior(model.layout, point) == pytest.approx(log_lik.sum())
+    assert log_density - program.log_prior(model.layout, point[None])[0] == pytest.approx(
+        log_lik.sum()
+    )
 
 
 def test_large_schools_move_the_censoring_threshold_and_the_sum(tmp_path, monkeypatch):
@@ -100,7 +112,7 @@ def test_large_schools_move_the_censoring_threshold_and_the_sum(tmp_path, monkey
     b = coefficients(result)
     log_lik, _ = log_likelihoods(b, schools.loc[chosen], model.censor, np.arange(1, 2500))
     point = point_of(model, b)
-    ours, _ = model.program(stanli(), 1, point).pointwise(model.layout_of(chosen), point)
+    ours, _ = pointwise(model.program(stanli(), 1, point), model.layout_of(chosen), point)
     np.testing.assert_allclose(ours, log_lik, rtol=0, atol=1e-4)
 
 
@@ -116,7 +128,7 @@ def test_gradient_matches_differences_of_the_density(small, seed):
 
 
 def test_a_coarse_grid_is_refined(small, small_fit, monkeypatch):
-    monkeypatch.setattr(ok_model, "LEVELS", ((4, 7, 2, 2, 5), ok_model.LEVELS[1]))
+    monkeypatch.setattr(ok_model, "LEVELS", {0: (4, 7, 2, 2, 5), 1: ok_model.LEVELS[1]})
     steps = []
     result = okstan.fit(small, engine="stanli", progress=steps.append)
     assert any("finer grid" in step for step in steps)
@@ -126,7 +138,7 @@ def test_a_coarse_grid_is_refined(small, small_fit, monkeypatch):
 
 @pytest.mark.parametrize("finer", [(), ((400, 800, 9, 9, 5),)], ids=["none", "too large"])
 def test_a_grid_that_stays_coarse_is_named(small, monkeypatch, finer):
-    monkeypatch.setattr(ok_model, "LEVELS", ((5, 9, 2, 3, 5), *finer))
+    monkeypatch.setattr(ok_model, "LEVELS", dict(enumerate([(5, 9, 2, 3, 5), *finer])))
     result = fit(small)
     assert result.run["integration_error"] > 5e-5
     assert any("integration error" in warning for warning in result.warnings)

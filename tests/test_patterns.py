@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import point_of, prepared, stanli
+from helpers import point_of, pointwise, prepared, stanli
 from paper import Paper
 from scipy import stats
 
@@ -67,7 +67,7 @@ def test_densities_sum_and_integrate_to_the_probability_of_detection(
     schools.index = [like] * len(schools)
     layout = Layout.of(schools, model.covariates.loc[schools.index], model.sample.strata.index)
     point = point_of(model, truth)
-    log_lik, esw = model.program(stanli(), 1, point).pointwise(layout, point)
+    log_lik, esw = pointwise(model.program(stanli(), 1, point), layout, point)
 
     paper = Paper(truth, conditions)
     integral = (np.exp(log_lik) * esw) @ schools["weight"]

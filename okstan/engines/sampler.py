@@ -53,10 +53,13 @@ class Sampler:
         rng: np.random.Generator,
         tick: Tick,
     ) -> Chains:
-        tuning = min(warmup, TUNING)
-        starts, n = self._starts(chains, rng), warmup - tuning + draws
-        run = Run(starts, self.covariance, FIRST_STEP_SIZE, tuning, n, target_accept, _seed(rng))
-        return self._sample(run, draws, tick)
+        """The chains share the median of their step sizes, which is steadier than any one."""
+        tuning, total = min(warmup, TUNING), warmup + draws
+        starts = self._starts(chains, rng)
+        run = Run(starts, self.covariance, FIRST_STEP_SIZE, tuning, 1, target_accept, _seed(rng))
+        tuned = self._sample(run, 1, lambda done: tick(done * tuning / total))
+        run = replace(tuned.run, draws=total - tuning, seed=_seed(rng))
+        return self._sample(run, draws, lambda done: tick((tuning + done * run.draws) / total))
 
     def resume(self, chains: Chains, draws: int, rng: np.random.Generator, tick: Tick) -> Chains:
         """More draws of the same chains, without the earlier ones."""

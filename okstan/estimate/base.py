@@ -18,7 +18,7 @@ class Draws:
     stats: dict[str, Floats]
     log_prior: dict[str, Floats]
     log_lik: Floats  # then by school
-    replicates: Observations | None  # likewise
+    replicates: Observations  # likewise
     diagnostics: pd.DataFrame
     summary: dict[str, Any]  # for run.json
 

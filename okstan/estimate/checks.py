@@ -14,14 +14,15 @@ from okstan.engines.base import Floats
 from okstan.estimate.base import Estimates
 from okstan.estimate.histograms import Histograms, observations
 from okstan.messages import listed
-from okstan.methods.base import CannotReplicate, Observations
+from okstan.methods.base import Observations
 from okstan.prepare.sample import Sample
 
 AT_THE_MODE = 199  # replicates
 MOST_CHECKED = 1000  # replicates
 SCHOOLS_AT_ONCE = 30_000  # over all the replicates of one thread's turn
 MISFIT = 0.01  # of the p-value that allows for the number of checks
-STORED_AS = {"pattern": np.int8, "confirmed": np.int8}  # the rest as float32
+CODES = ("pattern", "confirmed")  # stored as small integers, with -1 for NaN
+MOST_LOST = 0.05  # the share of replicates that may be too extreme to simulate
 
 
 def check_mode(
@@ -32,58 +33,57 @@ def check_mode(
         return estimates
     values = solution.derive(solution.mode.point[None]).coefficients.repeat(AT_THE_MODE, axis=0)
     replicates = replicate(estimates, values, rng, threads)
-    return replace(
-        estimates, checks=replicates and check_fit(estimates.model.sample, truncation, replicates)
-    )
+    return replace(estimates, checks=check_fit(estimates.model.sample, truncation, replicates))
 
 
 def replicate(
     estimates: Estimates, values: Floats, rng: np.random.Generator, threads: int
-) -> Observations | None:
+) -> Observations:
     """One for each row of coefficients. They do not depend on the number of threads."""
 
     def turn(rows: Floats, rng: np.random.Generator) -> Observations:
-        found = estimates.solution.replicate(rows, rng)
-        return {name: v.astype(STORED_AS.get(name, np.float32)) for name, v in found.items()}
+        return {
+            name: np.nan_to_num(v, nan=-1).astype(np.int8)
+            if name in CODES
+            else v.astype(np.float32)
+            for name, v in estimates.solution.replicate(rows, rng).items()
+        }
 
-    sample = estimates.model.sample
-    n_turns = min(len(values), -(-len(values) * len(sample.schools) // SCHOOLS_AT_ONCE))
-    try:
-        with ThreadPoolExecutor(threads) as pool:
-            parts = list(pool.map(turn, np.array_split(values, n_turns), rng.spawn(n_turns)))
-    except CannotReplicate as reason:
-        sample.remarks.warn(
-            f"There are no checks of fit: the model cannot be simulated, as {reason}."
-        )
-        return None
+    n_schools = len(estimates.model.sample.schools)
+    n_turns = min(len(values), -(-len(values) * n_schools // SCHOOLS_AT_ONCE))
+    with ThreadPoolExecutor(threads) as pool:
+        parts = list(pool.map(turn, np.array_split(values, n_turns), rng.spawn(n_turns)))
     return {name: np.vstack([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
-def check_fit(sample: Sample, truncation: float, replicates: Observations) -> pd.DataFrame:
+def check_fit(sample: Sample, truncation: float, replicates: Observations) -> pd.DataFrame | None:
     """The rows of checks.csv. Warns of a misfit."""
-    every = -(-len(replicates["pattern"]) // MOST_CHECKED)
-    observed, histograms = observations(sample), Histograms(sample, truncation)
-    table = histograms.bins
-    counts = np.vstack(
-        [
-            histograms.count(observed),
-            histograms.count({k: v[::every] for k, v in replicates.items()}),
-        ]
-    )
-    lower, upper = np.quantile(counts[1:], [0.025, 0.975], axis=0, method="inverted_cdf")
-    table = table.assign(
-        observed=counts[0], expected=counts[1:].mean(axis=0), lower=lower, upper=upper
+    lost = replicates["pattern"][:, 0] < 0
+    if lost.mean() > MOST_LOST:
+        sample.remarks.warn("There are no checks of fit: the model is too extreme to simulate.")
+        return None
+    if lost.any():
+        sample.remarks.note(
+            f"The checks of fit leave out draws too extreme to simulate ({lost.sum()})."
+        )
+    used = np.flatnonzero(~lost)[:: -(-len(lost) // MOST_CHECKED)]
+    histograms = Histograms(sample, truncation)
+    observed = histograms.count(observations(sample))
+    predicted = histograms.count({name: values[used] for name, values in replicates.items()})
+    lower, upper = np.quantile(predicted, [0.025, 0.975], axis=0, method="inverted_cdf")
+    table = histograms.bins.assign(
+        observed=observed[0], expected=predicted.mean(axis=0), lower=lower, upper=upper
     )
 
     panel = table.groupby(["check", "group"], sort=False)
     kept = (panel[["observed", "expected"]].transform("sum").max(axis=1) >= 1).to_numpy()
     number = pd.factorize(panel.ngroup()[kept])[0]
-    p_value, p_adjusted = p_values(counts[:, kept], number)
+    p_value, p_adjusted = p_values(np.vstack([observed, predicted])[:, kept], number)
     table = table[kept].assign(p_value=p_value[number], p_adjusted=p_adjusted[number])
     if len(failed := table.loc[table["p_adjusted"] <= MISFIT, "check"].unique()):
         sample.remarks.warn(
-            f"The model does not fit these data: {listed(failed, most=12)}. Abundance may be biased, "
-            "and its interval does not show it. See the checks of fit in the report."
+            f"The model does not fit these data: {listed(failed, most=12)}. Abundance may be "
+            "biased, and its interval does not show it. See the checks of fit in the report."
         )
     return table
 

@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
+from okstan.estimate.abundance import Z_95
 from okstan.messages import counted
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 LEAST_BFMI = 0.3
 SENSITIVE = 0.05  # the threshold that Kallioinen and others (2024) advise
+MATERIAL = 0.05  # of prior_shift
+HEADLINES = ["total abundance", "g(0)", "half-width", "mean size"]
 DIMS = ("chain", "draw", "quantity")
 
 
@@ -55,6 +58,16 @@ def sensitivity(draws: dict[str, Floats], log_prior: Floats, log_lik: Floats) ->
     return table
 
 
+def prior_shift(draws: Floats, log_prior: Floats) -> float:
+    """Roughly by what share an end of a positive quantity's interval would move, were the prior
+    given twice its weight. The derivative of a mean in that weight is a covariance."""
+    log_draws = np.log(draws.ravel())
+    score = (log_draws - log_draws.mean()) / log_draws.std()
+    pull = np.log(2) * (log_prior.ravel() - log_prior.mean())
+    of_mean, of_sd = np.mean(score * pull), np.mean(score**2 * pull) / 2
+    return float(np.expm1(log_draws.std() * (abs(of_mean) + Z_95 * abs(of_sd))))
+
+
 def bfmi(energy: Floats) -> float:
     """The lowest of the chains' E-BFMI."""
     from arviz_stats.base import array_stats
@@ -86,7 +99,8 @@ def faults(table: pd.DataFrame, stats: dict[str, Floats], target_accept: float) 
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     if ess.min() < LEAST_ESS:
         found.append(
-            f"The effective sample size is {np.floor(ess.min()):.0f} for {ess.idxmin()}, under {LEAST_ESS}. {longer}"
+            f"The effective sample size is {np.floor(ess.min()):.0f} for {ess.idxmin()}, "
+            f"under {LEAST_ESS}. {longer}"
         )
     if not (lowest := bfmi(stats["energy"])) >= LEAST_BFMI:
         found.append(f"E-BFMI is {lowest:.2f}, under {LEAST_BFMI}. Try {priors}.")

@@ -1,6 +1,6 @@
 """The histograms that the checks of fit compare, after Figures 1 to 8 of the 2009 paper."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -154,7 +154,7 @@ def _labelled(labels: pd.Series) -> Classes:
     return Classes(place, list(names))
 
 
-def _of_patterns(pattern: np.ndarray, groups: dict[str, tuple[str, ...]]) -> Classes:
+def _of_patterns(pattern: np.ndarray, groups: Mapping[str, tuple[str, ...]]) -> Classes:
     places = {name: i for i, names in enumerate(groups.values()) for name in names}
     return Classes(np.array([places.get(name, -1) for name in PATTERNS])[pattern], list(groups))
 

@@ -10,9 +10,16 @@ import pandas as pd
 from okstan.engines.base import Floats
 from okstan.estimate.base import Draws, Estimates
 from okstan.estimate.checks import check_fit, replicate
-from okstan.estimate.diagnostics import SENSITIVE, bfmi, faults, sensitivity
+from okstan.estimate.diagnostics import (
+    HEADLINES,
+    MATERIAL,
+    SENSITIVE,
+    bfmi,
+    faults,
+    prior_shift,
+    sensitivity,
+)
 from okstan.estimate.sampling import Drawing
-from okstan.messages import Remarks
 from okstan.methods.base import SAMPLING_TOLERANCE
 
 MIDDLE_AND_ENDS = (0.5, 0.025, 0.975)
@@ -21,7 +28,6 @@ LONG_TAIL = 0.4  # the sd over the width of the 95% interval; 0.26 for a normal 
 
 def summarise(drawing: Drawing, threads: int) -> Estimates:
     at_mode, chains = drawing.at_mode, drawing.chains
-    sample, solution = at_mode.model.sample, at_mode.solution
     shape = chains.points.shape[:2]
     drawing.say("Simulating from the draws, for the checks of fit")
     with ThreadPoolExecutor(1) as beside:  # stanli uses one core for the rest
@@ -33,18 +39,14 @@ def summarise(drawing: Drawing, threads: int) -> Estimates:
         replicates = simulating.result()
 
     log_prior = {name: values.reshape(shape) for name, values in log_prior.items()}
-    quantities = drawing.quantities()
-    if "total abundance" in quantities:  # its long tail would hide a shift in the bulk
-        quantities["total abundance"] = np.log(quantities["total abundance"])
-    leaning = sensitivity(quantities, log_prior["coefficients"], log_lik.sum(axis=-1))
-    _doubt_priors(leaning["prior_sensitivity"], sample.remarks)
+    leaning = _lean_on_priors(drawing, log_prior["coefficients"], log_lik.sum(axis=-1))
     draws = Draws(
         drawing.coefficients,
         drawing.figures,
         chains.stats,
         log_prior,
         log_lik,
-        replicates and {name: v.reshape(*shape, -1) for name, v in replicates.items()},
+        {name: v.reshape(*shape, -1) for name, v in replicates.items()},
         drawing.mixing.join(leaning).reset_index(),
         _judge(drawing),
     )
@@ -54,7 +56,7 @@ def summarise(drawing: Drawing, threads: int) -> Estimates:
         covariance=drawing.tally.between_strata(np.atleast_2d(np.cov(_flat(drawing.by_stratum).T))),
         parameters=_parameters(at_mode.parameters, values),
         detection=detection,
-        checks=replicates and check_fit(sample, drawing.settings.truncation, replicates),
+        checks=check_fit(at_mode.model.sample, drawing.settings.truncation, replicates),
         draws=draws,
     )
 
@@ -143,11 +145,28 @@ def _judge(drawing: Drawing) -> dict[str, Any]:
     }
 
 
-def _doubt_priors(prior_sensitivity: pd.Series, remarks: Remarks) -> None:
-    found = prior_sensitivity.reindex(["g(0)", "total abundance"])
-    if len(leaning := found[found > SENSITIVE]):
-        names = " and ".join(f"{name} ({value:.2f})" for name, value in leaning.items())
-        remarks.warn(
-            f"The estimate leans on the prior: power scaling gives a sensitivity above {SENSITIVE} "
-            f"for {names}. Refit with other priors that you could defend, and compare."
+def _lean_on_priors(drawing: Drawing, log_prior: Floats, log_lik: Floats) -> pd.DataFrame:
+    """Power scaling, with a warning if g(0) or abundance is both sensitive and moved by much."""
+    quantities = drawing.quantities()
+    headlines = {name: quantities[name] for name in HEADLINES if name in quantities}
+    # On the log scale, or a long tail would hide a shift in the bulk.
+    table = sensitivity(
+        quantities | {k: np.log(v) for k, v in headlines.items()}, log_prior, log_lik
+    )
+    table["prior_shift"] = pd.Series(
+        {k: prior_shift(v, log_prior) for k, v in headlines.items()}, dtype=float
+    )
+    main = table.reindex(HEADLINES[:2])
+    leaning = main[(main["prior_sensitivity"] > SENSITIVE) & (main["prior_shift"] > MATERIAL)]
+    if len(leaning):
+        moves = " and ".join(
+            f"that of {row.Index} by about {row.prior_shift:.0%} "
+            f"(sensitivity {row.prior_sensitivity:.2f})"
+            for row in leaning.itertuples()
         )
+        drawing.at_mode.model.sample.remarks.warn(
+            "The estimate leans on the prior. By power scaling, twice the weight on the priors "
+            f"would move the intervals: {moves}. Refit with other priors that you could defend, "
+            "and compare."
+        )
+    return table

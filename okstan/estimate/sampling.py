@@ -16,7 +16,8 @@ from okstan.methods.base import SAMPLING_TOLERANCE, Progress
 from okstan.settings import Settings
 
 CHAINS = 4
-DRAWS = (500, 750, 1000, 1500, 2000, 3000, 4000)  # in each chain: the next, until they have mixed
+# In each chain: the next, until they have mixed.
+DRAWS = (500, 600, 700, 850, 1000, 1250, 1500, 2000, 3000, 4000)
 TARGET_ACCEPT = (0.8, 0.95, 0.99)  # the next, after a divergence
 SMALL_SURVEY = 1000  # schools. Its posterior is far from normal, so it starts at the second
 AUDITED_DRAWS = 24

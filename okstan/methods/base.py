@@ -34,10 +34,6 @@ class Derived:
     mean_size: Floats  # how many animals each school stands for
 
 
-class CannotReplicate(Exception):
-    """The fitted model is too extreme to simulate from. The message says what it does."""
-
-
 class Target(Protocol):
     """The posterior at one numerical resolution. Results have a row for each point."""
 
@@ -63,7 +59,8 @@ class Solution:
     detect: Callable[[Floats], tuple[Floats, Floats]]  # their g(0) and half-width at each point
     patterns: pd.DataFrame
     surface: pd.DataFrame  # for plots: the hazard and the detection curves
-    # New observations of the schools, for each row of reported coefficients.
+    # New observations of the schools, for each row of reported coefficients: all NaN if that
+    # row is too extreme to simulate.
     replicate: Callable[[Floats, np.random.Generator], Observations]
     # Targets for so many chains, from the quickest that may be accurate enough to the finest.
     targets: Callable[[int, np.random.Generator], Iterator[Target]]

@@ -1,6 +1,5 @@
 """The draws as labelled ArviZ data, and the file posterior.nc."""
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from okstan.prepare.schools import PATTERNS
 from okstan.units import Units
 
 SAMPLES = ("chain", "draw")
+REPETITIVE = ("pattern", "delay_s", "size", "confirmed")  # and so worth compressing
 COUNTS = ("tree_depth", "n_steps")
 
 
@@ -56,11 +56,8 @@ def posterior_tree(sets: list[Estimates], units: Units) -> xr.DataTree:
             ]
         ),
         "constant_data": by_school([_conditions(s) for s in sets]),
+        "posterior_predictive": by_school([_schools(s, d.replicates, units) for s, d in pairs]),
     }
-    if all(draws.replicates for _, draws in pairs):
-        groups["posterior_predictive"] = by_school(
-            [_schools(s, d.replicates or {}, units) for s, d in pairs]
-        )
     for name, group in groups.items():
         numbered = {dim: np.arange(group.sizes[dim]) for dim in SAMPLES if dim in group.dims}
         groups[name] = group.assign_coords(numbered).assign_attrs(
@@ -70,9 +67,9 @@ def posterior_tree(sets: list[Estimates], units: Units) -> xr.DataTree:
 
 
 def to_bytes(tree: xr.DataTree) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        tree.to_netcdf(Path(folder, "posterior.nc"), engine="h5netcdf")
-        return Path(folder, "posterior.nc").read_bytes()
+    compressed = {name: {"zlib": True, "complevel": 1} for name in REPETITIVE}
+    encoding = {"/posterior_predictive": compressed}
+    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
 def read_tree(path: Path) -> xr.DataTree:

@@ -42,7 +42,7 @@ CHECKS = {
     "confirmation by distance": (ACROSS, "Confirmed schools only."),
     "pattern": (
         "Pattern",
-        "AxB is a simultaneous duplicate, and A>B one that A saw first. Too few suggest missed duplicates.",
+        "AxB is a simultaneous duplicate, and A>B one that A saw first.",
     ),
     "delay": (
         "Delay between sightings",
@@ -66,7 +66,7 @@ def check(rows: pd.DataFrame) -> Plot:
         )
         for group, bins in rows.groupby("group", sort=False)
     ]
-    reading = "Bars are observed; dots are predicted, with lines that hold 95% of replicates. "
+    reading = "Bars are observed, and dots predicted, with 95% bands. "
     return Plot(name[0].upper() + name[1:], reading + meaning, panels)
 
 

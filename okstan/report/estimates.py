@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import NullLocator
 
 from okstan.report.panels import (
@@ -104,19 +105,22 @@ def hazard(surface: pd.DataFrame) -> Plot:
     grid = surface[surface["of"] == "cue"].pivot(index=y, columns=x, values="probability")
 
     def draw(axes: Axes) -> None:
-        axes.contourf(
-            grid.columns, grid.index, grid, np.linspace(0, grid.max(axis=None), 17), cmap="Blues"
+        steps = np.outer(10.0 ** np.arange(-110, 1), [1, 2, 5]).ravel()
+        levels = steps[: np.searchsorted(steps, grid.max(axis=None)) + 1][-8:]
+        shading = BoundaryNorm(levels, 256, extend="min")
+        filled = axes.contourf(
+            grid.columns, grid.index, grid, levels, norm=shading, cmap="Blues", extend="min"
         )
-        levels = np.unique(
-            [float(f"{grid.max(axis=None) * share:.1g}") for share in (0.02, 0.1, 0.3, 0.6)]
+        key = axes.figure.colorbar(
+            filled, ax=axes, ticks=levels, format="%g", fraction=0.22, pad=0.04
         )
-        lines = axes.contour(grid.columns, grid.index, grid, levels, colors="black", linewidths=0.6)
-        axes.clabel(lines, fmt="%g", fontsize=8)
+        key.ax.tick_params(labelsize=8.5)
+        key.set_label("Probability", fontsize=9.5)
 
     return Plot(
         "The hazard surface",
-        "The contours give the chance that one surfacing of a single animal is sighted. The ship is at the "
-        f"lower left, heading up. {_conditions(surface)}",
+        "The shading gives the chance that one surfacing of a single animal is sighted. The ship "
+        f"is at the lower left, heading up. {_conditions(surface)}",
         [Panel("", f"Perpendicular distance ({unit})", f"Forward distance ({unit})", draw)],
     )
 
@@ -129,7 +133,7 @@ def curves(surface: pd.DataFrame) -> Plot:
         for colour, (size, rows) in zip(COLOURS, by_size, strict=False):
             axes.plot(rows[x], rows["probability"], color=colour, label=f"Size {size}")
         axes.set(xlim=(0, surface[x].max()), ylim=(0, 1.02))
-        legend(axes)
+        legend(axes, ncols=4, loc="lower left", bbox_to_anchor=(-0.03, 0.98), columnspacing=1)
 
     return Plot(
         "Detection curves",

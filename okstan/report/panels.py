@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -84,7 +85,7 @@ def room_for(labels: list[str]) -> float:
     return 0.45 + 0.072 * min(LONGEST_LABEL, max(map(len, labels)))
 
 
-def legend(axes: Axes, **options: object) -> None:
+def legend(axes: Axes, **options: Any) -> None:
     axes.legend(frameon=False, fontsize=8.5, handlelength=1.4, labelspacing=0.25, **options)
 
 

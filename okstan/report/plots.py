@@ -53,7 +53,7 @@ def one_figure(result: Result, name: str, of_set: str | None) -> Figure:
     sets = list(result.run["sets"])
     if of_set is None and len(sets) == 1:
         of_set = sets[0]
-    if of_set not in sets:
+    if of_set is None or of_set not in sets:
         fault = "The name of one of the survey's sets is needed."
         raise InputError(Problem("set", fault, suggestion(of_set or "", sets), value=of_set))
     plots = plots_of(result, of_set)

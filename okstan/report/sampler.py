@@ -6,10 +6,10 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from okstan.engines.base import Floats
-from okstan.estimate.diagnostics import LEAST_ESS, MOST_R_HAT, SENSITIVE
+from okstan.estimate.diagnostics import HEADLINES, LEAST_ESS, MATERIAL, MOST_R_HAT, SENSITIVE
 from okstan.report.panels import (
     BLUE,
     COLOURS,
@@ -23,7 +23,6 @@ from okstan.report.panels import (
     short_numbers,
 )
 
-HEADLINES = ["total abundance", "g(0)", "half-width", "mean size"]
 MOST_TRACED = 500  # draws of each chain
 
 
@@ -92,7 +91,7 @@ def mixing(table: pd.DataFrame) -> Plot:
 
     return Plot(
         "R-hat and effective sample size",
-        "Each dot is a coefficient or an abundance. All should lie below and to the right of the dashed lines.",
+        "Each dot is a quantity. All should lie below and to the right of the dashed lines.",
         [Panel("", "ESS, the lower of bulk and tail (draws)", "R-hat", draw, left=0.8)],
     )
 
@@ -111,10 +110,28 @@ def sensitivity(table: pd.DataFrame) -> Plot:
         axes.set_ylim(len(rows) - 0.5, -1.1)
         legend(axes, ncols=2, loc="upper left", borderaxespad=0.1)
 
+    def draw_shift(axes: Axes) -> None:
+        axes.barh(np.arange(len(rows)), rows["prior_shift"], 0.5, color=BLUE)
+        axes.axvline(MATERIAL, color=ORANGE, linestyle="--", linewidth=1)
+        name_rows(axes, list(rows.index))
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+    left = room_for(HEADLINES)
     return Plot(
         "Sensitivity to the prior",
-        "How far each figure moves when the prior or the likelihood is given more weight. A blue bar beyond the dashed line leans on the prior.",
-        [Panel("", "Power-scaling sensitivity", "Quantity", draw, left=room_for(HEADLINES))],
+        "How far each figure moves when the prior or the likelihood is given more weight: against "
+        "its own uncertainty, and as a share of itself. It leans on the prior if both its blue "
+        "bars pass the dashed lines.",
+        [
+            Panel("", "Power-scaling sensitivity", "Quantity", draw, left=left),
+            Panel(
+                "With twice the weight on the priors",
+                "Move in an end of the interval",
+                "Quantity",
+                draw_shift,
+                left=left,
+            ),
+        ],
     )
 
 

@@ -80,7 +80,7 @@ class Model:
     def _targets(
         self, engine: Engine, audited: int, mode: Mode, chains: int, rng: np.random.Generator
     ) -> Iterator[Target]:
-        """Each grid is held against one that is finer than it, and than the one that was audited."""
+        """Each grid is held against one finer than both it and the one that was audited."""
         shards = max(1, engine.threads // chains)
         programs = {n: replace(self.program(engine, n, mode.point), shards=shards) for n in LEVELS}
         finest = max(

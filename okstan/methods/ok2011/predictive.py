@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from okstan.engines.base import Floats
-from okstan.methods.base import CannotReplicate, Observations
+from okstan.methods.base import Observations
 from okstan.methods.coefficients import Coefficients
 from okstan.methods.ok2011.layout import Ints, Layout, firsts
 from okstan.methods.ok2011.predictors import BY_PLATFORM, CONFIRMATION, Predictors
@@ -20,8 +20,8 @@ from okstan.read.columns import PLATFORMS
 # The linear predictors are interpolated in log size between these.
 RUNGS = np.array([*range(1, 11), 12, 16, 24, *(2**k for k in range(5, 18, 2))], dtype=float)
 TRIES_AT_ONCE = 8_000  # or one for each school that is still wanted, if those are more
-MOST_ROUNDS = 2_000
-MOST_CUES = 2e7  # in one round
+MOST_ROUNDS = 500
+MOST_CUES = 4e6  # in one round
 
 
 class Replicator:
@@ -41,19 +41,26 @@ class Replicator:
         theta = {name: values[:, np.subtract(self.coefficients.places(name), 1)] for name in names}
         draw, school = np.divmod(np.arange(len(values) * len(self.speed)), len(self.speed))
         with np.errstate(over="ignore", under="ignore"):
-            size, x, y = self._sighted(theta, draw, school, rng)
+            size, x, y, lost = self._sighted(theta, draw, school, rng)
             found = self._patterns(school, x, y, rng)
             found |= self._recorded_sizes(theta, draw, school, size, found, rng)
-        return {name: column.reshape(len(values), -1) for name, column in found.items()}
+        return {
+            name: np.where(lost[:, None], np.nan, column.reshape(len(values), -1))
+            for name, column in found.items()
+        }
 
     def _sighted(
         self, theta: dict[str, Floats], draw: Ints, school: Ints, rng: np.random.Generator
-    ) -> tuple[Floats, Floats, Floats]:
-        """True size, x, and each platform's y. Schools are drawn until one is sighted."""
+    ) -> tuple[Floats, Floats, Floats, np.ndarray]:
+        """True size, x, and each platform's y. Schools are drawn until one is sighted.
+
+        A replicate is lost if its coefficients sight almost no schools, or cues without end.
+        """
         table = self._hazards(theta)
         gamma = np.exp([theta["log_gamma_r"][:, 0], theta["log_gamma_a"][:, 0]])
         phi0, phi1 = np.exp(theta["log_phi0"][:, 0]), np.exp(theta["log_phi1"])
-        found, wanted = np.empty((5, len(draw))), np.arange(len(draw))
+        found, wanted = np.ones((5, len(draw))), np.arange(len(draw))
+        lost = np.zeros(len(phi0), dtype=bool)
         for _ in range(MOST_ROUNDS):
             tries = np.repeat(wanted, -(-min(TRIES_AT_ONCE, 4 * len(draw)) // len(wanted)))
             d, i = draw[tries], school[tries]
@@ -61,13 +68,15 @@ class Replicator:
             x = rng.uniform(0, self.truncation, len(tries))
             hazard = _at_size(table, d * table.shape[2] + self.layout.of_class[i], size)
             y = _first_sightings(x, np.exp(hazard[9]) / self.speed[i], hazard, gamma[:, d], rng)
+            lost[d[np.isnan(y[0])]] = True
             seen = np.flatnonzero((y >= 0).any(axis=0))
             seen = seen[np.diff(tries[seen], prepend=-1) > 0]
             found[:, tries[seen]] = np.vstack([size[seen], x[seen], y[:, seen]])
             wanted = np.setdiff1d(wanted, tries[seen], assume_unique=True)
-            if not len(wanted):
-                return found[0], found[1], np.where(found[2:] >= 0, found[2:], np.nan)
-        raise CannotReplicate("it sights almost no schools")
+            if not len(wanted := wanted[~lost[draw[wanted]]]):
+                break
+        lost[draw[wanted]] = True
+        return found[0], found[1], np.where(found[2:] >= 0, found[2:], np.nan), lost
 
     def _hazards(self, theta: dict[str, Floats]) -> Floats:
         """log tau_r, log tau_a and omega of each platform, and log lambda: by draw, class, rung."""
@@ -142,7 +151,8 @@ def _at_size(table: Floats, row: Ints, size: Floats) -> Floats:
 def _first_sightings(
     x: Floats, rate: Floats, hazard: Floats, gamma: Floats, rng: np.random.Generator
 ) -> Floats:
-    """The farthest y at which each platform (row) sights each school, or -1.
+    """The farthest y at which each platform (row) sights each school; -1 for nowhere, and NaN if
+    there are too many cues to draw.
 
     Few cues are sighted, so they are thinned from a process with the lower rate lambda / v times
     exp(height - decay * y^gamma_r). That bound is a power of the platforms' summed odds, to at most
@@ -153,10 +163,9 @@ def _first_sightings(
     power, shape = 1 / np.maximum(log_odds, 1), 1 / gamma[0]
     height, decay = power * log_odds, power * tau_r.min(axis=0)
     expected = rate * np.exp(height + special.gammaln(1 + shape) - shape * np.log(decay))
-    if not expected.sum() < MOST_CUES:
-        raise CannotReplicate("it sights cues at enormous rates or distances")
+    too_many = ~(expected < MOST_CUES / len(x)) & ~(expected.sum() < MOST_CUES)
 
-    i = np.repeat(np.arange(len(x)), rng.poisson(expected))
+    i = np.repeat(np.arange(len(x)), rng.poisson(np.where(too_many, 0, expected)))
     falls = rng.standard_gamma(shape[i])
     y, bound = (falls / decay[i]) ** shape[i], np.exp(height[i] - falls)
     radial, angle = (x[i] ** 2 + y**2) ** (gamma[0, i] / 2), np.arctan2(x[i], y) ** gamma[1, i]
@@ -174,7 +183,7 @@ def _first_sightings(
         sighted |= sees
         with np.errstate(divide="ignore", invalid="ignore"):
             chance = (chance - q[p]) / (1 - q[p])
-    return first
+    return np.where(too_many, np.nan, first)
 
 
 def _negative_binomial(shape: Floats, mean: Floats, rng: np.random.Generator) -> Floats:
