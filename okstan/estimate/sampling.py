@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats, Tick
-from okstan.engines.sampler import TUNING, Chains
+from okstan.engines.sampler import Chains
 from okstan.estimate.abundance import Tally
 from okstan.estimate.base import Estimates
 from okstan.estimate.diagnostics import has_mixed, mixing
@@ -16,9 +16,11 @@ from okstan.methods.base import SAMPLING_TOLERANCE, Progress
 from okstan.settings import Settings
 
 CHAINS = 4
+WARMUP = 50  # the chains start in the posterior, and have only a step size to find
 # In each chain: the next, until they have mixed.
 DRAWS = (500, 600, 700, 850, 1000, 1250, 1500, 2000, 3000, 4000)
-TARGET_ACCEPT = (0.8, 0.95, 0.99)  # the next, after a divergence
+# The next, after a divergence. A short warm-up overshoots: 0.7 gives an acceptance rate of 0.8.
+TARGET_ACCEPT = (0.7, 0.95, 0.99)
 SMALL_SURVEY = 1000  # schools. Its posterior is far from normal, so it starts at the second
 AUDITED_DRAWS = 24
 POINTS_AT_ONCE = 100  # bounds the memory
@@ -62,7 +64,7 @@ class Drawing:
         self.at_mode, self.settings, self.rng, self.say = at_mode, settings, rng, say
         sample, solution = at_mode.model.sample, at_mode.solution
         self.n_chains = settings.chains or CHAINS
-        self.warmup = TUNING if settings.warmup is None else settings.warmup
+        self.warmup = WARMUP if settings.warmup is None else settings.warmup
         automatic = TARGET_ACCEPT[len(sample.schools) < SMALL_SURVEY :]
         self._accepts = [settings.target_accept] if settings.target_accept else list(automatic)
         say("Choosing a grid for sampling")

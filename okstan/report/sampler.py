@@ -32,11 +32,8 @@ def posterior(draws: dict[str, Floats]) -> Plot:
     def draw(values: Floats, axes: Axes) -> None:
         low, lower, middle, upper, high = np.quantile(values, [0.001, 0.025, 0.5, 0.975, 0.999])
         wide = _is_wide(values)
-        axes.hist(
-            values.ravel(),
-            (np.geomspace if wide else np.linspace)(low, high + 1e-9, 40),
-            color=GREY,
-        )
+        edges = (np.geomspace if wide else np.linspace)(low, high + 1e-9, 40)
+        axes.hist(values.ravel(), list(edges), color=GREY)
         axes.axvline(middle, color=BLUE)
         for end in (lower, upper):
             axes.axvline(end, color=BLUE, linestyle=":")
