@@ -1,7 +1,7 @@
 """Ranking fits of the same schools: by PSIS-LOO if all have draws, and else by AIC."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 
 import numpy as np
@@ -11,7 +11,7 @@ from okstan.engines.base import Floats
 from okstan.messages import InputError, Problem, counted
 from okstan.methods.ok2011.sizes import censor_size
 from okstan.present.numbers import count, fixed, ratio
-from okstan.present.result import Result, load
+from okstan.present.result import Result, load, truncation_nm
 from okstan.units import LENGTH
 
 Fit = Result | str | PathLike[str]
@@ -51,6 +51,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def describe(table: pd.DataFrame) -> str:
+    formats: Mapping[str, Callable[[float], str]]
     if "elpd_loo" in table:
         formats = dict.fromkeys(["elpd_loo", "se", "p_loo", "elpd_diff", "se_diff"], fixed)
         lines = ["By PSIS-LOO, best first. A difference within two of its se_diff is not clear."]
@@ -112,7 +113,7 @@ def _difference(one: Result, other: Result, ours: pd.DataFrame, theirs: pd.DataF
         return f"its method is {other.run['method']}, not {one.run['method']}"
     if len(ours) != len(theirs):
         return f"it has {counted(len(theirs), 'school')}, not {len(ours):,}"
-    a, b = (float(r.run["settings"]["truncation"].removesuffix("nm")) for r in (one, other))
+    a, b = truncation_nm(one.run), truncation_nm(other.run)
     if not np.isclose(a, b):
         return f"its truncation is {b:.4g} nm, not {a:.4g} nm"
     for name in ours:
@@ -131,8 +132,7 @@ def _loo(result: Result, order: pd.Index) -> tuple[Floats, float, int]:
     sizes = result.posterior["log_likelihood"].sizes
     ess = [of_set["sampling"]["ess_bulk"] or 1 for of_set in result.run["sets"].values()]
     efficiency = min(1, min(ess) / (sizes["chain"] * sizes["draw"]))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of high Pareto k, which we count
+    with warnings.catch_warnings(action="ignore"):  # of high Pareto k, which we count
         found = loo(result.posterior, pointwise=True, reff=efficiency)
     return (
         found.elpd_i.to_numpy()[order],

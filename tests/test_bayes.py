@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from helpers import SHARED_SURVEYS, fit, needs_shared, prepared, read_tables, total, write_survey
 from paper import log_likelihoods
+from scipy import stats
 
 import okstan
 from okstan.engines.cmdstan import obstacle
@@ -193,12 +194,11 @@ def test_loo_ranks_fits_as_arviz_does(singles):
     for result in fits.values():
         result.run["converged"] = True  # so few draws may fall short of the ESS
     ours = okstan.compare(fits).set_index("fit")
-    theirs = arviz_stats.compare({name: result.posterior for name, result in fits.items()})
-    assert list(ours.index) == list(theirs.index) == ["paper", "no platforms"]
-    assert ours["elpd_diff"].abs().tolist() == pytest.approx(
-        theirs["elpd_diff"].abs().tolist(), rel=0.1, abs=0.5
-    )
-    assert ours["se_diff"].tolist() == pytest.approx(theirs["dse"].tolist(), abs=0.1)
+    best, other = (arviz_stats.loo(result.posterior, pointwise=True) for result in fits.values())
+    assert list(ours.index) == ["paper", "no platforms"]
+    assert ours["elpd_diff"].tolist() == pytest.approx([0, other.elpd - best.elpd], abs=0.1)
+    paired_se = stats.sem(other.elpd_i - best.elpd_i) * best.n_data_points
+    assert ours["se_diff"].tolist() == pytest.approx([0, paired_se], abs=0.05)
     assert "delta_aic" in okstan.compare([fits["paper"], fit(singles)])
 
 

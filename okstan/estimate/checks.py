@@ -22,7 +22,7 @@ MOST_CHECKED = 1000  # replicates
 SCHOOLS_AT_ONCE = 30_000  # over all the replicates of one thread's turn
 MISFIT = 0.01  # of the p-value that allows for the number of checks
 CODES = ("pattern", "confirmed")  # stored as small integers, with -1 for NaN
-MOST_LOST = 0.05  # the share of replicates that may be too extreme to simulate
+MOST_LOST = 0.1  # the share of replicates that may be too extreme to simulate
 
 
 def check_mode(

@@ -26,7 +26,9 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
     parameters = _parameters(coefficients, derived.coefficients, covariance)
     _judge(model, solution, derived.coefficients[0], settings)
     if (cv := abundance["cv_detection"].iloc[-1]) > 1 and not mode.failure:
-        sample.remarks.warn(f"Abundance is not determined: detection alone gives a CV of {cv:.3g}.")
+        sample.remarks.warn(
+            f"Abundance is not determined: at the mode, detection alone gives a CV of {cv:.3g}."
+        )
     return Estimates(
         model, solution, abundance, between, parameters, _detection(solution, coefficients)
     )

@@ -1,5 +1,7 @@
 """Whether draws can be trusted, and how much they owe to the priors. The statistics are ArviZ's."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -50,7 +52,7 @@ def sensitivity(draws: dict[str, Floats], log_prior: Floats, log_lik: Floats) ->
     table = pd.DataFrame(index=pd.Index(list(draws), name="quantity"))
     for group, log_density in (("prior", log_prior), ("likelihood", log_lik)):
         try:
-            with np.errstate(all="ignore"):
+            with warnings.catch_warnings(action="ignore"):  # ArviZ's, about its use of xarray
                 found = psense(tree, group=group, sample_dims=list(DIMS[:2]))["all"].to_numpy()
         except ValueError:  # too few different draws to smooth their weights
             found = np.nan

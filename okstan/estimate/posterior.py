@@ -160,8 +160,8 @@ def _lean_on_priors(drawing: Drawing, log_prior: Floats, log_lik: Floats) -> pd.
     leaning = main[(main["prior_sensitivity"] > SENSITIVE) & (main["prior_shift"] > MATERIAL)]
     if len(leaning):
         moves = " and ".join(
-            f"that of {row.Index} by about {row.prior_shift:.0%} "
-            f"(sensitivity {row.prior_sensitivity:.2f})"
+            f"that of {row.Index} by {'over' if row.prior_shift > 1 else 'about'} "
+            f"{min(row.prior_shift, 1):.0%} (sensitivity {row.prior_sensitivity:.2f})"
             for row in leaning.itertuples()
         )
         drawing.at_mode.model.sample.remarks.warn(

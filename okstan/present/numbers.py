@@ -16,8 +16,8 @@ def figure(value: float | None) -> str:
     return _show(value, ",.0f" if value and abs(value) >= 100 else "#.3g")
 
 
-def fixed(value: float | None) -> str:
-    return _show(value, ",.2f")
+def fixed(value: float | None, decimals: int = 2) -> str:
+    return _show(value, f",.{decimals}f")
 
 
 def _show(value: float | None, spec: str) -> str:

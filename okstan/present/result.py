@@ -87,6 +87,10 @@ class Result:
             write_folder(Path(folder), files, remove=earlier - files.keys())
 
 
+def truncation_nm(run: dict[str, Any]) -> float:
+    return float(run["settings"]["truncation"].removesuffix("nm"))
+
+
 def text_columns(tables: dict[str, pd.DataFrame]) -> dict[str, list[str]]:
     """For run.json: the columns to read back as text, so that the label 007 survives."""
     return {name: list(table.select_dtypes(exclude="number")) for name, table in tables.items()}

@@ -36,7 +36,7 @@ def ratio_text(row: Any) -> str:
 def sampling_text(run: Mapping[str, Any]) -> str:
     return (
         f"{counted(run['chains'], 'chain')} of {run['draws']:,} draws: R-hat at most "
-        f"{ratio(run['r_hat'])}, ESS at least {count(run['ess_bulk'])} in the bulk and "
+        f"{fixed(run['r_hat'], 4)}, ESS at least {count(run['ess_bulk'])} in the bulk and "
         f"{count(run['ess_tail'])} in the tails, {counted(run['divergences'], 'divergence')}"
     )
 

@@ -10,10 +10,11 @@ from okstan import __version__
 from okstan.estimate.checks import MISFIT
 from okstan.messages import listed
 from okstan.present import numbers
-from okstan.present.result import Result
+from okstan.present.result import Result, truncation_nm
 from okstan.present.summary import ratio_text, sampling_text
 from okstan.report.estimates import column_of
 from okstan.report.plots import CHECK, plots_of, rows_of
+from okstan.units import Units
 
 MOST_ROWS = 200  # of the sightings file, listed for each reason
 
@@ -34,6 +35,7 @@ def render(result: Result) -> str:
         bayes=run.get("bayes", False),
         esw=esw,
         unit=unit,
+        truncation=Units(unit).show_distance(truncation_nm(run)),
         misfit=MISFIT,
         sets=[_set(result, name) for name in run["sets"]],
         ratios=[] if result.ratios is None else list(result.ratios.itertuples()),
