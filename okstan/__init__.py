@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from okstan.combining import combine
     from okstan.comparison import compare
     from okstan.fitting import fit
     from okstan.messages import InputError
     from okstan.present.result import Result, load
     from okstan.read.survey import Survey, read_survey
-    from okstan.simulation.survey import simulate
+    from okstan.sensitivities import sensitivity
+    from okstan.simulation.writing import simulate
     from okstan.studies.run import study
 
 __version__ = "0.1.0"
@@ -17,10 +19,12 @@ __all__ = [
     "InputError",
     "Result",
     "Survey",
+    "combine",
     "compare",
     "fit",
     "load",
     "read_survey",
+    "sensitivity",
     "simulate",
     "study",
 ]
@@ -30,11 +34,13 @@ _HOMES = {
     "InputError": "messages",
     "Result": "present.result",
     "Survey": "read.survey",
+    "combine": "combining",
     "compare": "comparison",
     "fit": "fitting",
     "load": "present.result",
     "read_survey": "read.survey",
-    "simulate": "simulation.survey",
+    "sensitivity": "sensitivities",
+    "simulate": "simulation.writing",
     "study": "studies.run",
 }
 

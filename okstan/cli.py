@@ -56,6 +56,18 @@ engine_option = click.option(
     default="auto",
     help="[default: CmdStan if there is one]",
 )
+out_option = click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Where to write the results.  [default: a new folder under ./results]",
+)
+threads_option = click.option(
+    "--threads", type=click.IntRange(1, 1024), metavar="N", help="[default: the cores]"
+)
+workers_option = click.option(
+    "--workers", type=click.IntRange(1), metavar="N", help="[default: the cores]"
+)
 seed_option = click.option(
     "--seed", type=click.IntRange(0, 2**31 - 1), default=1, show_default=True, metavar="N"
 )
@@ -75,19 +87,14 @@ def main() -> None:
 @method_option
 @bayes_option
 @settings_option
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="Where to write the results.  [default: a new folder under ./results]",
-)
+@out_option
 @engine_option
-@click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="[default: the cores]")
+@threads_option
 @seed_option
 @click.option("--no-report", is_flag=True, help="Do not write report.html.")
 def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None:
     """Estimate abundance from SURVEY, a folder of CSV files or a workbook."""
-    name = survey.resolve().name if survey.is_dir() else survey.stem
+    name = _name_of(survey)
     with show_progress() as say:
         say("Reading the survey")
         from okstan import fitting
@@ -111,11 +118,10 @@ def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None
 @settings_option
 def check(survey: Path, method: str, settings: dict[str, str]) -> None:
     """List every problem in SURVEY, and what a fit would drop."""
-    from okstan.fitting import prepare
+    from okstan.fitting import as_survey, prepare
     from okstan.present.summary import check_summary
-    from okstan.read.survey import read_survey
 
-    prepared = prepare(read_survey(survey), method, settings)
+    prepared = prepare(as_survey(survey, settings), method, settings)
     samples = [model.sample for model in prepared.models]
     click.echo(check_summary(samples, prepared.dropped, prepared.all_remarks()))
 
@@ -141,16 +147,116 @@ def compare(folders: tuple[Path, ...]) -> None:
 
 
 @main.command()
+@survey_argument
+@method_option
+@bayes_option
+@settings_option
+@out_option
+@engine_option
+@threads_option
+@seed_option
+def sensitivity(survey: Path, out: Path | None, **options: Any) -> None:
+    """Fit SURVEY under each sensitivity run of the 2011 paper that applies to it."""
+    from okstan import sensitivities
+
+    out = out or _new_folder(f"{_name_of(survey)}-sensitivity")
+    with show_progress() as say:
+        table = sensitivities.sensitivity(survey, out, progress=say, **options)
+    click.echo(f"{sensitivities.describe(table)}\n\nThe table, a plot and each run are in {out}.")
+    if table["converged"].eq(False).any():
+        sys.exit(NOT_CONVERGED)
+
+
+@main.command()
+@click.argument("blocks", metavar="BLOCKS.csv", type=click.Path(path_type=Path))
+@click.option("--correlations", type=click.Path(path_type=Path), metavar="FILE")
+@click.option("--additional-cv", type=float, metavar="CV", help="[default: estimated by REML]")
+@out_option
+def combine(
+    blocks: Path, correlations: Path | None, additional_cv: float | None, out: Path | None
+) -> None:
+    """Sum a table of block estimates by region and set, with the additional variance."""
+    from okstan import combining
+
+    combined = combining.combine(blocks, correlations, additional_cv=additional_cv)
+    out = out or _new_folder(f"{_name_of(blocks)}-combined")
+    combined.save(out)
+    click.echo(f"{combined}\n\nResults are in {out}.")
+
+
+@main.command()
+@click.option(
+    "-n",
+    "--replicas",
+    type=click.IntRange(0, 1000),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Simulated replicas to fit by each method.",
+)
+@click.option(
+    "--sensitivity",
+    type=click.IntRange(0, 1000),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Replicas on which to make the sensitivity runs.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Also write reproduce.csv to this new folder.",
+)
+@workers_option
+@engine_option
+@seed_option
+def reproduce(
+    replicas: int, sensitivity: int, out: Path | None, workers: int | None, engine: str, seed: int
+) -> None:
+    """Set okstan's figures beside the published ones."""
+    from okstan.batch import open_executor
+    from okstan.engines import choose_engine
+    from okstan.folders import require_empty, write_folder
+    from okstan.reproduction.recomputed import recomputed
+    from okstan.reproduction.replicas import recovered
+    from okstan.reproduction.rows import as_table, describe
+
+    choose_engine(engine, 1, seed)
+    if out:
+        require_empty(out)
+    rows = list(recomputed())
+    click.echo(describe(as_table(rows)))
+    if replicas or sensitivity:
+        with show_progress() as say, open_executor(workers) as executor:
+            more = list(recovered(replicas, sensitivity, seed, engine, executor, say))
+        click.echo(f"\n{describe(as_table(more))}")
+        rows += more
+    if out:
+        write_folder(
+            out, {"reproduce.csv": as_table(rows).to_csv(index=False, lineterminator="\n")}
+        )
+
+
+@main.command()
 @folder_argument
 @seed_option
 @set_option("A part of the scenario, such as schools=500 or strata=4. May be repeated.")
-def simulate(folder: Path, seed: int, settings: dict[str, str]) -> None:
+@click.option(
+    "--replica",
+    metavar="METHOD",
+    help="A replica of CPII and CPIII instead, as ok2011 or ok2009 has them.",
+)
+def simulate(folder: Path, seed: int, settings: dict[str, str], replica: str | None) -> None:
     """Write a simulated survey to DIR, with its truth in truth.json."""
-    from okstan.simulation.scenario import Scenario
-    from okstan.simulation.survey import write_survey
+    from okstan.simulation.writing import write
 
-    truth = write_survey(folder, Scenario.of(settings), seed)
-    click.echo(f"A simulated survey is in {folder}. Its true abundance is {truth['total']:,.0f}.")
+    truth = write(folder, seed, replica, settings)
+    if replica:
+        total = " and ".join(f"{value:,.0f} in {name}" for name, value in truth["totals"].items())
+    else:
+        total = f"{truth['total']:,.0f}"
+    click.echo(f"A simulated survey is in {folder}. Its true abundance is {total}.")
 
 
 @main.command()
@@ -167,7 +273,7 @@ def simulate(folder: Path, seed: int, settings: dict[str, str]) -> None:
 )
 @set_option("A part of the scenario or a setting of the fits, such as dive_minutes=5.")
 @bayes_option
-@click.option("--workers", type=click.IntRange(1), metavar="N", help="[default: the cores]")
+@workers_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @engine_option
 @seed_option
@@ -186,6 +292,10 @@ def study(out: Path, workers: int | None, scheduler: str | None, **options: Any)
     click.echo(f"{describe(scores)}\nThe coefficients, each replicate and a plot are in {out}.")
     if not scores["fits"][0]:
         sys.exit(NOT_CONVERGED)
+
+
+def _name_of(path: Path) -> str:
+    return path.resolve().name if path.is_dir() else path.stem
 
 
 def _new_folder(name: str) -> Path:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from okstan.engines.base import Floats
 from okstan.messages import InputError, Problem, counted
-from okstan.methods.ok2011.sizes import censor_size
+from okstan.methods.ok.sizes import censor_size
 from okstan.present.numbers import count, fixed, ratio
 from okstan.present.result import Result, load, truncation_nm
 from okstan.units import LENGTH
@@ -111,6 +111,8 @@ def _require_the_same(results: Mapping[str, Result], data: Mapping[str, pd.DataF
 def _difference(one: Result, other: Result, ours: pd.DataFrame, theirs: pd.DataFrame) -> str | None:
     if one.run["method"] != other.run["method"]:
         return f"its method is {other.run['method']}, not {one.run['method']}"
+    if len({r.run["settings"].get("size_experiment") == "fitted" for r in (one, other)}) > 1:
+        return "only one of them has the size experiment in its likelihood"
     if len(ours) != len(theirs):
         return f"it has {counted(len(theirs), 'school')}, not {len(ours):,}"
     a, b = truncation_nm(one.run), truncation_nm(other.run)

@@ -16,20 +16,20 @@ from okstan import __version__
 from okstan.engines import choose_engine
 from okstan.engines.base import Engine
 from okstan.estimate.base import Estimates
+from okstan.estimate.blocks import with_blocks
 from okstan.estimate.checks import check_mode
 from okstan.estimate.delta import estimate
 from okstan.estimate.posterior import summarise
 from okstan.estimate.sampling import Drawing, check_settings, draw_together
-from okstan.messages import EngineError, Remarks, Step, counted
+from okstan.messages import EngineError, Remarks, counted, prefixed
 from okstan.methods import choose_method
 from okstan.methods.base import Model, Progress
-from okstan.prepare.sample import split_sets
+from okstan.prepare.idcr import with_idcr_conditions
+from okstan.prepare.sample import FEW_SCHOOLS, split_sets
 from okstan.present.result import FORMAT, Result, text_columns
 from okstan.present.tables import result_tables
 from okstan.read.survey import Survey, read_survey
 from okstan.settings import Settings, resolve
-
-FEW_SCHOOLS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +62,20 @@ class Prepared:
         return remarks
 
 
+def as_survey(survey: Survey | str | PathLike[str], given: Mapping[str, Any]) -> Survey:
+    return survey if isinstance(survey, Survey) else read_survey(survey, preset=given.get("preset"))
+
+
 def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool = False) -> Prepared:
     chosen, remarks = choose_method(method), Remarks()
     settings = resolve(chosen.DEFAULTS, survey.settings, given, survey.units.distance)
+    if settings.preset == "idcr":
+        defaults = {**chosen.DEFAULTS, **chosen.IDCR}
+        if survey.sightings["species"].isna().all():
+            remarks.note("There is no column species, so every record counts as a minke whale.")
+            del defaults["species"]
+        settings = resolve(defaults, survey.settings, given, survey.units.distance)
+        survey = with_idcr_conditions(survey, remarks)
     if bayes:
         check_settings(settings, remarks)
     schools, dropped = chosen.make_schools(survey, settings, remarks)
@@ -97,18 +108,22 @@ def fit(
     started = time.perf_counter()
     say = progress or (lambda _: None)
     say("Preparing the schools")
-    survey = survey if isinstance(survey, Survey) else read_survey(survey)
-    prepared = prepare(survey, method, {**(settings or {}), **more_settings}, bayes)
+    given = {**(settings or {}), **more_settings}
+    survey = as_survey(survey, given)
+    prepared = prepare(survey, method, given, bayes)
     stan = _start_engine(engine, threads, seed, prepared, say)
     with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores
         sets = _estimate(prepared, stan, bayes, seed, say)
+    sets, blocks = with_blocks(sets, prepared.remarks)
 
-    tables, posterior = result_tables(sets, prepared.dropped, survey.units), None
+    tables, posterior = result_tables(sets, blocks, prepared.dropped, survey.units), None
     if sets[0].draws:
         from okstan.present.draws import posterior_tree
 
         posterior = posterior_tree(sets, survey.units)
     run = _describe(prepared, sets, stan) | {"seed": seed, "text_columns": text_columns(tables)}
+    if blocks:
+        run["additional_cv"] = _without_nan(blocks.additional_cv)
     return Result(
         **tables, posterior=posterior, run=run | {"seconds": time.perf_counter() - started}
     )
@@ -118,7 +133,7 @@ def _estimate(
     prepared: Prepared, stan: Engine, bayes: bool, seed: int, say: Progress
 ) -> list[Estimates]:
     settings, models = prepared.settings, prepared.models
-    says = [_prefixed(say, prepared.label(model)) for model in models]
+    says = [prefixed(say, prepared.label(model)) for model in models]
     rngs = np.random.default_rng(seed).spawn(len(models))
     sets = []
     for model, say_of_set in zip(models, says, strict=True):
@@ -139,12 +154,6 @@ def _estimate(
         check_mode(s, settings.truncation, rng, stan.threads)
         for s, rng in zip(sets, rngs, strict=True)
     ]
-
-
-def _prefixed(say: Progress, label: str) -> Progress:
-    return lambda text: say(
-        Step(label + text, text.done) if isinstance(text, Step) else label + text
-    )
 
 
 def _start_engine(
@@ -178,6 +187,8 @@ def _describe(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dict
         index=[s.model.sample.name for s in sets],
     )
     by_set["aic"] = 2 * by_set["parameters"] - 2 * by_set["log_likelihood"]
+    if any(s.solution.regions for s in sets):
+        by_set["regions"] = [s.solution.regions for s in sets]
     if sets[0].draws:
         by_set["sampling"] = [s.draws and s.draws.summary for s in sets]
     survey, remarks = prepared.survey, prepared.all_remarks()

@@ -1,7 +1,7 @@
 """What okstan tells its user: errors that name a place and a cure, warnings and notes."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -88,6 +88,12 @@ class Remarks:
             self.warn(prefix + sentence)
         for sentence in other.notes:
             self.note(prefix + sentence)
+
+
+def prefixed(say: Callable[[str], None], label: str) -> Callable[[str], None]:
+    return lambda text: say(
+        Step(label + text, text.done) if isinstance(text, Step) else label + text
+    )
 
 
 def counted(n: int, noun: str) -> str:

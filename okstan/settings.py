@@ -39,6 +39,15 @@ class Settings:
     censor_size: int | None = None
     variance: str = "R3"
     max_iterations: int = 2000
+    preset: str | None = None
+    bad_weather: float | None = None  # Beaufort
+    speeds: str | None = None
+    # Of the sensitivity runs. None is the base run's.
+    confirmation: str | None = None
+    size_experiment: str | None = None
+    size_error: str | None = None
+    single_animals: str | None = None
+    bh: str | None = None
     # Of sampling. Where these are None, estimate/sampling.py chooses.
     chains: int | None = None
     warmup: int | None = None
@@ -69,6 +78,14 @@ def resolve(
         "censor_size": whole(2, 10_000),
         "variance": choice("R2", "R3"),
         "max_iterations": whole(1),
+        "preset": choice("idcr", "none"),
+        "bad_weather": number(0, 13),
+        "speeds": choice("first", "mean", "preset"),
+        "confirmation": choice("recorded", "io_unconfirmed", "by_mode"),
+        "size_experiment": choice("unused", "fitted"),
+        "size_error": choice("fitted", "none"),
+        "single_animals": choice("pooled", "separate"),
+        "bh": choice("include", "exclude", "topmen"),
         "chains": whole(1, 64),
         "warmup": whole(0, 100_000),
         "draws": whole(4, 100_000),

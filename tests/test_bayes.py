@@ -15,7 +15,7 @@ from scipy import stats
 import okstan
 from okstan.engines.cmdstan import obstacle
 from okstan.estimate import sampling
-from okstan.methods.ok2011 import model as ok_model
+from okstan.methods.ok import model as ok_model
 
 BRIEF = {"chains": 2, "warmup": 30, "draws": 30}
 

@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 
 import okstan
 from okstan.estimate.checks import MISFIT, check_fit, p_values, replicate
-from okstan.methods.ok2011 import predictive
+from okstan.methods.ok import predictive
 
 
 def misfits(checks):
@@ -24,7 +24,9 @@ def at_the_truth(model, truth, n):
 
 
 def replicates_of(model, values):
-    replicator = predictive.Replicator(model.predictors, model.coefficients, model.layout, 1.5)
+    replicator = predictive.Replicator(
+        model.predictors, model.sizes, model.coefficients, model.layout
+    )
     estimates = SimpleNamespace(model=model, solution=SimpleNamespace(replicate=replicator))
     return replicate(estimates, values, np.random.default_rng(1), threads=2)
 
@@ -76,7 +78,7 @@ def test_thinned_cues_are_sighted_as_the_hazard_says(omega, gamma_r, x):
 @pytest.mark.parametrize(("shape", "mean"), [(0.3, 0.01), (2, 1.5), (1e6, 4)])
 def test_guessed_sizes_follow_d2(shape, mean):
     n, full = 100_000, stats.nbinom(shape, shape / (shape + mean))
-    sizes = predictive._positive_negative_binomial(
+    sizes = predictive.positive_negative_binomial(
         np.full(n, shape), np.full(n, mean), np.random.default_rng(1)
     )
     for z in (1, 2, 3):

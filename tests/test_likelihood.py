@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from paper import log_likelihoods
 
 import okstan
-from okstan.methods.ok2011 import model as ok_model
+from okstan.methods.ok import model as ok_model
 from okstan.simulation.scenario import COEFFICIENTS, Scenario
 from okstan.simulation.survey import make_survey
 
@@ -105,12 +105,12 @@ def test_large_schools_move_the_censoring_threshold_and_the_sum(tmp_path, monkey
     result = fit(write_survey(tmp_path, **tables))
     model, schools = prepared(tmp_path).models[0], used(result)
     assert result.converged
-    assert model.censor > 40
+    assert model.sizes.censor > 40
     assert result.run["integration_error"] < 5e-5
 
     chosen = np.argsort(schools["size"].to_numpy())[np.r_[0 : len(schools) : 12, -4:0]]
     b = coefficients(result)
-    log_lik, _ = log_likelihoods(b, schools.loc[chosen], model.censor, np.arange(1, 2500))
+    log_lik, _ = log_likelihoods(b, schools.loc[chosen], model.sizes.censor, np.arange(1, 2500))
     point = point_of(model, b)
     ours, _ = pointwise(model.program(stanli(), 1, point), model.layout_of(chosen), point)
     np.testing.assert_allclose(ours, log_lik, rtol=0, atol=1e-4)

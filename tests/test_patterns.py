@@ -9,7 +9,7 @@ from helpers import point_of, pointwise, prepared, stanli
 from paper import Paper
 from scipy import stats
 
-from okstan.methods.ok2011.layout import Layout
+from okstan.methods.ok.layout import Layout
 from okstan.prepare.schools import PATTERNS
 from okstan.simulation.scenario import Scenario
 from okstan.simulation.survey import write_survey
@@ -61,7 +61,12 @@ def test_densities_sum_and_integrate_to_the_probability_of_detection(
     conditions = CONDITIONS | {"clock": clock, "platforms": platforms, "mode": mode}
     # With no recorded size, a school's likelihood is its density averaged over sizes, over esw.
     schools = every_outcome(patterns, clock).assign(
-        **conditions, perpendicular_nm=x, size=np.nan, confirmed=False, stratum="S1", counted=True
+        **conditions,
+        perpendicular_nm=x,
+        size=np.nan,
+        confirmed=False,
+        size_group="S1",
+        counted=True,
     )
     like = model.covariates.query("weather == 'bad' and vessel == 'V2'").index[0]
     schools.index = [like] * len(schools)

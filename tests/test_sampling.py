@@ -13,7 +13,7 @@ from okstan.engines.mode import Mode
 from okstan.engines.sampler import Sampler
 from okstan.estimate import diagnostics
 from okstan.estimate.encounter import Bootstrap, density_variance
-from okstan.methods.ok2011.layout import no_schools
+from okstan.methods.ok.layout import no_schools
 
 
 def test_without_schools_the_sampler_gives_back_the_priors(small):

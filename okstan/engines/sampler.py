@@ -1,6 +1,8 @@
 """NUTS, started around the mode, with the inverse Hessian there as its dense metric."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +22,7 @@ class Chains:
 
     points: Floats  # in the coordinates of the mode
     stats: dict[str, Floats]  # under ArviZ's names
-    run: Run  # the one that would carry on from here
+    runs: tuple[Run, ...]  # those that would carry on from here
 
     @property
     def divergences(self) -> int:
@@ -28,7 +30,7 @@ class Chains:
 
     def followed_by(self, later: "Chains") -> "Chains":
         stats = {name: np.hstack([self.stats[name], later.stats[name]]) for name in self.stats}
-        return Chains(np.hstack([self.points, later.points]), stats, later.run)
+        return Chains(np.hstack([self.points, later.points]), stats, later.runs)
 
 
 class Sampler:
@@ -58,21 +60,20 @@ class Sampler:
         starts = self._starts(chains, rng)
         run = Run(starts, self.covariance, FIRST_STEP_SIZE, tuning, 1, target_accept, _seed(rng))
         tuned = self._sample(run, 1, lambda done: tick(done * tuning / total))
-        run = replace(tuned.run, draws=total - tuning, seed=_seed(rng))
+        run = replace(tuned.runs[0], draws=total - tuning, seed=_seed(rng))
         return self._sample(run, draws, lambda done: tick((tuning + done * run.draws) / total))
 
     def resume(self, chains: Chains, draws: int, rng: np.random.Generator, tick: Tick) -> Chains:
         """More draws of the same chains, without the earlier ones."""
-        return self._sample(replace(chains.run, draws=draws, seed=_seed(rng)), draws, tick)
+        return self._sample(replace(chains.runs[0], draws=draws, seed=_seed(rng)), draws, tick)
 
     def _sample(self, run: Run, kept: int, tick: Tick) -> Chains:
         found = {name: values[:, -kept:] for name, values in self.bound.sample(run, tick).items()}
         points = (found["theta"] - self.data["origin"]) @ np.linalg.pinv(self.data["basis"]).T
         stats = {name: found[stan_name] for stan_name, name in SAMPLER_STATS.items()}
         step_size = float(np.median(stats["step_size"]))
-        return Chains(
-            points, stats, replace(run, starts=found["free"][:, -1], step_size=step_size, warmup=0)
-        )
+        onward = replace(run, starts=found["free"][:, -1], step_size=step_size, warmup=0)
+        return Chains(points, stats, (onward,))
 
     def _starts(self, chains: int, rng: np.random.Generator) -> Floats:
         """Each is drawn in towards the mode until it is a point that the posterior could give."""
@@ -96,6 +97,48 @@ class Sampler:
             "log_mode": (self.data["origin"] + basis @ self.mode.point)[positive],
             "lean": covariance @ np.linalg.inv(covariance[positive]),
         }
+
+
+class SideBySide:
+    """Independent posteriors, sampled one after the other and joined draw by draw."""
+
+    def __init__(self, samplers: list[Sampler]) -> None:
+        self.samplers = samplers
+
+    def start(
+        self,
+        chains: int,
+        warmup: int,
+        draws: int,
+        target_accept: float,
+        rng: np.random.Generator,
+        tick: Tick,
+    ) -> Chains:
+        return self._joined(
+            lambda i, tick: self.samplers[i].start(chains, warmup, draws, target_accept, rng, tick),
+            tick,
+        )
+
+    def resume(self, chains: Chains, draws: int, rng: np.random.Generator, tick: Tick) -> Chains:
+        own = [replace(chains, runs=(run,)) for run in chains.runs]
+        return self._joined(lambda i, tick: self.samplers[i].resume(own[i], draws, rng, tick), tick)
+
+    def _joined(self, sample: Callable[[int, Tick], Chains], tick: Tick) -> Chains:
+        n, parts = len(self.samplers), list[Chains]()
+        for i in range(n):
+            parts.append(sample(i, lambda done: tick((len(parts) + done) / n)))
+        joins: dict[str, Any] = {
+            "lp": np.sum,
+            "energy": np.sum,
+            "acceptance_rate": np.mean,
+            "step_size": np.min,
+        }
+        stats = {
+            name: joins.get(name, np.max)([part.stats[name] for part in parts], axis=0)
+            for name in parts[0].stats
+        }
+        points = np.concatenate([part.points for part in parts], axis=-1)
+        return Chains(points, stats, tuple(part.runs[0] for part in parts))
 
 
 def _seed(rng: np.random.Generator) -> int:

@@ -1,6 +1,7 @@
 """Horvitz-Thompson abundance and its variance: Appendix F of the 2011 paper."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,8 @@ class Tally:
         self.expansion = np.where(
             self.searched, self.area / (2 * self.effort["sum"].where(self.searched)), 0
         )
-        self.rows, self.members = _levels(strata)
+        self.n_schools = self.by_stratum(np.ones((1, len(self._stratum))))[0]
+        self.rows, self.members = _levels(sample)
 
     def by_stratum(self, values: Floats) -> Floats:
         n = len(self.area)
@@ -51,12 +53,13 @@ class Tally:
             return {
                 "mean_size": animals / present,
                 "g0": on_trackline / present,
-                "esw_nm": self.schools / present,
+                "esw_nm": self.members @ self.n_schools / present,
             }
 
     @property
     def schools(self) -> Floats:
-        return self.members @ self.by_stratum(np.ones((1, len(self._stratum))))[0]
+        """Of every stratum that has a part in each row."""
+        return (self.members > 0) @ self.n_schools
 
     def table(self, figures: dict[str, Floats]) -> pd.DataFrame:
         """The rows of abundance.csv."""
@@ -65,8 +68,8 @@ class Tally:
         area = np.where(is_stratum, members, members * self.searched) @ self.area
         table = self.rows.assign(
             area_nm2=area if any_effort else np.nan,
-            effort_nm=members @ self.effort["sum"].to_numpy() if any_effort else np.nan,
-            transects=members @ self.effort["count"].to_numpy() if any_effort else np.nan,
+            effort_nm=(members > 0) @ self.effort["sum"].to_numpy() if any_effort else np.nan,
+            transects=(members > 0) @ self.effort["count"].to_numpy() if any_effort else np.nan,
             schools=self.schools.astype(int),
             **{name: figures[name] for name in FIGURES},
         )
@@ -106,7 +109,7 @@ def estimate_abundance(
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # no schools: undefined
         total = tally.by_row(abundance)
         cv_detection = spread(members @ gradient) / total
-        cv_encounter = np.sqrt(members @ encounter) / total
+        cv_encounter = np.sqrt(members**2 @ encounter) / total
         cv = np.hypot(cv_detection, cv_encounter)  # F.2, F.4
         log_present = members @ jacobian(present) / (members @ present[0])[:, None]
         log_on_trackline = members @ jacobian(on_trackline) / (members @ on_trackline[0])[:, None]
@@ -129,10 +132,25 @@ def log_normal_factor(cv: Floats) -> Floats:
     return np.exp(Z_95 * np.sqrt(np.log1p(cv**2)))
 
 
-def _levels(strata: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-    """The rows of the table, and which strata belong to each."""
-    regions = list(strata["region"].dropna().unique())
-    rows = [("stratum", name) for name in strata.index] + [("region", name) for name in regions]
-    members = [np.eye(len(strata), dtype=int), *(strata["region"] == name for name in regions)]
-    table = pd.DataFrame([*rows, ("total", "Total")], columns=["level", "name"])
-    return table, np.vstack([*members, np.ones(len(strata), dtype=int)]).astype(int)
+def _levels(sample: Sample) -> tuple[pd.DataFrame, Floats]:
+    """The rows of the table, and the share of each stratum that belongs to each.
+
+    Regions and the total are sums of the counted blocks if there are any, and else of the strata.
+    """
+    strata = sample.strata
+    parts = strata.assign(stratum=strata.index, counted=True)
+    groups: list[tuple[str, Any, pd.DataFrame]] = []
+    if sample.blocks is not None:
+        groups += [("block", name, own) for name, own in sample.blocks.groupby("name", sort=False)]
+        if sample.blocks["counted"].any():
+            parts = sample.blocks[sample.blocks["counted"]]
+    groups += [("region", name, own) for name, own in parts.groupby("region", sort=False)]
+    groups.append(("total", "Total", parts))
+
+    def shares(own: pd.DataFrame) -> np.ndarray:
+        share = (own["area_nm2"] / own["stratum"].map(strata["area_nm2"])).fillna(1)
+        return np.bincount(strata.index.get_indexer(own["stratum"]), share, len(strata))
+
+    rows = [("stratum", name) for name in strata.index] + [group[:2] for group in groups]
+    members = np.vstack([np.eye(len(strata)), *(shares(own) for *_, own in groups)])
+    return pd.DataFrame(rows, columns=["level", "name"]), members

@@ -68,6 +68,8 @@ def _parameters(coefficients: Coefficients, values: Floats, covariance: Floats) 
             "upper": values[0] + Z_95 * se,
         }
     )
+    if terms[0].region is not None:
+        table.insert(0, "region", [term.region for term in terms])
     return table[[term.reported for term in terms]]
 
 
@@ -84,9 +86,10 @@ def _judge(model: Model, solution: Solution, values: Floats, settings: Settings)
     terms = zip(coefficients.terms, values, strict=True)
     at_bound = [term for term, value in terms if term.positive and value < AT_BOUND]
     for term in at_bound:
-        remarks.note(f"{term.label} is at its bound of 0, where its standard error means little.")
+        remarks.note(f"{term.title} is at its bound of 0, where its standard error means little.")
     vague = [term for term in coefficients.undetermined(solution.mode) if term not in at_bound]
-    names = listed((term.label for term in vague), most=20)
+    regions = {t.label: [v.region for v in vague if v.label == t.label and v.region] for t in vague}
+    names = listed((k + f" (region {listed(v)})" * bool(v) for k, v in regions.items()), most=20)
     if vague and settings.priors == "weak" and all(term.on_ridge for term in vague):
         remarks.note(f"As is usual, the data barely determine {names}; the prior steadies it.")
     elif vague:

@@ -120,7 +120,7 @@ def _detection(drawing: Drawing) -> pd.DataFrame:
 def _judge(drawing: Drawing) -> dict[str, Any]:
     """Name what is wrong with the draws, and summarise them for run.json."""
     remarks, chains, table = drawing.at_mode.model.sample.remarks, drawing.chains, drawing.mixing
-    found = faults(table, chains.stats, chains.run.target_accept)
+    found = faults(table, chains.stats, chains.runs[0].target_accept)
     if found:
         remarks.warnings[:0] = ["Sampling did not converge. Do not use its figures.", *found]
     if drawing.error > SAMPLING_TOLERANCE:
@@ -135,7 +135,7 @@ def _judge(drawing: Drawing) -> dict[str, Any]:
         "chains": drawing.n_chains,
         "warmup": drawing.warmup,
         "draws": chains.points.shape[1],
-        "target_accept": chains.run.target_accept,
+        "target_accept": chains.runs[0].target_accept,
         "divergences": chains.divergences,
         "r_hat": float(table["r_hat"].max(skipna=False)),
         "ess_bulk": float(table["ess_bulk"].min(skipna=False)),

@@ -1,36 +1,50 @@
 """Each set's abundance over that of every earlier set, in the regions that both have and in all."""
 
+from collections.abc import Callable, Mapping
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from okstan.engines.base import Floats
 from okstan.estimate.abundance import log_normal_factor
-from okstan.estimate.base import Estimates
 from okstan.estimate.posterior import MIDDLE_AND_ENDS
 
-COLUMNS = ["set", "reference", "level", "name", "ratio", "cv", "lower", "upper"]
 
-
-def ratios(sets: list[Estimates]) -> pd.DataFrame | None:
-    """Sets are fitted apart, so their errors are independent."""
+def ratios(
+    tables: Mapping[str, pd.DataFrame],
+    draws: Mapping[str, Floats] | None = None,
+    correlation: Callable[[int, int], float] = lambda _i, _j: 0,
+) -> pd.DataFrame | None:
+    """`tables` has each set's rows of abundance.csv. Their index gives a row's place among its
+    set's `draws`, or to `correlation`."""
     rows = []
-    for below, above in combinations(sets, 2):
-        tables = (
-            s.abundance.query("level != 'stratum' and abundance > 0").reset_index()
-            for s in (above, below)
+    for earlier, later in combinations(tables, 2):
+        below = tables[earlier].query("level in ('region', 'total') and abundance > 0")
+        places = dict(
+            zip(zip(below["level"], below["name"], strict=True), below.index, strict=True)
         )
-        for row in pd.merge(*tables, on=["level", "name"]).itertuples():
-            if above.draws and below.draws:
-                draws = (
-                    above.draws.figures["abundance"][..., row.index_x]
-                    / below.draws.figures["abundance"][..., row.index_y]
-                )
-                ratio, lower, upper = np.quantile(draws, MIDDLE_AND_ENDS)
-                cv = draws.std(ddof=1) / ratio
+        for i, a in tables[later].iterrows():
+            if (j := places.get((a["level"], a["name"]))) is None or pd.isna(a["abundance"]):
+                continue
+            b = below.loc[j]
+            if draws:
+                paired = draws[later][..., i] / draws[earlier][..., j]
+                ratio, lower, upper = np.quantile(paired, MIDDLE_AND_ENDS)
+                cv = paired.std(ddof=1) / ratio if ratio else np.nan
             else:
-                ratio, cv = row.abundance_x / row.abundance_y, np.hypot(row.cv_x, row.cv_y)
+                ratio = a["abundance"] / b["abundance"]
+                cv = np.sqrt(
+                    np.maximum(
+                        a["cv"] ** 2 + b["cv"] ** 2 - 2 * correlation(i, j) * a["cv"] * b["cv"], 0
+                    )
+                )
                 lower, upper = ratio / log_normal_factor(cv), ratio * log_normal_factor(cv)
-            names = above.model.sample.name, below.model.sample.name, row.level, row.name
-            rows.append([*names, ratio, cv, lower, upper])
-    return pd.DataFrame(rows, columns=COLUMNS) if rows else None
+            row = {"set": later, "reference": earlier, "level": a["level"], "name": a["name"]}
+            row |= {"ratio": ratio, "cv": cv, "lower": lower, "upper": upper}
+            row["density_ratio"] = ratio * b["area_nm2"] / a["area_nm2"]
+            if "cv_with_additional" in a:
+                added = sum(r["cv_with_additional"] ** 2 - r["cv"] ** 2 for r in (a, b))
+                row["cv_with_additional"] = np.sqrt(cv**2 + added)
+            rows.append(row)
+    return pd.DataFrame(rows) if rows else None

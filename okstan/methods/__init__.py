@@ -6,7 +6,7 @@ from typing import cast
 from okstan.messages import InputError, Problem, listed
 from okstan.methods.base import Method
 
-METHODS = ("ok2011",)
+METHODS = ("ok2011", "ok2009")
 
 
 def choose_method(name: str) -> Method:

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode
-from okstan.engines.sampler import Sampler
+from okstan.engines.sampler import Sampler, SideBySide
 from okstan.messages import Remarks
 from okstan.methods.coefficients import Coefficients
 from okstan.prepare.sample import Sample
@@ -24,8 +24,7 @@ Progress = Callable[[str], None]
 Observations = dict[str, np.ndarray]
 
 
-@dataclass(frozen=True, eq=False)
-class Derived:
+class Derived(NamedTuple):
     """Stan's quantities, with a row for each point in the parameter space."""
 
     coefficients: Floats  # as reported; a column for each term
@@ -37,7 +36,8 @@ class Derived:
 class Target(Protocol):
     """The posterior at one numerical resolution. Results have a row for each point."""
 
-    sampler: Sampler
+    @property
+    def sampler(self) -> Sampler | SideBySide: ...
 
     def error(self, points: Floats) -> float:
         """By how many standard deviations this resolution may shift a posterior mean."""
@@ -58,12 +58,14 @@ class Solution:
     conditions: pd.DataFrame  # the rows of detection.csv
     detect: Callable[[Floats], tuple[Floats, Floats]]  # their g(0) and half-width at each point
     patterns: pd.DataFrame
+    tables: dict[str, pd.DataFrame]  # size_classes and size_errors, where they apply
     surface: pd.DataFrame  # for plots: the hazard and the detection curves
     # New observations of the schools, for each row of reported coefficients: all NaN if that
     # row is too extreme to simulate.
     replicate: Callable[[Floats, np.random.Generator], Observations]
     # Targets for so many chains, from the quickest that may be accurate enough to the finest.
     targets: Callable[[int, np.random.Generator], Iterator[Target]]
+    regions: dict[str, dict[str, float]] | None = None  # the figures of those fitted apart
 
 
 class Model(Protocol):
@@ -79,6 +81,7 @@ class Model(Protocol):
 class Method(Protocol):
     PROGRAM: str
     DEFAULTS: Mapping[str, Any]
+    IDCR: Mapping[str, Any]  # the defaults that preset=idcr adds
 
     def make_schools(
         self, survey: Survey, settings: Settings, remarks: Remarks

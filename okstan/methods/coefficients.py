@@ -35,30 +35,38 @@ class Term:
     positive: bool = False  # theta holds its log
     stratum: str | None = None  # the one stratum that it bears on
     has_data: bool = True
+    region: str | None = None  # where regions are fitted apart
     on_ridge: bool = False  # no survey determines it well, and abundance hardly depends on it
 
     @property
     def label(self) -> str:
         return f"{self.parameter}.{self.name}"
 
+    @property
+    def title(self) -> str:
+        return self.label if self.region is None else f"{self.label} in region {self.region}"
+
 
 class Coefficients:
-    def __init__(self, terms: list[Term], settings: Settings) -> None:
+    def __init__(self, terms: list[Term], settings: Settings, *, partial: bool = False) -> None:
+        """`partial` says that there are others, which the user's priors may name."""
         self.terms = terms
         self.free = [term for term in terms if term.fixed is None]
         is_free = np.array([term.fixed is None for term in terms])
-        intercepts = {t.parameter: i for i, t in enumerate(terms) if t.name == "Intercept"}
+        intercepts = {
+            (t.parameter, t.region): i for i, t in enumerate(terms) if t.name == "Intercept"
+        }
         standardise = np.diag([term.scale for term in terms])
         for i, term in enumerate(terms):
-            if term.centre and is_free[intercepts[term.parameter]]:
-                standardise[intercepts[term.parameter], i] = term.centre
+            if term.centre and is_free[intercept := intercepts[term.parameter, term.region]]:
+                standardise[intercept, i] = term.centre
         self.origin = np.array([term.fixed or 0.0 for term in terms])
         self.basis = np.linalg.inv(standardise)[:, is_free]
         self.start = np.array([term.start for term in self.free])
         self.stencil = Stencil(np.array([term.stratum is not None for term in self.free]))
         self._coordinate = {t.stratum: i for i, t in enumerate(self.free) if t.stratum is not None}
 
-        chosen = _chosen_priors(self.free, settings.prior)
+        chosen = _chosen_priors(self.free, settings.prior, partial)
         # With no data, a flat prior has no mode. A weak one leaves the likelihood alone.
         weak = [
             i
@@ -80,6 +88,11 @@ class Coefficients:
     def places(self, *parameters: str) -> list[int]:
         """Indices into theta, counting from 1."""
         return [i + 1 for i, term in enumerate(self.terms) if term.parameter in parameters]
+
+    def by_parameter(self, values: Floats) -> dict[str, Floats]:
+        """Splits the last axis, which runs by term."""
+        names = {term.parameter for term in self.terms}
+        return {name: values[..., np.subtract(self.places(name), 1)] for name in names}
 
     def coordinates(self, strata: list[Any]) -> NDArray[np.int_]:
         """Each stratum's own coordinate of `free`, or SHARED."""
@@ -121,11 +134,13 @@ class Coefficients:
         return [term for term, share in zip(self.free, kept, strict=True) if share > UNDETERMINED]
 
 
-def _chosen_priors(terms: list[Term], given: Mapping[str, Prior]) -> dict[str, Prior]:
+def _chosen_priors(
+    terms: list[Term], given: Mapping[str, Prior], partial: bool
+) -> dict[str, Prior]:
     """The user's priors by term. `prior.omega` sets them all, and `prior.omega.log_size` one."""
     names = [term.label for term in terms] + [term.parameter for term in terms]
     for name in given:
-        if name not in names:
+        if name not in names and not partial:
             fault = "The model estimates no such coefficient."
             raise InputError(Problem(f"Setting prior.{name}", fault, suggestion(name, names)))
     found = {term.label: given.get(term.label, given.get(term.parameter)) for term in terms}

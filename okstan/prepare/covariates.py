@@ -7,7 +7,9 @@ import pandas as pd
 
 from okstan.messages import InputError, Problem, suggestion
 from okstan.prepare.sample import Sample
+from okstan.read.survey import Survey
 from okstan.read.table import has_value, to_numbers
+from okstan.units import LENGTH
 
 BAD_WEATHER_FROM = 4  # Beaufort
 PER_SCHOOL = ("stratum", "mode", "clock", "speed_kn")
@@ -18,7 +20,9 @@ OUTCOMES = {"perpendicular_nm", "forward_nm", "angle_deg", "time", "school", "du
 OUTCOMES |= {"size", "confirmed", "platform", "platforms"}
 
 
-def covariates(sample: Sample, names: Mapping[str, str], factors: Iterable[str]) -> pd.DataFrame:
+def covariates(
+    sample: Sample, names: Mapping[str, str], factors: Iterable[str], bad_weather: float | None
+) -> pd.DataFrame:
     """A column of numbers or categories for each name.
 
     `names` maps each to the setting that names it. `factors` are categories whatever they hold.
@@ -27,7 +31,7 @@ def covariates(sample: Sample, names: Mapping[str, str], factors: Iterable[str])
     problems: list[Problem] = []
     for name, setting in names.items():
         try:
-            columns[name] = _covariate(sample, name, setting, name in factors)
+            columns[name] = _covariate(sample, name, setting, name in factors, bad_weather)
         except InputError as error:
             problems += error.problems
     if problems:
@@ -35,7 +39,9 @@ def covariates(sample: Sample, names: Mapping[str, str], factors: Iterable[str])
     return pd.DataFrame(columns, index=sample.schools.index)
 
 
-def _covariate(sample: Sample, name: str, setting: str, is_factor: bool) -> pd.Series:
+def _covariate(
+    sample: Sample, name: str, setting: str, is_factor: bool, bad_weather: float | None
+) -> pd.Series:
     if name in PER_SCHOOL:
         values = sample.schools[name]
         return values if name == "speed_kn" else _categories(values)
@@ -43,8 +49,9 @@ def _covariate(sample: Sample, name: str, setting: str, is_factor: bool) -> pd.S
         if sample.survey.sources_of("weather"):
             sample.remarks.note("The column weather is not used: weather comes from beaufort.")
         beaufort = _look_up(sample, "beaufort", setting, optional=True)["value"].astype(float)
-        weather = pd.Categorical.from_codes((beaufort >= BAD_WEATHER_FROM) * 1, ["good", "bad"])
-        return pd.Series(weather, index=beaufort.index).cat.remove_unused_categories()
+        return weather(beaufort, bad_weather).cat.remove_unused_categories()
+    if name == "log_ice" and not sample.survey.sources_of(name):
+        return _log_ice(sample, setting)
 
     found = _look_up(sample, name, setting, optional=name in OPTIONAL)
     values = found["value"]
@@ -58,6 +65,27 @@ def _covariate(sample: Sample, name: str, setting: str, is_factor: bool) -> pd.S
     fault = f"Most of this column is numbers, and {setting} uses it."
     cure = f"Give a number, or write C({name}) in the formula if these are labels."
     raise _refusal(found[numbers.isna()], name, fault, cure)
+
+
+def weather(beaufort: pd.Series, bad_from: float | None) -> pd.Series:
+    codes = (beaufort >= (bad_from or BAD_WEATHER_FROM)) * 1
+    return pd.Series(pd.Categorical.from_codes(codes, ["good", "bad"]), index=beaufort.index)
+
+
+def ice_column(survey: Survey) -> str | None:
+    return next(
+        (f"ice_edge_{unit}" for unit in LENGTH if survey.sources_of(f"ice_edge_{unit}")), None
+    )
+
+
+def _log_ice(sample: Sample, setting: str) -> pd.Series:
+    """log(d + 1) of the 2009 paper, with the distance from the ice edge in nm."""
+    column = ice_column(sample.survey) or "ice_edge_nm"
+    found = _look_up(sample, column, setting, optional=False)
+    distance = to_numbers(found["value"])
+    if not (valid := distance >= 0).all():
+        raise _refusal(found[~valid], column, "This is not a distance.", "Give 0 or more.")
+    return np.log1p(distance * LENGTH[column.removeprefix("ice_edge_")])
 
 
 def _look_up(sample: Sample, name: str, setting: str, *, optional: bool) -> pd.DataFrame:

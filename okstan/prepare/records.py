@@ -3,6 +3,7 @@
 import pandas as pd
 
 from okstan.messages import Remarks, counted, listed
+from okstan.prepare.idcr import exclude, preset_speeds
 from okstan.prepare.sample import UNNAMED, missing_speed
 from okstan.read.survey import Survey
 from okstan.settings import Settings
@@ -12,6 +13,7 @@ OWN += ["size", "confirmed", "duplicate", "species"]
 
 
 def complete_records(survey: Survey, settings: Settings, remarks: Remarks) -> pd.DataFrame:
+    """Those that are dropped already have a `reason`."""
     records = survey.sightings[OWN].copy()
     records["stratum"] = survey.condition("stratum").fillna(UNNAMED)
     records["set"], records["transect"] = UNNAMED, None
@@ -29,7 +31,9 @@ def complete_records(survey: Survey, settings: Settings, remarks: Remarks) -> pd
         remarks.note("There is no column mode, so all searching is taken to be in IO mode.")
     records["mode"] = survey.condition("mode").fillna("IO")
     records["clock"] = survey.condition("clock").fillna("second")
-    records["speed_kn"] = _speeds(survey, settings)
+    records["speed_kn"] = (
+        preset_speeds(survey) if settings.speeds == "preset" else _speeds(survey, settings)
+    )
     records["size"] = _sizes(records["size"], remarks)
 
     occurring = records.groupby(["set", "mode"])["platform"].transform(
@@ -41,7 +45,7 @@ def complete_records(survey: Survey, settings: Settings, remarks: Remarks) -> pd
     if len(assumed):
         watches = sorted(f"{watch} in {mode}" for mode, watch in assumed.to_numpy())
         remarks.note(f"The platforms on watch are taken to be those that occur: {listed(watches)}.")
-    return records
+    return exclude(survey, records, settings)
 
 
 def _doubt_modes(own: pd.Series, of_leg: pd.Series, remarks: Remarks) -> None:

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, listed
+from okstan.messages import InputError, Problem, Remarks, counted, listed
+from okstan.prepare.blocks import blocks_of
+from okstan.prepare.idcr import is_bh
 from okstan.read.survey import Survey
 from okstan.settings import Settings
 
+FEW_SCHOOLS = 40  # to fit a model to
 UNNAMED = "all"  # the set, or the stratum, of a survey that names none
 
 
@@ -21,6 +24,7 @@ class Sample:
     strata: pd.DataFrame  # indexed by name: area_nm2, region
     transects: pd.DataFrame  # the effort that enters abundance: stratum, transect, length_nm
     remarks: Remarks
+    blocks: pd.DataFrame | None = None  # the rows of blocks.csv, as blocks_of gives them
 
 
 def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> list[Sample]:
@@ -29,12 +33,11 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
         strata = pd.DataFrame({"area_nm2": float("nan"), "region": None}, index=names)
         transects = pd.DataFrame({"stratum": [], "transect": [], "length_nm": []})
         remarks = Remarks(notes=["Without effort and strata, only detection is estimated."])
-        counted = (schools["mode"] == "IO") | (schools["mode"] == "CL").all()
-        return [
-            Sample(UNNAMED, survey, schools.assign(counted=counted), strata, transects, remarks)
-        ]
+        used = (schools["mode"] == "IO") | (schools["mode"] == "CL").all()
+        return [Sample(UNNAMED, survey, schools.assign(counted=used), strata, transects, remarks)]
 
-    effort = survey.effort.assign(length_nm=_lengths(survey, survey.effort, settings))
+    effort = survey.effort[~is_bh(survey.effort) | (settings.bh != "exclude")]
+    effort = effort.assign(length_nm=_lengths(survey, effort, settings))
     samples = []
     for name, strata in survey.strata.groupby(survey.strata["set"].fillna(UNNAMED), sort=False):
         strata = strata.set_index("stratum")[["area_nm2", "region"]]
@@ -49,7 +52,12 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
         transects = legs.groupby(["stratum", "transect"], as_index=False)["length_nm"].sum()
         own = own.assign(counted=own["leg"].isin(legs["leg"]))
         _doubt_strata(own[own["counted"]], transects, remarks)
-        samples.append(Sample(str(name), survey, own, strata, transects, remarks))
+        if settings.bh == "exclude" and (
+            n := (is_bh(survey.effort) & survey.effort["stratum"].isin(strata.index)).sum()
+        ):
+            remarks.note(f"Effort under activity BH ({counted(n, 'leg')}) is left out.")
+        blocks = blocks_of(survey, strata.index, remarks)
+        samples.append(Sample(str(name), survey, own, strata, transects, remarks, blocks))
     return samples
 
 

@@ -22,7 +22,7 @@ def make_schools(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The schools, and the dropped records with a `reason`. Each record is in one or the other."""
     records = complete_records(survey, settings, remarks)
-    reason = pd.Series(None, index=records.index, dtype=object)
+    reason = records.pop("reason")
     reason[records["forward_nm"] < 0] = "behind abeam"
     other = _other_species(records, settings, remarks)
     reason[other] = np.where(records["species"][other].isna(), "no species", "another species")
@@ -32,6 +32,9 @@ def make_schools(
 
     _require_some(survey, kept, reason)
     schools = _merge(kept)
+    if settings.speeds == "mean":
+        schools["speed_kn"] = schools["group"].map(kept.groupby("group")["speed_kn"].mean())
+    schools["confirmed"] = _confirmed(schools, settings)
     if n := ((kept["mode"] == "CL") & kept["group"].duplicated()).sum():
         remarks.note(f"Later records of a school in closing mode ({n:,}) give only its size.")
 
@@ -48,6 +51,16 @@ def make_schools(
     return schools.drop(columns="group").sort_index(), dropped
 
 
+def _confirmed(schools: pd.DataFrame, settings: Settings) -> pd.Series:
+    """As recorded, or as a sensitivity run of the 2011 paper (section 2.3) has it."""
+    sized, closing = schools["size"].notna(), schools["mode"] == "CL"
+    if settings.size_error == "none":
+        return sized
+    if settings.confirmation == "by_mode":
+        return sized & closing
+    return schools["confirmed"] & (closing | (settings.confirmation != "io_unconfirmed"))
+
+
 def _other_species(records: pd.DataFrame, settings: Settings, remarks: Remarks) -> pd.Series:
     present = sorted(records["species"].dropna().unique())
     if settings.species is None:
@@ -62,7 +75,8 @@ def _other_species(records: pd.DataFrame, settings: Settings, remarks: Remarks) 
         if len(absent) == len(settings.species):
             fault = "No record is of this species."
             raise InputError(Problem("Setting species", fault, cure, value=listed(absent)))
-        remarks.warn(f"No record is of the chosen species {listed(absent)}.")
+        if settings.preset != "idcr":  # whose codes need not all occur
+            remarks.warn(f"No record is of the chosen species {listed(absent)}.")
     if (blank := records["species"].isna()).any():
         remarks.warn(f"Records with no species are dropped. Rows: {listed(records.index[blank])}.")
     split = records["species"].isin(settings.species).groupby(records["school"]).nunique() > 1

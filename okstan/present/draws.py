@@ -90,15 +90,17 @@ def _of_set(estimates: Estimates, draws: Draws, units: Units) -> xr.Dataset:
     table, terms = estimates.abundance, estimates.model.coefficients.terms
     if table["abundance"].notna().any():
         found["total_abundance"] = SAMPLES, draws.figures["abundance"][..., -1]
-        if len(regions := table[table["level"] == "region"]):
-            values = draws.figures["abundance"][..., regions.index]
-            found["region_abundance"] = _labelled(values, "region", regions["name"])
+        for level in ("block", "region"):
+            if len(rows := table[table["level"] == level]):
+                values = draws.figures["abundance"][..., rows.index]
+                found[f"{level}_abundance"] = _labelled(values, level, rows["name"])
     for figure in ("g0", "esw_nm", "mean_size"):
         name, factor = units.convert(figure)
         found[name] = SAMPLES, factor * draws.figures[figure][..., -1]
     shared = estimates.parameters[[terms[i].stratum is None for i in estimates.parameters.index]]
     for name, rows in shared.groupby("parameter", sort=False):
-        found[name] = _labelled(draws.coefficients[..., rows.index], f"{name}_term", rows["term"])
+        labels = rows["region"] + ": " + rows["term"] if "region" in rows else rows["term"]
+        found[name] = _labelled(draws.coefficients[..., rows.index], f"{name}_term", labels)
     return xr.Dataset(found)
 
 

@@ -19,7 +19,16 @@ if TYPE_CHECKING:
 FORMAT = 1
 TABLES = ("abundance", "covariance", "parameters", "detection", "patterns", "schools")
 # A folder has those of these that its run.json names under text_columns.
-OPTIONAL_TABLES = ("surface", "checks", "diagnostics", "ratios")
+OPTIONAL_TABLES = (
+    "surface",
+    "checks",
+    "diagnostics",
+    "ratios",
+    "size_classes",
+    "size_errors",
+    "block_estimates",
+    "block_correlations",
+)
 POSTERIOR, REPORT = "posterior.nc", "report.html"
 
 
@@ -39,6 +48,10 @@ class Result:
     checks: pd.DataFrame | None = None
     diagnostics: pd.DataFrame | None = None
     ratios: pd.DataFrame | None = None
+    size_classes: pd.DataFrame | None = None
+    size_errors: pd.DataFrame | None = None
+    block_estimates: pd.DataFrame | None = None
+    block_correlations: pd.DataFrame | None = None
 
     @property
     def converged(self) -> bool:

@@ -24,7 +24,7 @@ def summary(abundance: pd.DataFrame, ratios: pd.DataFrame | None, run: Mapping[s
         parts.append(_set(rows, run["sets"][name], f"Set {name}: " * (len(run["sets"]) > 1)))
     if ratios is not None:
         parts.append("\n".join(map(ratio_text, ratios[ratios["level"] == "total"].itertuples())))
-    parts.append(_remarks(run["warnings"], run["notes"]))
+    parts.append(remarks_text(run["warnings"], run["notes"]))
     return "\n\n".join(part for part in parts if part)
 
 
@@ -49,7 +49,7 @@ def check_summary(samples: list[Sample], dropped: pd.DataFrame, remarks: Remarks
     parts = [
         _account(len(samples[0].survey.sightings), len(schools), reasons),
         "Patterns: " + ", ".join(f"{p} {patterns[p]:,}" for p in PATTERNS if p in patterns),
-        _remarks(remarks.warnings, remarks.notes),
+        remarks_text(remarks.warnings, remarks.notes),
         "The survey can be fitted.",
     ]
     return "\n".join(part for part in parts if part)
@@ -63,7 +63,7 @@ def _account(records: int, schools: int, dropped: Mapping[str, int]) -> str:
     return "\n".join(lines + [f"  {n:,} dropped: {reason}" for reason, n in dropped.items()])
 
 
-def _remarks(warnings: list[str], notes: list[str]) -> str:
+def remarks_text(warnings: list[str], notes: list[str]) -> str:
     lines = [f"Note: {note}" for note in notes] + [f"Warning: {warning}" for warning in warnings]
     return "\n".join(
         textwrap.fill(
@@ -85,6 +85,8 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
             f"{ratio(total['cv'])}: detection {ratio(total['cv_detection'])}, "
             f"encounter rate {ratio(total['cv_encounter'])}"
         )
+        if pd.notna(wider := total.get("cv_with_additional")):
+            lines.append(f"With the additional variance between surveys, the CV is {ratio(wider)}")
     lines.append(
         f"g(0) {ratio(total['g0'])} (CV {ratio(total['cv_g0'])}), half-width "
         f"{figure(total[esw])} {unit} (CV {ratio(total['cv_esw'])}), "
@@ -102,7 +104,7 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
         return text
 
     n_strata = (rows["level"] == "stratum").sum()
-    shown = rows if n_strata <= MOST_STRATA else rows[rows["level"] != "stratum"]
+    shown = rows if n_strata <= MOST_STRATA else rows[rows["level"].isin(["region", "total"])]
     formats = {"schools": count, "mean_size": figure, "g0": ratio, esw: figure}
     formats |= {"abundance": count, "cv": ratio, "lower": count, "upper": count}
     names = shown["name"].where(shown["level"] == "total", shown["level"] + " " + shown["name"])

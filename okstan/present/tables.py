@@ -3,6 +3,7 @@
 import pandas as pd
 
 from okstan.estimate.base import Estimates
+from okstan.estimate.blocks import Blocks
 from okstan.estimate.ratios import ratios
 from okstan.units import CONVERTED, Units
 
@@ -13,7 +14,7 @@ DETECTION_FIGURES = ["g0", "esw_nm", "lower_g0", "upper_g0", "lower_esw_nm", "up
 
 
 def result_tables(
-    sets: list[Estimates], dropped: pd.DataFrame, units: Units
+    sets: list[Estimates], blocks: Blocks | None, dropped: pd.DataFrame, units: Units
 ) -> dict[str, pd.DataFrame]:
     def stacked(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
         names = [estimates.model.sample.name for estimates in sets]
@@ -37,14 +38,22 @@ def result_tables(
         "surface": stacked([estimates.solution.surface for estimates in sets]),
         "checks": stacked([estimates.checks for estimates in sets]),
         "diagnostics": stacked([s.draws.diagnostics if s.draws else None for s in sets]),
-        "ratios": ratios(sets),
+        "ratios": ratios(
+            {s.model.sample.name: s.abundance for s in sets},
+            {s.model.sample.name: s.draws.figures["abundance"] for s in sets if s.draws},
+        ),
+        "block_estimates": blocks and blocks.estimates,
+        "block_correlations": blocks and blocks.correlations,
     }
+    for name in ("size_classes", "size_errors"):
+        table = stacked([estimates.solution.tables.get(name) for estimates in sets])
+        found[name] = None if table is None else table.drop(columns="weight")
     tables = {name: table for name, table in found.items() if table is not None}
     detection = tables["detection"]  # sets may differ in their covariates
     tables["detection"] = detection[
         [*detection.columns.drop(DETECTION_FIGURES), *DETECTION_FIGURES]
     ]
-    tables = {name: _plain(_in_units(table, units)) for name, table in tables.items()}
+    tables = {name: _plain(in_units(table, units)) for name, table in tables.items()}
     strata = pd.Index(covariance.index.to_list())
     between = pd.DataFrame(covariance.to_numpy(float), strata.rename("stratum"), strata)
     return tables | {"covariance": between}
@@ -65,7 +74,7 @@ def _schools(sets: list[Estimates], dropped: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _in_units(table: pd.DataFrame, units: Units) -> pd.DataFrame:
+def in_units(table: pd.DataFrame, units: Units) -> pd.DataFrame:
     present = {name: units.convert(name) for name in table if name in CONVERTED}
     table = table.assign(**{name: table[name] * factor for name, (_, factor) in present.items()})
     return table.rename(columns={name: new_name for name, (new_name, _) in present.items()})

@@ -10,6 +10,9 @@ from okstan.read.table import DAY_S, Table, has_value
 from okstan.units import ANGLE, AREA, FASTEST_KN, LENGTH, SPEED
 
 PLATFORMS = "ABC"
+# Appendix A: topman, IO booth, and upper bridge twice; then the first two, each with the bridge.
+IDCR_PLATFORMS = {"1": "A", "2": "B", "3": "C", "4": "C", "5": "A", "6": "B"}
+IDCR_NO_SPEED = (888, 999)  # variable, and missing
 LARGEST_SCHOOL = 100_000
 CONDITIONS = ["mode", "speed_kn", "vessel", "beaufort", "clock", "platforms"]
 YES_NO = {"yes": True, "no": False, "y": True, "n": False}
@@ -53,7 +56,7 @@ def read_effort(table: Table) -> pd.DataFrame:
     return _with_unknown(table, columns)
 
 
-def read_sightings(table: Table, *, has_effort: bool) -> pd.DataFrame:
+def read_sightings(table: Table, *, has_effort: bool, idcr: bool) -> pd.DataFrame:
     if has_effort:
         table.require("leg")
     size = table.number("size", 1, LARGEST_SCHOOL)
@@ -62,11 +65,13 @@ def read_sightings(table: Table, *, has_effort: bool) -> pd.DataFrame:
         unsaid = size.notna() & ~has_value(table.text("confirmed"))
         table.refuse(unsaid, "confirmed", "The record has a size.", "Write yes or no.")
     duplicate = {"definite": "definite", "possible": "possible"}
+    platforms = {p: p for p in PLATFORMS} | (IDCR_PLATFORMS if idcr else {})
+    hint = "" if idcr else " For the IDCR codes 1 to 6, set preset=idcr."
     columns = {
         "leg": table.label("leg", complete=has_effort),
         "stratum": table.label("stratum", complete=not has_effort),
         "school": table.optional_label("school"),
-        "platform": table.code("platform", {p: p for p in PLATFORMS}, complete=True).fillna("A"),
+        "platform": table.code("platform", platforms, complete=True, hint=hint).fillna("A"),
         "time": table.seconds("time"),
         **_position(table),
         "size": size,
@@ -76,6 +81,46 @@ def read_sightings(table: Table, *, has_effort: bool) -> pd.DataFrame:
         **_conditions(table, complete=not has_effort),
     }
     return _with_unknown(table, columns)
+
+
+def read_blocks(table: Table) -> pd.DataFrame:
+    table.require("block", "stratum")
+    if not table.unit("area", AREA):
+        table.lacks("area_nm2 (or area_km2, area_ha)")
+    columns = {
+        "block": table.label("block", complete=True),
+        "region": table.label("region"),
+        "stratum": table.label("stratum", complete=True),
+        "area_nm2": _quantity(table, "area", AREA, complete=True, above=True),
+        "counted": table.code("counted", YES_NO, complete=True).ne(False),
+    }
+    blocks = pd.DataFrame(columns)
+    again = blocks.duplicated(["block", "stratum"]) & blocks["stratum"].notna()
+    table.refuse(
+        again, "stratum", "An earlier row has it in this block too.", "Add up their areas."
+    )
+    region = blocks["region"].fillna("")
+    differs = blocks["block"].notna() & (
+        region != region.groupby(blocks["block"]).transform("first")
+    )
+    table.refuse(
+        differs,
+        "region",
+        "An earlier row has this block in another region.",
+        "Give each block one region, and a label of its own.",
+    )
+    return blocks
+
+
+def read_size_experiment(table: Table) -> pd.DataFrame:
+    table.require("recorded_size", "true_size")
+    columns = {
+        name: table.number(name, 1, LARGEST_SCHOOL, complete=True).round()
+        for name in ("recorded_size", "true_size")
+    }
+    columns["perpendicular_nm"] = _quantity(table, "perpendicular", LENGTH, low=-np.inf).abs()
+    columns["beaufort"] = table.number("beaufort", 0, 12)
+    return pd.DataFrame(columns)
 
 
 def _conditions(table: Table, *, complete: bool) -> dict[str, pd.Series]:

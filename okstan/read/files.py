@@ -13,6 +13,7 @@ from typing import Any
 from okstan.messages import InputError, Problem
 
 TABLES = ("strata", "effort", "sightings")
+OPTIONAL_TABLES = ("blocks", "size_experiment")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class Files:
         self.checksums[path.name] = hashlib.sha256(content).hexdigest()
         return content
 
+    def read_csv(self, path: Path) -> Sheet:
+        return _parse_csv(path.name, _decode(path.name, self.read(path)))
+
 
 def read_files(path: Path) -> Files:
     if path.is_dir():
@@ -58,9 +62,9 @@ def read_files(path: Path) -> Files:
 def _read_folder(folder: Path) -> Files:
     files = Files()
     paths = {path.name.lower(): path for path in sorted(folder.iterdir())}
-    for name in TABLES:
+    for name in (*TABLES, *OPTIONAL_TABLES):
         if path := paths.get(f"{name}.csv"):
-            files.sheets[name] = _parse_csv(path.name, _decode(path.name, files.read(path)))
+            files.sheets[name] = files.read_csv(path)
     if path := paths.get("settings.toml"):
         try:
             files.settings = tomllib.loads(_decode(path.name, files.read(path)))
@@ -108,7 +112,7 @@ def _read_workbook(path: Path) -> Files:
         raise InputError(Problem(path.name, fault, "Save it again as .xlsx.")) from None
     for sheet in book.worksheets:
         name = sheet.title.strip().lower().removesuffix(".csv")
-        if name in TABLES:
+        if name in (*TABLES, *OPTIONAL_TABLES):
             rows = [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
             files.sheets[name] = Sheet(f"{path.name}, sheet {sheet.title}", rows)
     return files

@@ -8,7 +8,15 @@ from typing import Any
 import pandas as pd
 
 from okstan.messages import InputError, Problem
-from okstan.read.columns import CONDITIONS, read_effort, read_sightings, read_strata
+from okstan.read.columns import (
+    CONDITIONS,
+    IDCR_NO_SPEED,
+    read_blocks,
+    read_effort,
+    read_sightings,
+    read_size_experiment,
+    read_strata,
+)
 from okstan.read.files import read_files
 from okstan.read.table import Table
 from okstan.units import AREA, LENGTH, Units
@@ -31,6 +39,8 @@ class Survey:
     sources: dict[str, str]  # each table's name in messages
     settings: dict[str, Any] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
+    blocks: pd.DataFrame | None = None
+    size_experiment: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<okstan.Survey {str(self.path)!r}: {len(self.sightings)} records>"
@@ -61,11 +71,18 @@ class Survey:
         return values
 
 
-def read_survey(path: str | PathLike[str]) -> Survey:
-    """Read a folder of CSV files, or a workbook. Raises InputError with every problem found."""
+def read_survey(path: str | PathLike[str], *, preset: str | None = None) -> Survey:
+    """Read a folder of CSV files, or a workbook. Raises InputError with every problem found.
+
+    `preset` is the setting of that name: with "idcr", the files may hold raw IDCR/SOWER codes.
+    """
     files = read_files(Path(path))
+    settings = files.settings | ({} if preset is None else {"preset": preset})
+    idcr = str(settings.get("preset")).strip().lower() == "idcr"
     problems: list[Problem] = []
     tables = {name: Table(sheet, problems) for name, sheet in files.sheets.items()}
+    for table in tables.values() if idcr else ():
+        table.blank("speed_kn", IDCR_NO_SPEED)
     has_effort = "effort" in tables
     records = tables["sightings"]
     distance = records.unit("radial", LENGTH) or records.unit("perpendicular", LENGTH) or "nm"
@@ -79,15 +96,26 @@ def read_survey(path: str | PathLike[str]) -> Survey:
                 effort[column] = of_stratum.where(effort[column].isna(), effort[column])
         length_unit = tables["effort"].unit("length", LENGTH) or "nm"
         units = Units(distance, length_unit, tables["strata"].unit("area", AREA) or "nm2")
-    sightings = read_sightings(records, has_effort=has_effort)
+    sightings = read_sightings(records, has_effort=has_effort, idcr=idcr)
+    blocks = read_blocks(tables["blocks"]) if "blocks" in tables and has_effort else None
+    experiment = tables.get("size_experiment")
 
     sources = {name: table.source for name, table in tables.items()}
     survey = Survey(
-        sightings, effort, strata, Path(path), units, sources, files.settings, files.checksums
+        sightings,
+        effort,
+        strata,
+        Path(path),
+        units,
+        sources,
+        settings,
+        files.checksums,
+        blocks,
+        experiment and read_size_experiment(experiment),
     )
     if has_effort:
         _check_links(survey, tables)
-    _check_duplicates(survey, records)
+    _check_duplicates(survey, records, idcr)
     if problems:
         order = list(sources.values())
         ranked = sorted(dict.fromkeys(problems), key=lambda p: (order.index(p.source), p.row or 0))
@@ -101,8 +129,9 @@ def _rows_of(labels: pd.Series, keys: pd.Series) -> pd.Series:
 
 
 def _check_links(survey: Survey, tables: dict[str, Table]) -> None:
-    for child, column, parent in (("effort", "stratum", "strata"), ("sightings", "leg", "effort")):
-        if tables[parent].has(column):
+    links = [("effort", "stratum", "strata"), ("sightings", "leg", "effort")]
+    for child, column, parent in [*links, ("blocks", "stratum", "strata")]:
+        if child in tables and tables[parent].has(column):
             labels = tables[child].label(column)
             unknown = labels.notna() & ~labels.isin(tables[parent].label(column))
             fault = f"{tables[parent].source} has no such {column}."
@@ -113,7 +142,7 @@ def _check_links(survey: Survey, tables: dict[str, Table]) -> None:
     tables["sightings"].refuse(differs, "stratum", "Its leg is in another stratum.", cure)
 
 
-def _check_duplicates(survey: Survey, table: Table) -> None:
+def _check_duplicates(survey: Survey, table: Table, idcr: bool) -> None:
     records = survey.sightings
     watch = survey.condition("platforms")
     if not table.has("platform") and (watch.dropna() != "A").any():
@@ -126,7 +155,8 @@ def _check_duplicates(survey: Survey, table: Table) -> None:
 
     shared = records["school"].notna() & (records["duplicate"] != "possible")
     cure = "Give each school its own label across the whole survey, with one record a platform."
-    again = shared & records[["school", "platform"]].where(shared).duplicated()
+    observer = table.text("platform") if idcr else records["platform"]  # several codes share one
+    again = shared & records[["school"]].assign(observer=observer).where(shared).duplicated()
     table.refuse(again, "school", "This platform has an earlier record of the school.", cure)
     for column in ("stratum", "mode"):
         values = survey.condition(column).where(shared)

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -63,6 +63,14 @@ class Table:
         part.cells = self.cells[rows]
         return part
 
+    def blank(self, column: str, numbers: Iterable[float]) -> None:
+        """Take these codes for empty cells."""
+        if self.has(column):
+            cells = self.text(column)
+            self.cells = self.cells.assign(
+                **{self._headers[column]: cells.mask(to_numbers(cells).isin(numbers), "")}
+            )
+
     def refuse(self, rows: pd.Series, column: str, fault: str, cure: str) -> None:
         header = self._headers.get(column, column)
         for row, value in self.text(column)[rows].items():
@@ -111,13 +119,15 @@ class Table:
             self.problems.append(Problem(self.source, f"It has both {names}.", "Keep one."))
         return found[0] if found else None
 
-    def code(self, column: str, codes: Mapping[str, object], *, complete: bool) -> pd.Series:
+    def code(
+        self, column: str, codes: Mapping[str, object], *, complete: bool, hint: str = ""
+    ) -> pd.Series:
         """One of a few spellings, in any case."""
         cells = self.text(column)
         given = has_value(cells)
         self._check_complete(column, given, complete)
         values = cells.str.lower().map({key.lower(): value for key, value in codes.items()})
-        cure = f"Use one of: {', '.join(codes)}."
+        cure = f"Use one of: {', '.join(codes)}.{hint}"
         self.refuse(given & values.isna(), column, "This is not a known code.", cure)
         return values.astype(object)
 

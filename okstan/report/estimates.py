@@ -64,7 +64,7 @@ def abundance(table: pd.DataFrame) -> Plot:
 
 def variance(table: pd.DataFrame) -> Plot:
     table = table[table["cv"].notna()]
-    groups = table[table["level"] != "stratum"].tail(12)
+    groups = table[table["level"].isin(["region", "total"])].tail(12)
     strata = table[table["level"] == "stratum"]
 
     def bars(axes: Axes) -> None:

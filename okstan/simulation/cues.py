@@ -107,9 +107,12 @@ def recorded_sizes(
         predictor(truth["confirm_cl"], schools.assign(distance=np.hypot(schools.x, schools.y))),
     )
     confirmed = rng.random(len(schools)) < expit(logit)
-    psi0 = np.exp(truth["log_psi0"]["Intercept"])
-    psi1 = np.exp(predictor(truth["size_error"], schools)) * schools["size"].to_numpy()
-    guess = stats.nbinom(psi0, psi0 / (psi0 + psi1))
-    guessed = guess.ppf(rng.uniform(guess.pmf(0), 1)).clip(min=1)  # a size of 0 is never written
+    beta, true = np.exp(predictor(truth["size_error"], schools)), schools["size"].to_numpy()
+    if "log_psi0" in truth:
+        psi0 = np.exp(truth["log_psi0"]["Intercept"])
+        guess = stats.nbinom(psi0, psi0 / (psi0 + beta * true))
+        guessed = guess.ppf(rng.uniform(guess.pmf(0), 1)).clip(min=1)  # 0 is never written
+    else:  # as in 2009
+        guessed = 1 + rng.poisson(beta * (true - 1))
     size = np.where(confirmed, schools["size"], guessed).astype(int)
     return pd.DataFrame({"size": size, "confirmed": confirmed}, index=schools.index)

@@ -6,12 +6,14 @@ import pandas as pd
 from okstan.simulation.cues import Coefficients, recorded_sizes
 from okstan.simulation.scenario import Scenario
 
+START = pd.Timestamp("2000-01-01")  # a leg's start_h counts from here
+
 
 def make_records(
     schools: pd.DataFrame, scenario: Scenario, coefficients: Coefficients, rng: np.random.Generator
 ) -> pd.DataFrame:
     n = len(schools)
-    leg_start_h = 4.0 * schools["leg"]
+    leg_start_h = schools.get("start_h", 4.0 * schools["leg"])
     first_h = leg_start_h + rng.random(n) * schools["length_nm"] / schools["speed_kn"]
     schools = schools.assign(
         **recorded_sizes(schools, coefficients, rng), first_h=first_h, side=rng.choice([-1, 1], n)
@@ -28,7 +30,7 @@ def make_records(
 
     seconds = 3600 * (records["first_h"] + (records["y"] - records["forward"]) / records.speed_kn)
     tick = np.where(records["clock"] == "minute", 60, 1)
-    time = pd.Timestamp("2000-01-01") + pd.to_timedelta((seconds / tick).round() * tick, unit="s")
+    time = START + pd.to_timedelta((seconds / tick).round() * tick, unit="s")
     log_sd, n_records = np.sqrt(np.log1p(scenario.distance_cv**2)), len(records)
     radial = np.hypot(records["x"], records["forward"])
     radial *= rng.lognormal(-(log_sd**2) / 2, log_sd, n_records)

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import asdict
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +18,6 @@ STRIP_NM = 2 * TRUNCATION_NM  # observers also see schools that the analysis tru
 LEGS_PER_TRANSECT = 4
 PILOT_SCHOOLS = 5_000
 REGIONS = ("I", "II", "III", "IV", "V", "VI")
-
-
-def simulate(folder: str | PathLike[str], *, seed: int = 1, **settings: Any) -> dict[str, Any]:
-    """Write a simulated survey and its truth.json to a new or empty folder, and return the truth.
-
-    The settings are the fields of a Scenario, such as `schools=500, strata=4`.
-    """
-    return write_survey(Path(folder), Scenario.of(settings), seed)
 
 
 def write_survey(folder: Path, scenario: Scenario, seed: int) -> dict[str, Any]:
@@ -50,11 +41,11 @@ def make_survey(
     # A pilot finds the share of schools that is sighted, and so the density that gives enough.
     relative = (2 * STRIP_NM * legs["length_nm"] * legs["density"]).to_numpy()
     counts = rng.poisson(relative * PILOT_SCHOOLS / relative.sum())
-    pilot = _sighted(legs, counts, scenario, coefficients, rng)
+    pilot = sighted(legs, counts, scenario, coefficients, rng)
     scale = scenario.schools / (pilot["x"] <= TRUNCATION_NM).sum() * PILOT_SCHOOLS / relative.sum()
     clusters = rng.poisson(relative * scale / scenario.cluster_size)
     counts = clusters + rng.poisson(clusters * (scenario.cluster_size - 1))
-    schools = _sighted(legs, counts, scenario, coefficients, rng)
+    schools = sighted(legs, counts, scenario, coefficients, rng)
     sightings = make_records(schools, scenario, coefficients, rng)
 
     abundance = strata["area_nm2"] * strata["density"] * scale * (1 + strata["phi1"])
@@ -107,15 +98,16 @@ def _effort(strata: pd.DataFrame, scenario: Scenario, rng: np.random.Generator) 
     )
 
 
-def _sighted(
+def sighted(
     legs: pd.DataFrame,
     counts: Any,
     scenario: Scenario,
     coefficients: Coefficients,
     rng: np.random.Generator,
+    bad_weather: int = 4,
 ) -> pd.DataFrame:
     """Scatter schools over the legs' strips, and return those that some platform sights."""
-    legs = legs.assign(weather=np.where(legs["beaufort"] >= 4, "bad", "good"))
+    legs = legs.assign(weather=np.where(legs["beaufort"] >= bad_weather, "bad", "good"))
     schools = legs.loc[legs.index.repeat(counts)].reset_index(drop=True)
     schools["x"] = rng.uniform(0, STRIP_NM, len(schools))
     schools["size"] = true_sizes(schools["phi1"].to_numpy(), coefficients, rng)

@@ -10,10 +10,7 @@ matrix[n_classes, n_sizes] lambda
 
 // phi0 levels off at a million. That is Poisson already, and beyond it lgamma has no digits left.
 real phi0 = inv(exp(-coefficient[at_log_phi0]) + 1e-6);
-matrix[n_strata, n_sizes] size_pmf = true_size_pmf(sizes, phi0, exp(coefficient[at_log_phi1]))
-                                     .* rep_matrix(size_weight, n_strata);
-matrix[z_max + 1, n_sizes] record_pmf
-  = recorded_size_pmf(z, sizes, exp(coefficient[at_log_psi0]), coefficient[at_size_error]);
+matrix[n_groups, n_sizes] size_pmf = true_size_pmf(sizes, phi0, phi1) .* rep_matrix(size_weight, n_groups);
 
 vector[n_schools] confirm_logit = X_confirm * coefficient[at_confirm];
 matrix[2, n_sizes] confirm_size_effect = X_confirm_size * coefficient[at_confirm] * log(sizes);

@@ -1,4 +1,4 @@
-"""Warnings about what the 2011 model cannot learn from a survey."""
+"""Warnings about what an OK model cannot learn from a survey."""
 
 from okstan.engines.mode import Mode
 from okstan.prepare.sample import Sample

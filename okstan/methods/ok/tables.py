@@ -1,13 +1,13 @@
 """The tables detection.csv, surface.csv and patterns.csv."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
-from okstan.methods.ok2011.layout import Layout
-from okstan.methods.ok2011.program import Program
+from okstan.methods.ok.layout import Layout
+from okstan.methods.ok.program import Program
 from okstan.prepare.schools import PATTERNS, POSITION
 
 SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 30, 50, 100, 200, 500, 1000)
@@ -54,15 +54,15 @@ def surface_table(program: Program, layout: Layout, point: Floats) -> pd.DataFra
     x = program.grid.truncation * np.linspace(0, 1, 31) ** 2
     y = program.grid.scale * np.linspace(0.01, 1, 31) ** 2
     sizes = _sizes(program, CURVE_SIZES)
-    hazard, detection = program.shown(_situations(usual, layout), sizes * 1.0, x, y, point)
+    shown = program.shown(_situations(usual, layout), sizes * 1.0, x, y, point)
     cue = pd.MultiIndex.from_product([x, y], names=POSITION).to_frame(index=False)
     school = pd.MultiIndex.from_product([x, sizes], names=[POSITION[0], "size"]).to_frame(
         index=False
     )
     table = pd.concat(
         [
-            cue.assign(of="cue", size=1, probability=hazard[..., 0].ravel()),
-            school.assign(of="school", probability=detection.ravel()),
+            cue.assign(of="cue", size=1, probability=shown["hazard"][:, 0]),
+            school.assign(of="school", probability=shown["detection"].ravel()),
         ]
     )
     text = ", ".join(f"{name} {value}" for name, value in usual.iloc[0].items() if value != "")
@@ -73,26 +73,32 @@ def pattern_table(program: Program, layout: Layout, point: Floats) -> pd.DataFra
     """Each pattern's count, and its expectation given the schools' conditions and strata."""
     independent = layout.schools["mode"] == "IO"
     expected = np.append(np.zeros(len(PATTERNS) - 1), (~independent).sum())
-    if independent.any():
-        schools = layout.schools[independent]
-        schools = schools.assign(speed_kn=_binned(schools[["speed_kn"]])["speed_kn"])
-        covariates = _binned(layout.covariates[independent])
-        batch = Layout.of(schools, covariates, layout.strata).situation // SITUATIONS_AT_ONCE
-        for rows in (batch == number for number in range(batch.max() + 1)):
-            part = Layout.of(schools[rows], covariates[rows], layout.strata)
-            expected[:-1] += program.pattern_probabilities(part, point).sum(axis=0)
+    for part in io_parts(layout):
+        expected[:-1] += program.pattern_probabilities(part, point).sum(axis=0)
     observed = layout.schools["pattern"].value_counts().reindex(PATTERNS, fill_value=0)
     return pd.DataFrame(
         {"pattern": PATTERNS, "observed": observed.to_numpy(), "expected": expected}
     )
 
 
+def io_parts(layout: Layout) -> Iterator[Layout]:
+    """The IO schools, a few situations at a time, with speeds and covariates in a few bins."""
+    independent = layout.schools["mode"] == "IO"
+    if independent.any():
+        schools = layout.schools[independent]
+        schools = schools.assign(speed_kn=_binned(schools[["speed_kn"]])["speed_kn"])
+        covariates = _binned(layout.covariates[independent])
+        batch = Layout.of(schools, covariates, layout.size_groups).situation // SITUATIONS_AT_ONCE
+        for rows in (batch == number for number in range(batch.max() + 1)):
+            yield Layout.of(schools[rows], covariates[rows], layout.size_groups)
+
+
 def _situations(rows: pd.DataFrame, like: Layout) -> Layout:
     """One imagined school in each row's platforms, speed and covariates."""
     schools = rows[["platforms", "speed_kn"]].assign(
-        mode="IO", clock="second", stratum=like.strata[0], counted=False
+        mode="IO", clock="second", size_group=like.size_groups[0], counted=False
     )
-    return Layout.of(schools, rows[list(like.covariates)], like.strata)
+    return Layout.of(schools, rows[list(like.covariates)], like.size_groups)
 
 
 def _sizes(program: Program, choices: tuple[int, ...]) -> np.ndarray:

@@ -12,8 +12,9 @@ from scipy import special
 from okstan.engines.base import Floats
 from okstan.methods.base import Observations
 from okstan.methods.coefficients import Coefficients
-from okstan.methods.ok2011.layout import Ints, Layout, firsts
-from okstan.methods.ok2011.predictors import BY_PLATFORM, CONFIRMATION, Predictors
+from okstan.methods.ok.layout import Ints, Layout, firsts
+from okstan.methods.ok.predictors import BY_PLATFORM, CONFIRMATION, Predictors
+from okstan.methods.ok.size_model import SizeModel, Theta
 from okstan.prepare.schools import PATTERNS, sighting_patterns
 from okstan.read.columns import PLATFORMS
 
@@ -26,19 +27,18 @@ MOST_CUES = 4e6  # in one round
 
 class Replicator:
     def __init__(
-        self, predictors: Predictors, coefficients: Coefficients, layout: Layout, truncation: float
+        self, predictors: Predictors, sizes: SizeModel, coefficients: Coefficients, layout: Layout
     ) -> None:
-        self.predictors, self.coefficients = predictors, coefficients
-        self.layout, self.truncation = layout, truncation
+        self.predictors, self.sizes, self.coefficients = predictors, sizes, coefficients
+        self.layout, self.truncation = layout, sizes.settings.truncation
         schools = layout.schools
-        self.stratum, self.speed = layout.stratum, schools["speed_kn"].to_numpy(dtype=float)
+        self.group, self.speed = layout.size_group, schools["speed_kn"].to_numpy(dtype=float)
         self.closing = (schools["mode"] == "CL").to_numpy()
         self.by_minute = (schools["clock"] == "minute").to_numpy()
 
     def __call__(self, values: Floats, rng: np.random.Generator) -> Observations:
         """`values` has a row of reported coefficients for each replicate."""
-        names = {term.parameter for term in self.coefficients.terms}
-        theta = {name: values[:, np.subtract(self.coefficients.places(name), 1)] for name in names}
+        theta = self.coefficients.by_parameter(values)
         draw, school = np.divmod(np.arange(len(values) * len(self.speed)), len(self.speed))
         with np.errstate(over="ignore", under="ignore"):
             size, x, y, lost = self._sighted(theta, draw, school, rng)
@@ -50,7 +50,7 @@ class Replicator:
         }
 
     def _sighted(
-        self, theta: dict[str, Floats], draw: Ints, school: Ints, rng: np.random.Generator
+        self, theta: Theta, draw: Ints, school: Ints, rng: np.random.Generator
     ) -> tuple[Floats, Floats, Floats, np.ndarray]:
         """True size, x, and each platform's y. Schools are drawn until one is sighted.
 
@@ -58,18 +58,18 @@ class Replicator:
         """
         table = self._hazards(theta)
         gamma = np.exp([theta["log_gamma_r"][:, 0], theta["log_gamma_a"][:, 0]])
-        phi0, phi1 = np.exp(theta["log_phi0"][:, 0]), np.exp(theta["log_phi1"])
+        phi0, phi1 = np.exp(theta["log_phi0"][:, 0]), np.exp(self.sizes.log_phi1(theta))
         found, wanted = np.ones((5, len(draw))), np.arange(len(draw))
         lost = np.zeros(len(phi0), dtype=bool)
         for _ in range(MOST_ROUNDS):
             tries = np.repeat(wanted, -(-min(TRIES_AT_ONCE, 4 * len(draw)) // len(wanted)))
             d, i = draw[tries], school[tries]
-            size = 1 + _negative_binomial(phi0[d], phi1[d, self.stratum[i]], rng)  # D.1
+            size = 1 + _negative_binomial(phi0[d], phi1[d, self.group[i]], rng)  # D.1
             x = rng.uniform(0, self.truncation, len(tries))
             hazard = _at_size(table, d * table.shape[2] + self.layout.of_class[i], size)
             y = _first_sightings(x, np.exp(hazard[9]) / self.speed[i], hazard, gamma[:, d], rng)
             lost[d[np.isnan(y[0])]] = True
-            seen = np.flatnonzero((y >= 0).any(axis=0))
+            seen = np.flatnonzero((y >= 0).any(axis=0) & (size <= (self.sizes.largest or np.inf)))
             seen = seen[np.diff(tries[seen], prepend=-1) > 0]
             found[:, tries[seen]] = np.vstack([size[seen], x[seen], y[:, seen]])
             wanted = np.setdiff1d(wanted, tries[seen], assume_unique=True)
@@ -78,7 +78,7 @@ class Replicator:
         lost[draw[wanted]] = True
         return found[0], found[1], np.where(found[2:] >= 0, found[2:], np.nan), lost
 
-    def _hazards(self, theta: dict[str, Floats]) -> Floats:
+    def _hazards(self, theta: Theta) -> Floats:
         """log tau_r, log tau_a and omega of each platform, and log lambda: by draw, class, rung."""
         n_draws, n_classes = len(theta["omega"]), len(self._on_watch)
         table = np.empty((10, n_draws, n_classes, len(RUNGS)))
@@ -102,7 +102,7 @@ class Replicator:
 
     def _recorded_sizes(
         self,
-        theta: dict[str, Floats],
+        theta: Theta,
         draw: Ints,
         school: Ints,
         size: Floats,
@@ -122,9 +122,10 @@ class Replicator:
             confirmed[rows] = rng.logistic(size=len(logit)) < logit
 
         guessed = sized & ~confirmed & (not self.predictors.singles)
-        beta, psi0 = theta["size_error"][draw[guessed]], np.exp(theta["log_psi0"][draw[guessed], 0])
-        psi1 = np.exp(beta[:, 0]) * size[guessed] ** (1 + beta[:, 1])
-        size[guessed] = _positive_negative_binomial(psi0, psi1, rng)  # D.2
+        own: Theta = {
+            name: theta[name][draw[guessed]] for name in ("size_error", "log_psi0") if name in theta
+        }
+        size[guessed] = self.sizes.guess(own, size[guessed], self.closing[school[guessed]], rng)
         return {"size": np.where(sized, size, np.nan), "confirmed": confirmed}
 
     @cached_property
@@ -190,7 +191,7 @@ def _negative_binomial(shape: Floats, mean: Floats, rng: np.random.Generator) ->
     return rng.poisson(np.minimum(rng.gamma(shape, mean / shape), 1e9)).astype(float)
 
 
-def _positive_negative_binomial(shape: Floats, mean: Floats, rng: np.random.Generator) -> Floats:
+def positive_negative_binomial(shape: Floats, mean: Floats, rng: np.random.Generator) -> Floats:
     """Truncated at zero. In a mixed Poisson process on [0, 1], draw when the first event comes,
     given that one does, and then the number of the others."""
     scale = mean / shape

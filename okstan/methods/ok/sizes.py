@@ -1,6 +1,6 @@
 """The sum over true school sizes: exact up to 8, and by Gaussian summation from there on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,7 @@ class SizeRule:
     weights: Floats
     n_summed: int
     censor: int
+    largest: int | None = None  # where the sum stops. Confirmed sizes are then never censored
 
     @classmethod
     def of_singles(cls) -> "SizeRule":
@@ -51,10 +52,23 @@ class SizeRule:
         sizes, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
         return cls(sizes, weights, len(sizes), censor)
 
+    @classmethod
+    def up_to(cls, largest: int, censor: int, tail_scale: float, n_tail: int) -> "SizeRule":
+        exact, tail = np.split(np.arange(1.0, largest + 1), [PAPER_CENSOR_SIZE - 1])
+        n = n_tail if censor <= PAPER_CENSOR_SIZE else len(tail)
+        nodes, weights = _gaussian_summation(tail, np.exp(-tail / tail_scale) / tail, n)
+        sizes = np.append(exact, nodes)
+        return cls(sizes, np.append(np.ones(len(exact)), weights), len(sizes), censor, largest)
+
+    def is_exact(self, schools: pd.DataFrame) -> np.ndarray:
+        """Whether each school's true size is known."""
+        below = self.censor if self.largest is None else np.inf
+        return schools["confirmed"].to_numpy(dtype=bool) & (schools["size"].to_numpy() < below)
+
     def including(self, sizes: Floats) -> "SizeRule":
         extra = np.setdiff1d(sizes, self.sizes[self.weights == 1])
         weights = np.append(self.weights, np.ones(len(extra)))
-        return SizeRule(np.append(self.sizes, extra), weights, self.n_summed, self.censor)
+        return replace(self, sizes=np.append(self.sizes, extra), weights=weights)
 
     def place(self, sizes: Floats) -> Floats:
         """Where the rule has each of these sizes on its own, counting from 1."""

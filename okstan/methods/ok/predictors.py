@@ -27,15 +27,19 @@ SUPPLIED = {
 class Predictors:
     def __init__(self, sample: Sample, settings: Settings) -> None:
         schools = sample.schools
-        formulas = {name: _formula(name, text) for name, text in settings.formula.items()}
+        texts = dict(settings.formula)
+        if settings.single_animals == "separate":
+            texts |= {name: f"{texts[name]} + I(size == 1)" for name in BY_PLATFORM}
+        formulas = {name: _formula(name, text) for name, text in texts.items()}
         self.singles = bool((schools["size"].dropna() == 1).all())
         self.confirming = [] if self.singles else _modes_with_both_statuses(schools)
-        used = {name: formulas[name] for name in HAZARD}
+        sized_by = ["log_phi1"] if "log_phi1" in formulas and not self.singles else []
+        used = {name: formulas[name] for name in (*HAZARD, *sized_by)}
         used |= {CONFIRMATION[mode]: formulas[CONFIRMATION[mode]] for mode in self.confirming}
 
         names = {v: f.setting for f in used.values() for v in f.variables if v not in SUPPLIED}
         factors = set().union(*(formula.factors for formula in used.values()))
-        self.covariates = covariates(sample, names, factors)
+        self.covariates = covariates(sample, names, factors, settings.bad_weather)
         self.of_hazard = [v for v in names if any(v in formulas[n].variables for n in HAZARD)]
         self._platforms = sorted(set("".join(schools["platforms"].unique())))
 
@@ -46,6 +50,7 @@ class Predictors:
             for p in self._platforms
         )
         self.designs = {name: Design.of(formulas[name], watching) for name in HAZARD}
+        self.designs |= {name: Design.of(formulas[name], sized) for name in sized_by}
         for mode in self.confirming:
             frame = sized.assign(distance=_distance(schools))[schools["mode"] == mode]
             self.designs[CONFIRMATION[mode]] = Design.of(formulas[CONFIRMATION[mode]], frame)

@@ -1,8 +1,7 @@
-"""The 2011 model on one set: find the mode, audit the grid there, and refine it if need be."""
+"""An OK model on one sample: find the mode, audit the grid there, and refine it if need be."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,21 +10,20 @@ from okstan.engines.differences import Stencil
 from okstan.engines.mode import CONVERGED, Mode, find_mode, polish
 from okstan.methods.base import SAMPLING_TOLERANCE, Progress, Solution
 from okstan.methods.coefficients import Coefficients
-from okstan.methods.ok2011.doubts import doubt_g0, doubt_grid, doubt_large_schools
-from okstan.methods.ok2011.grid import Grid
-from okstan.methods.ok2011.interpolation import choose_nodes
-from okstan.methods.ok2011.layout import Layout, firsts
-from okstan.methods.ok2011.predictive import Replicator
-from okstan.methods.ok2011.predictors import Predictors
-from okstan.methods.ok2011.program import PROGRAM, Program
-from okstan.methods.ok2011.sizes import PAPER_CENSOR_SIZE, SizeRule, censor_size
-from okstan.methods.ok2011.tables import detection_conditions, pattern_table, surface_table
-from okstan.methods.ok2011.target import Target
-from okstan.methods.ok2011.terms import make_terms
+from okstan.methods.ok.doubts import doubt_g0, doubt_grid
+from okstan.methods.ok.grid import Grid
+from okstan.methods.ok.interpolation import choose_nodes
+from okstan.methods.ok.layout import Layout, firsts
+from okstan.methods.ok.predictive import Replicator
+from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.program import Program
+from okstan.methods.ok.size_model import SizeModel, Theta
+from okstan.methods.ok.size_tables import size_tables
+from okstan.methods.ok.tables import detection_conditions, pattern_table, surface_table
+from okstan.methods.ok.target import Target
+from okstan.methods.ok.terms import make_terms
 from okstan.prepare.sample import Sample
 from okstan.settings import Settings
-
-__all__ = ["PROGRAM", "Model"]
 
 # Nodes in x, in y, in a window, among the large sizes and in a continuous covariate, from
 # the first try to the last.
@@ -43,22 +41,28 @@ AUDITED_CLASSES = 16
 
 
 class Model:
-    def __init__(self, sample: Sample, settings: Settings) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        settings: Settings,
+        size_model: type[SizeModel],
+        *,
+        partial: bool = False,
+    ) -> None:
+        """`partial` says that the sample is one region of several."""
         self.sample, self.settings = sample, settings
         self.predictors = Predictors(sample, settings)
         self.covariates = self.predictors.covariates
-        self.censor = settings.censor_size or censor_size(sample.schools["size"])
-        terms = make_terms(sample, settings, self.predictors, self.censor)
-        self.coefficients = Coefficients(terms, settings)
+        self.sizes = size_model(sample, settings, self.predictors)
+        terms = make_terms(sample, settings, self.predictors, self.sizes.terms())
+        self.coefficients = Coefficients(terms, settings, partial=partial)
         self.layout = self.layout_of(np.arange(len(sample.schools)))
-        if self.censor != PAPER_CENSOR_SIZE and not self.predictors.singles:
-            sample.remarks.note(f"Sizes are censored from {self.censor} up, not the paper's 9.")
         doubt_g0(sample, settings)
 
     def solve(self, engine: Engine, progress: Progress) -> Solution:
         level, program, reference, mode, error = self._on_the_grid(engine, progress)
         doubt_grid(self.sample, mode, error, TOLERANCE)
-        doubt_large_schools(self.sample, self.censor, self._tail_scale(mode.point))
+        self.sizes.doubt(self._theta(mode.point))
         if self.settings.integration == "adaptive":
             progress("Finding the mode with integrate_1d, which is slow")
             program, bound = reference, reference.density(self.layout).bind()
@@ -72,9 +76,10 @@ class Model:
             program.deriver(self.layout),
             *detection_conditions(on_grid, self.layout),
             pattern_table(on_grid, self.layout, mode.point),
+            size_tables(on_grid, self.layout, mode.point),
             surface_table(on_grid, self.layout, mode.point),
-            Replicator(self.predictors, self.coefficients, self.layout, self.settings.truncation),
-            partial(self._targets, engine, level, mode),
+            Replicator(self.predictors, self.sizes, self.coefficients, self.layout),
+            lambda chains, rng: self._targets(engine, level, mode, chains, rng),
         )
 
     def _targets(
@@ -117,7 +122,11 @@ class Model:
 
     def layout_of(self, places: np.ndarray) -> Layout:
         covariates = self.covariates[self.predictors.of_hazard].iloc[places]
-        return Layout.of(self.sample.schools.iloc[places], covariates, self.sample.strata.index)
+        return Layout.of(
+            self.sample.schools.assign(size_group=self.sizes.group).iloc[places],
+            covariates,
+            self.sizes.groups,
+        )
 
     def program(self, engine: Engine, level: int, point: Floats) -> Program:
         """The grid, with its sum over sizes reaching as far as the sizes at `point` do."""
@@ -125,33 +134,23 @@ class Model:
         schools = self.sample.schools
         radial = np.hypot(schools["perpendicular_nm"], schools["forward_nm"])
         grid = Grid(self.settings.truncation, 1.5 * radial.quantile(0.9), n_x, n_y, n_window)
-        rule = self._size_rule(point, n_tail)
+        rule = self.sizes.rule(self._theta(point), n_tail)
         classes = self.layout.covariates.assign(_watch=schools["mode"] + schools["platforms"])
         nodes = choose_nodes(classes, self.predictors.smooth, n_nodes)
-        return Program(engine, self.settings, self.predictors, self.coefficients, grid, rule, nodes)
+        return Program(
+            engine, self.settings, self.predictors, self.sizes, self.coefficients, grid, rule, nodes
+        )
 
     def reference(self, engine: Engine, level: int, point: Floats) -> Program:
         """integrate_1d along the line, finer rules across it and over sizes, exact covariates."""
         program = self.program(engine, level, point)
         grid = replace(program.grid, n_x=2 * program.grid.n_x)
-        rule = self._size_rule(point, LEVELS[level][3] + 4)
+        rule = self.sizes.rule(self._theta(point), LEVELS[level][3] + 4)
         return replace(program, grid=grid, rule=rule, nodes={}, adaptive=True)
 
-    def _size_rule(self, point: Floats, n_tail: int) -> SizeRule:
-        if self.predictors.singles:
-            return SizeRule.of_singles()
-        return SizeRule.of(self.censor, self._tail_scale(point), n_tail)
-
-    def _tail_scale(self, point: Floats) -> float:
-        """Over how many animals the frequency of large schools falls by e."""
+    def _theta(self, point: Floats) -> Theta:
         coefficients = self.coefficients
-        theta = coefficients.origin + coefficients.basis @ point
-        (log_phi0,) = theta[np.subtract(coefficients.places("log_phi0"), 1)]
-        log_phi1 = theta[np.subtract(coefficients.places("log_phi1"), 1)].max()
-        # pi(s) of the stratum with the largest schools falls by phi1 / (phi0 + phi1) an animal,
-        # and where phi0 is large it does so only past its mean.
-        scale = max(1 / np.logaddexp(0, log_phi0 - log_phi1), np.exp(min(log_phi1, 20)) / 2)
-        return float(np.clip(scale, 3, 1e5))
+        return coefficients.by_parameter(coefficients.origin + coefficients.basis @ point)
 
     def _audit(self, program: Program, reference: Program, point: Floats) -> float:
         """The mean error in log likelihood, or the worst relative one in a half-width."""

@@ -8,8 +8,8 @@ import numpy as np
 from okstan.engines.base import Floats
 from okstan.engines.mode import Mode
 from okstan.engines.sampler import Sampler
-from okstan.methods.ok2011.layout import Layout
-from okstan.methods.ok2011.program import Program
+from okstan.methods.ok.layout import Layout
+from okstan.methods.ok.program import Program
 
 TRIAL_POINTS = 16
 

@@ -1,4 +1,4 @@
-"""Schools to the data of stan/ok2011.stan, which defines classes, situations, cells and batches."""
+"""Schools to stan/parts/data.stan, which defines classes, cells, batches and the rest."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from okstan.engines.base import Floats
-from okstan.methods.ok2011.grid import Grid
-from okstan.methods.ok2011.interpolation import Nodes, at_nodes
-from okstan.methods.ok2011.predictors import Predictors
-from okstan.methods.ok2011.sizes import SizeRule
+from okstan.methods.ok.grid import Grid
+from okstan.methods.ok.interpolation import Nodes, at_nodes
+from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.sizes import SizeRule
 from okstan.prepare.schools import PATTERNS, SIMULTANEOUS_S
 from okstan.read.columns import PLATFORMS
 
@@ -26,18 +26,20 @@ class Layout:
 
     schools: pd.DataFrame
     covariates: pd.DataFrame  # those of the hazard
-    strata: pd.Index
+    size_groups: pd.Index  # the values of the column size_group
     of_class: Ints
     situation: Ints
     cell: Ints
     weight: Floats  # of each row in the likelihood
 
     @classmethod
-    def of(cls, schools: pd.DataFrame, covariates: pd.DataFrame, strata: pd.Index) -> "Layout":
+    def of(cls, schools: pd.DataFrame, covariates: pd.DataFrame, size_groups: pd.Index) -> "Layout":
         of_class = _groups(*(covariates[c] for c in covariates), schools["mode"], schools.platforms)
         situation = _groups(of_class, schools["speed_kn"], schools["clock"])
-        cell = _groups(situation, schools["stratum"])
-        return cls(schools, covariates, strata, of_class, situation, cell, np.ones(len(schools)))
+        cell = _groups(situation, schools["size_group"])
+        return cls(
+            schools, covariates, size_groups, of_class, situation, cell, np.ones(len(schools))
+        )
 
     def interpolated(self, nodes: Nodes) -> "Layout":
         """Each school once at every node of its continuous covariates, with weights.
@@ -48,11 +50,11 @@ class Layout:
             return self
         covariates, weight = at_nodes(self.covariates, nodes)
         schools = self.schools.iloc[np.arange(len(weight)) % len(self.schools)]
-        return replace(Layout.of(schools, covariates, self.strata), weight=weight)
+        return replace(Layout.of(schools, covariates, self.size_groups), weight=weight)
 
     @property
-    def stratum(self) -> Ints:
-        return self.strata.get_indexer(self.schools["stratum"])
+    def size_group(self) -> Ints:
+        return self.size_groups.get_indexer(self.schools["size_group"])
 
     def detection_data(self, predictors: Predictors, grid: Grid, rule: SizeRule) -> dict[str, Any]:
         """What the half-widths need."""
@@ -85,13 +87,14 @@ class Layout:
             "speed": self.schools["speed_kn"].to_numpy(dtype=float)[situations],
             "n_cells": len(cells),
             "cell_situation": self.situation[cells] + 1,
-            "cell_stratum": self.stratum[cells] + 1,
+            "n_groups": len(self.size_groups),
+            "cell_group": self.size_group[cells] + 1,
             "cell_weight": np.bincount(self.cell, self.weight),
             "cell_count": np.bincount(self.cell, self.weight * self.schools["counted"].to_numpy()),
         }
 
     def school_data(
-        self, predictors: Predictors, grid: Grid, rule: SizeRule, threads: int
+        self, predictors: Predictors, grid: Grid, rule: SizeRule, records: Ints, threads: int
     ) -> tuple[dict[str, Any], Ints]:
         """What the likelihood needs besides, and the order in which Stan has the schools."""
         kind = np.column_stack(
@@ -111,8 +114,6 @@ class Layout:
         near, far = _window(schools)
         window_node, window_weight = grid.window(x, near, far)
         confirm, confirm_size = predictors.confirmation_matrices(schools)
-        guessed = schools["size"].notna() & ~schools["confirmed"] & (not predictors.singles)
-        record = schools["size"].clip(upper=rule.censor).where(guessed, rule.censor + 1)
         table = np.hstack([kind[batches, :3], _spans(batch[order]), kind[batches, 3:]])
         shards = _shards(table, self.of_class[batches], threads)
         data = {
@@ -122,9 +123,9 @@ class Layout:
             "class_batches": _spans(self.of_class[batches]),
             "batch": table,
             "n_schools": len(schools),
-            "stratum": self.stratum[order] + 1,
+            "group": self.size_group[order] + 1,
             "cell": self.cell[order] + 1,
-            "record": record.to_numpy(dtype=int),
+            "record": records[order],
             "weight": self.weight[order],
             "position": np.column_stack([x, y, near, far, schools["speed_kn"]]),
             "across": grid.across(x),
@@ -140,7 +141,7 @@ class Layout:
 
 def no_schools(n_classes: int, n_confirm: int) -> dict[str, Any]:
     """In place of `school_data`, when only half-widths are wanted."""
-    empty = ["batch", "stratum", "cell", "record", "weight", "position", "across", "ahead"]
+    empty = ["batch", "group", "cell", "record", "weight", "position", "across", "ahead"]
     empty += ["beyond", "window_node", "window_weight", "X_confirm", "shard"]
     return {name: [] for name in empty} | {
         "n_batches": 0,
@@ -183,7 +184,7 @@ def _confirmation_status(schools: pd.DataFrame, confirming: list[str]) -> Ints:
 def _size_range(schools: pd.DataFrame, rule: SizeRule) -> tuple[Any, Any]:
     """The first and last true size that each school can have (E.2, E.3, E.5, E.6)."""
     size, confirmed = schools["size"].to_numpy(), schools["confirmed"].to_numpy(dtype=bool)
-    exact, place = confirmed & (size < rule.censor), rule.place(size)
+    exact, place = rule.is_exact(schools), rule.place(size)
     first = np.select([exact, confirmed], [place, rule.first_censored], 1)
     return first, np.where(exact, place, rule.n_summed)
 

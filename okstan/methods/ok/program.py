@@ -1,4 +1,4 @@
-"""stan/ok2011.stan at one numerical resolution: its log density and generated quantities."""
+"""An OK program at one numerical resolution: its log density and generated quantities."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,15 +10,14 @@ from okstan.engines.base import Bound, Engine, Floats
 from okstan.engines.density import Density
 from okstan.methods.base import Derived
 from okstan.methods.coefficients import Coefficients
-from okstan.methods.ok2011.grid import Grid
-from okstan.methods.ok2011.interpolation import Nodes, combine
-from okstan.methods.ok2011.layout import Layout, firsts, no_schools
-from okstan.methods.ok2011.predictors import Predictors
-from okstan.methods.ok2011.sizes import SizeRule
+from okstan.methods.ok.grid import Grid
+from okstan.methods.ok.interpolation import Nodes, combine
+from okstan.methods.ok.layout import Layout, firsts, no_schools
+from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.size_model import SizeModel
+from okstan.methods.ok.sizes import SizeRule
 from okstan.prepare.schools import SIMULTANEOUS_S
 from okstan.settings import Settings
-
-PROGRAM = "ok2011"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +25,7 @@ class Program:
     engine: Engine
     settings: Settings
     predictors: Predictors
+    sizes: SizeModel
     coefficients: Coefficients
     grid: Grid
     rule: SizeRule
@@ -35,7 +35,7 @@ class Program:
 
     def density(self, layout: Layout) -> Density:
         data, _ = self._with_schools(layout.interpolated(self.nodes))
-        return Density(self.engine, PROGRAM, data | {"fitting": 1})
+        return Density(self.engine, self.sizes.program, data | {"fitting": 1})
 
     def memory(self, layout: Layout) -> float:
         """Roughly the bytes that the density takes."""
@@ -53,7 +53,7 @@ class Program:
         """Each school's log likelihood and half-width (column) at each point (row)."""
         copies, n = layout.interpolated(self.nodes), len(layout.schools)
         data, order = self._with_schools(copies)
-        bound = self.engine.bind(PROGRAM, data)
+        bound = self.engine.bind(self.sizes.program, data)
 
         def evaluate(points: Floats) -> tuple[Floats, Floats]:
             found = bound.quantities(points, ["log_lik", "esw"])
@@ -81,16 +81,37 @@ class Program:
 
     def shown(
         self, layout: Layout, sizes: Floats, x: Floats, y: Floats, point: Floats
-    ) -> tuple[Floats, Floats]:
-        """In the first situation: Q by x, y and size, and the chance of detection by x and size."""
+    ) -> dict[str, Floats]:
+        """In the first situation, by size: Q by x and y, the chance of `detection` by x, and the
+        chance of each row of `records`. And the `coefficients`."""
         shown = {"n_shown_x": len(x), "shown_x": np.column_stack([x, x])}
         shown |= {"n_shown_y": len(y), "shown_y": np.column_stack([y, y])}
-        bound = self._at(sizes)._without_schools(layout, shown)
-        found = bound.quantities(point[None], ["shown_hazard", "shown_detection"])
-        return found["shown_hazard"].reshape(len(x), len(y), -1), found["shown_detection"][0]
+        names = {name: f"shown_{name}" for name in ("hazard", "detection", "records")} | {
+            "coefficients": "reported"
+        }
+        found = (
+            self._at(sizes)
+            ._without_schools(layout, shown)
+            .quantities(point[None], list(names.values()))
+        )
+        return {name: found[in_stan][0] for name, in_stan in names.items()}
 
     def pattern_probabilities(self, layout: Layout, point: Floats) -> Floats:
         """For each IO school, the probability of each of the eight patterns, given detection."""
+        found = self._patterns(layout, point, {})
+        parts = (found["pattern_esw"] @ found["group_sizes"].T)[
+            layout.situation, :, layout.size_group
+        ]
+        return parts / parts.sum(axis=1, keepdims=True)
+
+    def patterns_by_size(
+        self, layout: Layout, sizes: Floats, point: Floats
+    ) -> tuple[Floats, Floats]:
+        """For each IO school: g(0) of each pattern by size, and its group's pi(s)."""
+        found = self._at(sizes)._patterns(layout, point, {"n_x": 1, "x_rule": [[0.0, 1.0]]})
+        return found["pattern_esw"][layout.situation], found["group_sizes"][layout.size_group]
+
+    def _patterns(self, layout: Layout, point: Floats, more: dict[str, Any]) -> dict[str, Floats]:
         places = firsts(layout.situation)
         first = layout.schools.iloc[places]
         window_nm = first["speed_kn"] * first["clock"].map(SIMULTANEOUS_S) / 3600
@@ -99,11 +120,12 @@ class Program:
             "expected_class": layout.of_class[places] + 1,
             "grid_beyond": [self.grid.tail(self.grid.y_rule[:, 0] + vT) for vT in window_nm],
         }
-        found = self._without_schools(layout, expected).quantities(point[None], ["pattern_esw"])
-        parts = found["pattern_esw"].reshape(len(places), 8, -1)[
-            layout.situation, :, layout.stratum
-        ]
-        return parts / parts.sum(axis=1, keepdims=True)
+        bound = self._without_schools(layout, expected | more)
+        found = bound.quantities(point[None], ["pattern_esw", "group_sizes"])
+        return {
+            "pattern_esw": found["pattern_esw"].reshape(len(places), 8, -1),
+            "group_sizes": found["group_sizes"][0],
+        }
 
     def _at(self, sizes: Floats) -> "Program":
         return replace(
@@ -112,16 +134,18 @@ class Program:
 
     def _with_schools(self, layout: Layout) -> tuple[dict[str, Any], Any]:
         schools = layout.schools
-        exact = schools["size"][schools["confirmed"] & (schools["size"] < self.rule.censor)]
+        exact = schools["size"][self.rule.is_exact(schools)]
         program = replace(self, rule=self.rule.including(exact.to_numpy()))
         threads = self.shards or self.engine.threads
-        data, order = layout.school_data(self.predictors, self.grid, program.rule, threads)
-        return program._common_data(layout) | data, order
+        data, order = layout.school_data(
+            self.predictors, self.grid, program.rule, self.sizes.records(schools), threads
+        )
+        return program._common_data(layout) | self.sizes.stan_data(True) | data, order
 
     def _without_schools(self, layout: Layout, more: dict[str, Any] | None = None) -> Bound:
         data = self._common_data(layout)
         data |= no_schools(data["n_classes"], data["n_confirm"])
-        return self.engine.bind(PROGRAM, data | (more or {}))
+        return self.engine.bind(self.sizes.program, data | (more or {}))
 
     def _common_data(self, layout: Layout) -> dict[str, Any]:
         places, g0, cv = self.coefficients.places, self.settings.g0, self.settings.g0_cv
@@ -133,7 +157,7 @@ class Program:
             "n_tau_a": len(places("log_tau_a")),
             "n_omega": len(places("omega")),
             "n_lambda": len(places("log_lambda")),
-            "n_strata": len(places("log_phi1")),
+            "n_phi1": len(places("log_phi1")),
             "n_confirm": len(places("confirm_io", "confirm_cl")),
             "at_log_tau_r": places("log_tau_r"),
             "at_log_tau_a": places("log_tau_a"),
@@ -142,9 +166,10 @@ class Program:
             "at_log_lambda": places("log_lambda"),
             "at_log_phi0": places("log_phi0")[0],
             "at_log_phi1": places("log_phi1"),
-            "at_log_psi0": places("log_psi0")[0],
+            "at_log_psi0": sum(places("log_psi0")),  # one place, or none
             "at_size_error": places("size_error"),
             "at_confirm": places("confirm_io", "confirm_cl"),
+            **self.sizes.stan_data(False),
             "n_outside": int(g0 is not None),
             "outside_g0": [] if g0 is None else [g0],
             "outside_log_sd": [] if cv is None else [np.sqrt(np.log1p(cv**2))],

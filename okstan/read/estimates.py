@@ -1,0 +1,131 @@
+"""A table of abundance estimates by block and year, and one of their correlations."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from okstan.messages import InputError, Problem, Remarks, listed
+from okstan.read.columns import YES_NO
+from okstan.read.files import Files, Sheet
+from okstan.read.table import Table, has_value
+from okstan.units import AREA, Units
+
+Source: TypeAlias = pd.DataFrame | str | PathLike[str]
+
+
+def read_estimates(
+    blocks: Source, correlations: Source | None, remarks: Remarks
+) -> tuple[pd.DataFrame, NDArray[np.float64], Units]:
+    problems: list[Problem] = []
+    table = Table(_sheet(blocks, "blocks"), problems)
+    units = Units(area=table.unit("area", AREA) or "nm2")
+    rows = _blocks(table, units)
+    matrix = np.eye(len(rows))
+    if correlations is not None and len((sheet := _sheet(correlations, "correlations")).rows) != 1:
+        matrix = _correlations(Table(sheet, problems), rows, remarks)
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return rows.reset_index(drop=True), matrix, units
+
+
+def _sheet(source: Source, name: str) -> Sheet:
+    if not isinstance(source, pd.DataFrame):
+        return Files().read_csv(Path(source))
+    cells = source.astype(object).where(source.notna(), "").map(str)
+    return Sheet(name, [[str(column) for column in source], *cells.to_numpy().tolist()])
+
+
+def _blocks(table: Table, units: Units) -> pd.DataFrame:
+    table.require("block", "abundance", "cv")
+    rows = pd.DataFrame(
+        {
+            "set": table.label("set", complete=True).fillna("all"),
+            "region": table.label("region"),
+            "block": table.label("block", complete=True),
+            "year": table.number("year", 0, 3000, complete=True),
+            "abundance": table.number("abundance", 0, np.inf, complete=True),
+            "cv": table.number("cv", 0, np.inf),
+            "counted": table.code("counted", YES_NO, complete=True).ne(False),
+            "area_nm2": AREA[units.area]
+            * table.number(f"area_{units.area}", 0, np.inf, above=True),
+        }
+    )
+    if table.has("cv"):
+        table.refuse(
+            (rows["abundance"] > 0) & ~has_value(table.text("cv")),
+            "cv",
+            "The estimate has no CV.",
+            "Give it, as 0.25 for 25%.",
+        )
+    again = rows.duplicated(["set", "region", "block", "year"]) & rows["block"].notna()
+    table.refuse(
+        again, "block", "An earlier row has this set, block and year.", "Remove one of them."
+    )
+    twice = (
+        rows[rows["counted"]]
+        .duplicated(["set", "region", "block"])
+        .reindex(rows.index, fill_value=False)
+    )
+    cure = "In the column counted, write no for all of its surveys in the set but one."
+    table.refuse(
+        twice & ~again & rows["block"].notna(),
+        "block",
+        "Its set would count this block twice.",
+        cure,
+    )
+    return rows
+
+
+def _correlations(table: Table, blocks: pd.DataFrame, remarks: Remarks) -> NDArray[np.float64]:
+    """Pairs that are not listed are uncorrelated."""
+    table.require(
+        "block_1",
+        "block_2",
+        "correlation",
+        *(["year_1", "year_2"] if blocks["year"].notna().any() else []),
+    )
+    values, sets = table.number("correlation", -1, 1, complete=True), table.label("set")
+    ends = []
+    for n in (1, 2):
+        labels, years = table.label(f"block_{n}", complete=True), table.number(f"year_{n}", 0, 3000)
+        matches = (labels.to_numpy()[:, None] == blocks["block"].to_numpy()) & np.isclose(
+            years.to_numpy()[:, None], blocks["year"].to_numpy(), 0, equal_nan=True
+        )
+        matches &= sets.isna().to_numpy()[:, None] | (
+            sets.to_numpy()[:, None] == blocks["set"].to_numpy()
+        )
+        cure = "Give each block a label of its own, or add a column set."
+        table.refuse(
+            matches.sum(axis=1) > 1,
+            f"block_{n}",
+            "Several estimates have this block and year.",
+            cure,
+        )
+        ends.append(np.where(matches.any(axis=1), matches.argmax(axis=1), -1))
+
+    one, other = np.minimum(*ends), np.maximum(*ends)
+    known = (one >= 0) & values.notna()
+    if (unknown := one < 0).any():
+        remarks.warn(
+            f"{table.source} names blocks and years that have no estimate. These rows are "
+            f"not used: {listed(values.index[unknown])}."
+        )
+    first = values.groupby([one, other]).transform("first").mask(one == other, 1)
+    table.refuse(
+        known & ~np.isclose(values, first),
+        "correlation",
+        "The pair already has another value.",
+        "Give each pair once.",
+    )
+    matrix = np.eye(len(blocks))
+    matrix[one[known], other[known]] = matrix[other[known], one[known]] = values[known]
+    if np.linalg.eigvalsh(matrix)[0] < -0.01:  # rounding may take it a little below 0
+        fault = "No estimates can have all of these correlations at once."
+        table.problems.append(
+            Problem(table.source, fault, "Look for a wrong sign, or for pairs that are missing.")
+        )
+    return matrix

@@ -1,0 +1,1 @@
+"""okstan's figures beside the published ones, each computed on the spot."""

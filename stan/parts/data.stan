@@ -1,0 +1,93 @@
+// The data of both OK programs. Units are nm, radians and hours.
+//
+// Schools are grouped so that work is shared:
+//   class      one hazard: the same covariates, mode and platforms on watch
+//   situation  a class at one speed, on one clock
+//   group      one distribution of true sizes
+//   cell       a situation in one group, which has one half-width over all sizes
+//   batch      schools of one class with the same pattern and the same possible sizes
+//   shard      a run of batches: one thread's share of the work
+int<lower=0, upper=1> fitting;   // 1: sum the likelihood. 0: generate quantities instead
+int<lower=0, upper=1> adaptive;  // 1: integrate_1d. 0: the grid
+real<lower=0> truncation;
+
+// Coefficients: theta = origin + basis * free, which scales some and fixes others.
+int n_theta, n_free, n_tau_r, n_tau_a, n_omega, n_lambda, n_positive, n_phi1, n_confirm;
+vector[n_theta] origin;
+matrix[n_theta, n_free] basis;
+array[n_tau_r] int at_log_tau_r;  // each parameter's places in theta
+array[n_tau_a] int at_log_tau_a;
+array[n_omega] int at_omega;
+array[2] int at_log_gamma;
+array[n_lambda] int at_log_lambda;
+array[n_positive] int at_positive;
+int at_log_phi0;
+array[n_phi1] int at_log_phi1;
+array[2] int at_size_error;
+array[n_confirm] int at_confirm;
+
+// For sampling: see straighten.stanfunctions.
+int n_straightened;  // 0, or n_positive
+vector[n_straightened] log_mode;
+matrix[n_theta, n_straightened] lean;
+
+// Normal priors: the weak ones on linear combinations of theta, the user's on coefficients, and
+// an outside estimate of the mean g(0).
+int n_priors, n_chosen, n_outside;
+matrix[n_priors, n_theta] prior_rows;
+vector[n_priors] prior_mean, prior_sd;
+array[n_chosen] int at_chosen;
+vector[n_chosen] chosen_mean, chosen_sd;
+vector[n_chosen] chosen_positive;  // 1 where theta is the log, so that the prior has a Jacobian
+vector[n_outside] outside_g0, outside_log_sd;
+
+// Sizes. The first n_summed, with their weights, stand for the sum from 1 to infinity.
+int n_sizes, n_summed, z_max, n_groups, n_records;
+row_vector[n_sizes] sizes, size_weight;
+
+// The grid: nodes and weights.
+int n_x, n_y, n_window;
+matrix[n_x, 2] x_rule;
+matrix[n_y, 2] y_rule;
+
+int n_classes;
+array[n_classes, 3] int on_watch;
+array[n_classes] int<lower=1, upper=2> mode;  // IO, CL
+array[n_classes, 2] int class_situations, class_cells;  // first and last
+matrix[n_classes * n_sizes * 3, n_tau_r] X_tau_r;  // rows by class, then size, then platform
+matrix[n_classes * n_sizes * 3, n_tau_a] X_tau_a;
+matrix[n_classes * n_sizes * 3, n_omega] X_omega;
+matrix[n_classes * n_sizes, n_lambda] X_lambda;
+
+int n_situations, n_cells;
+vector[n_situations] speed;
+array[n_cells] int cell_situation, cell_group;
+vector[n_cells] cell_weight;  // schools in the likelihood
+vector[n_cells] cell_count;   // schools that enter abundance
+
+// A batch is: its pattern; 1 if its delays are timed to the second; its confirmation status (1,
+// -1, or 0 if not modelled); its first and last school; its first and last size.
+int n_batches, n_shards, n_schools;
+array[n_classes, 2] int class_batches;
+array[n_batches, 7] int batch;
+array[n_shards, 4] int shard;    // first and last class, first and last batch
+array[n_schools] int group, cell;
+array[n_schools] int record;     // the row of record_pmf
+vector[n_schools] weight;        // 1, but for copies that interpolate a continuous covariate
+matrix[n_schools, 5] position;   // x, y, the near and far ends of the window, and speed
+matrix[n_schools, n_x] across;   // see tail_weights
+matrix[n_schools, n_y] ahead, beyond;
+matrix[n_schools, n_window] window_node, window_weight;
+matrix[n_schools, n_confirm] X_confirm;  // for a single animal
+matrix[2, n_confirm] X_confirm_size;     // picks each mode's coefficient of log(s)
+
+// For the expected frequencies of the patterns: see pattern_half_width.
+int n_expected;  // 0, or n_situations
+array[n_expected] int expected_class;
+matrix[n_y, n_y] grid_ahead;
+array[n_expected] matrix[n_y, n_y] grid_beyond;
+
+// For the plots of the first situation: positions, as rules whose weights are not used.
+int n_shown_x, n_shown_y;
+matrix[n_shown_x, 2] shown_x;
+matrix[n_shown_y, 2] shown_y;
