@@ -1,16 +1,14 @@
-"""The grid against integrate_1d on every school of the example: python benchmarks/accuracy.py."""
+"""The grid against integrate_1d on every school of a survey: python benchmarks/accuracy.py."""
 
-from pathlib import Path
+from speed import standard
 
 import okstan
 from okstan.engines import choose_engine
 from okstan.fitting import prepare
 
-EXAMPLE = Path(__file__).parents[1] / "data" / "example"
-
 
 def main() -> None:
-    model = prepare(okstan.read_survey(EXAMPLE), "ok2011", {}).models[0]
+    model = prepare(okstan.read_survey(standard()), "ok2011", {}).models[0]
     engine = choose_engine("stanli", None, 1)
     solution = model.solve(engine, lambda _: None)
     point = solution.mode.point

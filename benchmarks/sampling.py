@@ -1,10 +1,10 @@
-"""`okstan fit --bayes` on the example, with its report: python benchmarks/sampling.py."""
+"""`okstan fit --bayes`, with its report: python benchmarks/sampling.py."""
 
 import argparse
 import tempfile
 from pathlib import Path
 
-from speed import EXAMPLE, process, show
+from speed import process, show, standard
 
 import okstan
 from okstan.engines import choose_engine
@@ -14,7 +14,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--engine", choices=["stanli", "cmdstan"], default="stanli")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--survey", type=Path, default=EXAMPLE)
+    parser.add_argument("--survey", type=Path, default=standard())
     options = parser.parse_args()
     choose_engine(options.engine, 1, 1).load("ok2011")
     at_mode = okstan.fit(options.survey, engine=options.engine).abundance.iloc[-1]

@@ -4,6 +4,7 @@ Needs a Unix for the peak memory. Each time is the median of its repeats.
 """
 
 import argparse
+import atexit
 import os
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from statistics import median
 
@@ -22,8 +24,16 @@ import okstan
 from okstan.engines import choose_engine
 from okstan.fitting import prepare
 
-EXAMPLE = Path(__file__).parents[1] / "data" / "example"
 SUBSET = 120  # schools, on which integrate_1d is timed
+
+
+@cache
+def standard() -> Path:
+    """The survey that is measured: 2,522 simulated schools in 40 strata."""
+    folder = Path(tempfile.mkdtemp(prefix="okstan-"))
+    atexit.register(shutil.rmtree, folder)
+    okstan.simulate(folder, schools=2800)
+    return folder
 
 
 def show(measure: str, found: str, target: str = "", met: bool | None = None) -> None:
@@ -57,7 +67,7 @@ def gradient_seconds(bound, point: np.ndarray, n: int) -> float:
 
 
 def gradients(engine: str) -> None:
-    model = prepare(okstan.read_survey(EXAMPLE), "ok2011", {}).models[0]
+    model = prepare(okstan.read_survey(standard()), "ok2011", {}).models[0]
     point, n = model.coefficients.start, len(model.sample.schools)
     one, two = (
         model.program(choose_engine(engine, threads, 1), 0, point).density(model.layout).bind()
@@ -97,9 +107,9 @@ def fits(engine: str, scratch: Path, repeats: int) -> None:
     def text(seconds: float, memory: float) -> str:
         return f"{seconds:.1f} s, {memory:.2f} GB"
 
-    base = fit(EXAMPLE)
+    base = fit(standard())
     show("okstan fit, whole process", text(*base), "8 s; toward 3 s", base[0] <= 8)
-    show("  on one thread", text(*fit(EXAMPLE, threads=1)))
+    show("  on one thread", text(*fit(standard(), threads=1)))
     one, two = (okstan.load(scratch / name).abundance["abundance"] for name in "12")
     gap = (one / two - 1).abs().max()
     show("  largest change in an abundance", f"{gap:.0e}", "the same estimates", gap < 1e-4)
@@ -115,7 +125,7 @@ def fits(engine: str, scratch: Path, repeats: int) -> None:
         show(f"  ten times the {name}", text(seconds, memory), f"{10 * base[0]:.0f} s, 2 GB", met)
 
     varied, rng = scratch / "varied", np.random.default_rng(1)
-    shutil.copytree(EXAMPLE, varied)
+    shutil.copytree(standard(), varied)
     effort = pd.read_csv(varied / "effort.csv")
     effort = effort.assign(glare=rng.random(len(effort)), swell=rng.random(len(effort)))
     effort.to_csv(varied / "effort.csv", index=False)

@@ -1,7 +1,9 @@
 """Small surveys written out by hand, and ways into the steps of a fit."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,8 @@ import pytest
 
 import okstan
 from okstan.engines import choose_engine
-from okstan.fitting import prepare
+from okstan.fitting import as_survey, prepare
+from okstan.simulation import replica
 
 ROOT = Path(__file__).parents[1]
 SHARED_SURVEYS = ROOT.parent / "shared" / "surveys"
@@ -50,12 +53,21 @@ def read_tables(folder):
     return {name: pd.read_csv(folder / f"{name}.csv") for name in ("strata", "effort", "sightings")}
 
 
-def prepared(folder, **settings):
-    return prepare(okstan.read_survey(folder), "ok2011", settings)
+def small_replica(folder, method, hazards, times=1):
+    """The strata of a few hazards, `times` as full of whales."""
+    truth = replica.truth_of(method)
+    strata = truth.strata[(truth.strata["set"] + " " + truth.strata["region"]).isin(hazards)]
+    strata = strata.assign(abundance=times * strata["abundance"])
+    with mock.patch.object(replica, "truth_of", return_value=replace(truth, strata=strata)):
+        return okstan.simulate(folder, replica=method)
 
 
-def fit(survey, **settings):
-    return okstan.fit(survey, engine="stanli", threads=1, settings=settings)
+def prepared(folder, method="ok2011", **settings):
+    return prepare(as_survey(folder, settings), method, settings)
+
+
+def fit(survey, method="ok2011", **settings):
+    return okstan.fit(survey, method=method, engine="stanli", threads=1, settings=settings)
 
 
 def stanli(threads=1):

@@ -119,6 +119,35 @@ class Paper:
         return ((1 - c) * rho * joint).sum()  # E.3, E.6
 
 
+class Paper2009(Paper):
+    """Equations 2 to 5 and Appendix C of the 2009 paper."""
+
+    def __init__(self, coefficients, school):
+        super().__init__(coefficients, school, sizes=np.arange(1, 31))
+
+    def log_likelihood(self):
+        school, b = self.conditions, self.b["log_phi1"]
+        west, ice = school["side"] == "W", np.log(school["ice_edge_nm"] + 1)
+        log_phi1 = (
+            b["Intercept"]
+            + b["side[W]"] * west
+            + (b["log_ice"] + b["side[W]:log_ice"] * west) * ice
+        )
+        phi0 = np.exp(self.b["log_phi0"]["Intercept"])
+        pi = stats.nbinom.pmf(self.s - 1, phi0, phi0 / (phi0 + np.exp(log_phi1)))
+        x, y, z = school["perpendicular_nm"], school["forward_nm"], school["size"]
+        joint = self.density(school["pattern"], x, y, school["delay_s"]) * pi
+        closing = school["mode"] == "CL"
+        name, distance = ("confirm_cl", np.hypot(x, y)) if closing else ("confirm_io", x)
+        c = expit(self.linear(name, distance=distance))
+        extra = stats.poisson(np.exp(self.linear("size_error")) * (self.s - 1))
+        if school["confirmed"] == "yes":
+            weight = c * (self.s == z)
+        else:
+            weight = (1 - c) * (extra.sf(7) if z >= 9 else extra.pmf(z - 1))
+        return np.log(weight @ joint / (self.esw_by_size() @ pi))
+
+
 def log_likelihoods(coefficients, schools, censor=9, sizes=SIZES):
     """Each school's log likelihood and half-width, from rows like those of schools.csv."""
     widths, log_lik, esw = {}, [], []

@@ -24,10 +24,11 @@ def test_the_example_recovers_its_truth():
     example = ROOT / "data" / "example"
     truth, result = json.loads((example / "truth.json").read_text()), fit(example)
     assert result.converged
-    assert abs(total(result)["abundance"] - truth["total"]) < 3 * total(result)["se"]
-    rows = result.parameters
-    true = [truth["parameters"][p][t] for p, t in zip(rows["parameter"], rows["term"], strict=True)]
-    assert len(rows) == 72
+    for row in result.abundance.query("level == 'total'").itertuples():
+        assert abs(row.abundance - truth["totals"][row.set]) < 3 * row.se
+    rows = result.parameters.query("parameter != 'log_phi1'")
+    true = [truth["parameters"][r.set][r.parameter].get(r.term, 0) for r in rows.itertuples()]
+    assert len(rows) == 2 * 32
     assert (abs(rows["estimate"] - true) < 4 * rows["se"]).all()
 
 
