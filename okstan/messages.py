@@ -49,7 +49,8 @@ class InputError(ValueError):
         for (source, column, fault), count in counts.items():
             if count > SHOWN_PER_FAULT:
                 more = counted(count - SHOWN_PER_FAULT, "more row")
-                lines.append(f"{source}, column {column}: {more} with this fault. {fault}")
+                place = source if column is None else f"{source}, column {column}"
+                lines.append(f"{place}: {more} with this fault. {fault}")
         return "\n".join(lines)
 
 

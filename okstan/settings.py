@@ -78,7 +78,7 @@ def resolve(
         "censor_size": whole(2, 10_000),
         "variance": choice("R2", "R3"),
         "max_iterations": whole(1),
-        "preset": choice("idcr", "none"),
+        "preset": PRESETS,
         "bad_weather": number(0, 13),
         "speeds": choice("first", "mean", "preset"),
         "confirmation": choice("recorded", "io_unconfirmed", "by_mode"),
@@ -143,6 +143,9 @@ def choice(*options: str) -> Parser:
         raise ValueError(f"Use one of: {', '.join(options)}.")
 
     return parser
+
+
+PRESETS = choice("idcr", "none")
 
 
 def number(low: float, high: float = math.inf, *, above: bool = True) -> Parser:

@@ -90,6 +90,7 @@ def test_a_survey_keeps_the_preset_that_it_was_read_with(tmp_path):
 @pytest.mark.parametrize(
     ("preset", "table", "old", "new", "message"),
     [
+        ("idrc", "strata", "", "", "^Setting preset: found 'idrc'"),
         ("none", "strata", "", "", "set preset=idcr"),
         ("idcr", "strata", "1986/87", "86-87", "row 2, column season: found '86-87'"),
         ("idcr", "strata", "1987/88", "1991/92", "row 4, column platform.*not on watch in closing"),

@@ -30,12 +30,17 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
             f"Abundance is not determined: at the mode, detection alone gives a CV of {cv:.3g}."
         )
     return Estimates(
-        model, solution, abundance, between, parameters, _detection(solution, coefficients)
+        model,
+        solution,
+        abundance,
+        between,
+        parameters,
+        _detection(solution, coefficients, settings.truncation),
     )
 
 
-def _detection(solution: Solution, coefficients: Coefficients) -> pd.DataFrame:
-    """The intervals are log-normal. That of g(0) stops at 1."""
+def _detection(solution: Solution, coefficients: Coefficients, truncation: float) -> pd.DataFrame:
+    """The intervals are log-normal, and stop at a g(0) of 1 and at the truncation distance."""
     stencil, covariance = coefficients.stencil, solution.mode.covariance
     table = solution.conditions.copy()
     found = dict(
@@ -49,7 +54,10 @@ def _detection(solution: Solution, coefficients: Coefficients) -> pd.DataFrame:
                 np.sqrt(((gradient @ covariance) * gradient).sum(axis=1)) / values[0]
             )
             table[f"lower_{name}"], table[f"upper_{name}"] = values[0] / factor, values[0] * factor
-    return table.assign(upper_g0=table["upper_g0"].clip(upper=1))
+    return table.assign(
+        upper_g0=table["upper_g0"].clip(upper=1),
+        upper_esw_nm=table["upper_esw_nm"].clip(upper=truncation),
+    )
 
 
 def _parameters(coefficients: Coefficients, values: Floats, covariance: Floats) -> pd.DataFrame:

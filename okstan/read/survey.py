@@ -19,6 +19,7 @@ from okstan.read.columns import (
 )
 from okstan.read.files import read_files
 from okstan.read.table import Table
+from okstan.settings import PRESETS, parse
 from okstan.units import AREA, LENGTH, Units
 
 
@@ -78,8 +79,11 @@ def read_survey(path: str | PathLike[str], *, preset: str | None = None) -> Surv
     """
     files = read_files(Path(path))
     settings = files.settings | ({} if preset is None else {"preset": preset})
-    idcr = str(settings.get("preset")).strip().lower() == "idcr"
     problems: list[Problem] = []
+    chosen = parse({"preset": settings.get("preset")}, {"preset": PRESETS}, "Setting", problems)
+    if problems:
+        raise InputError(*problems)
+    idcr = chosen.get("preset") == "idcr"
     tables = {name: Table(sheet, problems) for name, sheet in files.sheets.items()}
     for table in tables.values() if idcr else ():
         table.blank("speed_kn", IDCR_NO_SPEED)
@@ -115,7 +119,7 @@ def read_survey(path: str | PathLike[str], *, preset: str | None = None) -> Surv
     )
     if has_effort:
         _check_links(survey, tables)
-    _check_duplicates(survey, records, idcr)
+    _check_duplicates(survey, records)
     if problems:
         order = list(sources.values())
         ranked = sorted(dict.fromkeys(problems), key=lambda p: (order.index(p.source), p.row or 0))
@@ -142,7 +146,7 @@ def _check_links(survey: Survey, tables: dict[str, Table]) -> None:
     tables["sightings"].refuse(differs, "stratum", "Its leg is in another stratum.", cure)
 
 
-def _check_duplicates(survey: Survey, table: Table, idcr: bool) -> None:
+def _check_duplicates(survey: Survey, table: Table) -> None:
     records = survey.sightings
     watch = survey.condition("platforms")
     if not table.has("platform") and (watch.dropna() != "A").any():
@@ -155,7 +159,7 @@ def _check_duplicates(survey: Survey, table: Table, idcr: bool) -> None:
 
     shared = records["school"].notna() & (records["duplicate"] != "possible")
     cure = "Give each school its own label across the whole survey, with one record a platform."
-    observer = table.text("platform") if idcr else records["platform"]  # several codes share one
+    observer = table.text("platform").str.upper()  # two IDCR codes can share a platform
     again = shared & records[["school"]].assign(observer=observer).where(shared).duplicated()
     table.refuse(again, "school", "This platform has an earlier record of the school.", cure)
     for column in ("stratum", "mode"):

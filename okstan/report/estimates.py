@@ -145,73 +145,53 @@ def curves(surface: pd.DataFrame) -> Plot:
 
 def by_size(table: pd.DataFrame, figure: str) -> Plot:
     """`figure` is g0 or esw."""
-    column, unit = ("g0", "") if figure == "g0" else column_of(table, "esw")
-    name = "g(0)" if figure == "g0" else "Half-width"
+    if figure == "g0":
+        name, column, y_label = "g(0)", "g0", "g(0)"
+        reading = "The chance of sighting a school on the trackline"
+    else:
+        column, unit = column_of(table, "esw")
+        name, y_label = "Half-width", f"Half-width ({unit})"
+        reading = "The width of a strip, on one side, that holds as many schools as are sighted"
+    reading += ", with 95% intervals." if f"lower_{column}" in table else "."
+
     covariates = [c for c in table.loc[:, "size":"g0"].columns[1:-1] if table[c].nunique() > 1]
-    shown = table[covariates].map(
-        lambda value: f"{value:.3g}" if isinstance(value, float) else value
-    )
-    words = [
-        ", ".join(f"{c} {value}" for c, value in zip(covariates, row, strict=True))
-        for row in shown.to_numpy()
-    ]
-    table = table.assign(words=words)
-    watch = table["platforms"].iloc[-1]
+    shown = table[covariates].map(lambda v: f"{v:.3g}" if isinstance(v, float) else str(v))
+    table = table.assign(conditions=[", ".join(row) for row in shown.to_numpy()])
 
-    def draw(rows: pd.DataFrame, by: str, axes: Axes) -> None:
-        lines = list(rows.groupby(by, sort=False))[:: -1 if by == "platforms" else 1]
-        sizes = rows["size"].unique()
-        for i, (colour, (label, line)) in enumerate(zip(COLOURS, lines, strict=False)):
-            x = line["size"] * (1 if len(sizes) > 1 else 1.1 ** (i - (len(lines) - 1) / 2))
-            axes.plot(
-                x,
-                line[column],
-                ".-",
-                color=colour,
-                label=literal(label, 34),
-                linewidth=1.2,
-                markersize=4,
-            )
-            if f"lower_{column}" in line:
-                ends = line[f"lower_{column}"], line[f"upper_{column}"]
-                if len(sizes) > 1:
-                    axes.fill_between(x, *ends, color=colour, alpha=0.13, linewidth=0)
-                else:
-                    axes.vlines(x, *ends, colour)
-        axes.set_xscale("log")
-        ticks = [size for size in (1, 2, 3, 5, 10, 30, 100, 1000) if size <= sizes.max()]
-        axes.set_xticks(ticks, map(str, ticks))
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.set_ylim(0, 1.02 if figure == "g0" else None)
-        legend(
-            axes,
-            title="Platforms" if by == "platforms" else None,
-            title_fontsize=8.5,
-            ncols=1 + (by == "platforms"),
+    def panel(title: str, lines: list[tuple[str, pd.DataFrame]], key: str) -> Panel:
+        return Panel(
+            title, "True school size (animals)", y_label, partial(_draw_by_size, lines, column, key)
         )
 
-    labels = "True school size (animals)", name + f" ({unit})" * bool(unit)
-    first = table[table["words"] == words[0]]
-    panels = [
-        Panel(words[0][:1].upper() + words[0][1:], *labels, partial(draw, first, "platforms"))
-    ]
-    meaning = (
-        "The chance of sighting a school on the trackline"
-        if figure == "g0"
-        else "The width of the strip, on one side, that would hold as many schools as are sighted"
-    )
-    reading = f"{meaning}, with 95% intervals." if f"lower_{column}" in table else f"{meaning}."
+    first = table[table["conditions"] == table["conditions"].iloc[0]]
+    title = ", ".join(f"{c} {shown[c].iloc[0]}" for c in covariates)
+    panels = [panel(title, list(first.groupby("platforms", sort=False))[::-1], "platforms")]
     if covariates:
-        panels.append(
-            Panel(
-                f"Platforms {watch}",
-                *labels,
-                partial(draw, table[table["platforms"] == watch], "words"),
-            )
-        )
-        if len(set(words)) > len(COLOURS):
+        watch = first["platforms"].iloc[-1]
+        lines = list(table[table["platforms"] == watch].groupby("conditions", sort=False))
+        panels.append(panel(f"platforms {watch}", lines, ", ".join(covariates)))
+        if len(lines) > len(COLOURS):
             reading += f" These are the first {len(COLOURS)} conditions in detection.csv."
     return Plot(f"{name} by school size", reading, panels)
+
+
+def _draw_by_size(lines: list[tuple[str, pd.DataFrame]], column: str, key: str, axes: Axes) -> None:
+    sizes = lines[0][1]["size"]
+    for i, (colour, (label, line)) in enumerate(zip(COLOURS, lines, strict=False)):
+        x = line["size"] * (1 if len(sizes) > 1 else 1.1 ** (i - (len(lines) - 1) / 2))
+        axes.plot(x, line[column], ".-", color=colour, label=literal(label), lw=1.2, ms=4)
+        if f"lower_{column}" in line:
+            ends = line[f"lower_{column}"], line[f"upper_{column}"]
+            if len(sizes) > 1:
+                axes.fill_between(x, *ends, color=colour, alpha=0.13, linewidth=0)
+            else:
+                axes.vlines(x, *ends, colour)
+    axes.set_xscale("log")
+    ticks = [size for size in (1, 2, 3, 5, 10, 30, 100, 1000) if size <= sizes.max()]
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_ylim(0, 1.02 if column == "g0" else None)
+    legend(axes, title=literal(key, 30), title_fontsize=8.5, ncols=1 + (key == "platforms"))
 
 
 def _conditions(surface: pd.DataFrame) -> str:
