@@ -47,11 +47,10 @@ def describe(table: pd.DataFrame) -> str:
             f"  {source}, {quantity}: {len(gap)} out, by up to {_show(gap.abs().max())}"
             for (source, quantity), gap in gaps
         ]
-        parts.append(
-            "\n".join(["What does not reproduce:", *lines])
-            if lines
-            else "Every figure here that has a tolerance is within it."
-        )
+        if lines:
+            parts.append("\n".join(["What does not reproduce:", *lines]))
+        elif own["agrees"].notna().any():
+            parts.append("Every figure here that has a tolerance is within it.")
     return "\n\n".join(parts)
 
 
