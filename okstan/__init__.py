@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from okstan.combining import combine
     from okstan.comparison import compare
+    from okstan.contrasting import contrast
+    from okstan.correcting import correct
     from okstan.fitting import fit
     from okstan.messages import InputError
     from okstan.present.result import Result, load
@@ -21,6 +23,8 @@ __all__ = [
     "Survey",
     "combine",
     "compare",
+    "contrast",
+    "correct",
     "fit",
     "load",
     "read_survey",
@@ -36,6 +40,8 @@ _HOMES = {
     "Survey": "read.survey",
     "combine": "combining",
     "compare": "comparison",
+    "contrast": "contrasting",
+    "correct": "correcting",
     "fit": "fitting",
     "load": "present.result",
     "read_survey": "read.survey",

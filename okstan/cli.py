@@ -45,7 +45,13 @@ def set_option(text: str) -> Any:
 
 survey_argument = click.argument("survey", type=click.Path(path_type=Path))
 folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
-method_option = click.option("--method", default="ok2011", show_default=True, metavar="NAME")
+method_option = click.option(
+    "--method",
+    default="ok2011",
+    show_default=True,
+    metavar="NAME",
+    help="ok2011, ok2009, distance, jarpa or norway.",
+)
 bayes_option = click.option(
     "--bayes", is_flag=True, help="Sample the posterior.  [default: its mode]"
 )
@@ -93,7 +99,7 @@ def main() -> None:
 @seed_option
 @click.option("--no-report", is_flag=True, help="Do not write report.html.")
 def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None:
-    """Estimate abundance from SURVEY, a folder of CSV files or a workbook."""
+    """Estimate abundance from SURVEY, a folder of CSV files, a workbook or a flatfile."""
     name = _name_of(survey)
     with show_progress() as say:
         say("Reading the survey")
@@ -168,6 +174,44 @@ def sensitivity(survey: Path, out: Path | None, **options: Any) -> None:
 
 
 @main.command()
+@survey_argument
+@click.option("--method", default="ok2011", show_default=True, metavar="NAME", help="Or ok2009.")
+@click.option(
+    "--conventional", default="distance", show_default=True, metavar="NAME", help="Or jarpa."
+)
+@settings_option
+@out_option
+@engine_option
+@threads_option
+@seed_option
+def contrast(survey: Path, out: Path | None, **options: Any) -> None:
+    """Set the OK estimate of SURVEY beside the conventional one, and split their ratio."""
+    from okstan import contrasting
+
+    out = out or _new_folder(f"{_name_of(survey)}-contrast")
+    with show_progress() as say:
+        table = contrasting.contrast(survey, out, progress=say, **options)
+    click.echo(f"{contrasting.describe(table)}\n\nThe table and both fits are in {out}.")
+    if not table[["converged_ok", "converged_conventional"]].all(axis=None):
+        sys.exit(NOT_CONVERGED)
+
+
+@main.command()
+@click.argument("estimates", metavar="ESTIMATES.csv", type=click.Path(path_type=Path))
+@set_option("correction, r1, r1_cv, r2 or r2_cv. May be repeated.")
+@out_option
+@seed_option
+def correct(estimates: Path, out: Path | None, **options: Any) -> None:
+    """Correct a table of JARPA estimates for survey mode, and find their trends."""
+    from okstan import correcting
+
+    corrected = correcting.correct(estimates, **options)
+    out = out or _new_folder(f"{_name_of(estimates)}-corrected")
+    corrected.save(out)
+    click.echo(f"{corrected}\n\nResults are in {out}.")
+
+
+@main.command()
 @click.argument("blocks", metavar="BLOCKS.csv", type=click.Path(path_type=Path))
 @click.option("--correlations", type=click.Path(path_type=Path), metavar="FILE")
 @click.option("--additional-cv", type=float, metavar="CV", help="[default: estimated by REML]")
@@ -218,14 +262,14 @@ def reproduce(
     from okstan.batch import open_executor
     from okstan.engines import choose_engine
     from okstan.folders import require_empty, write_folder
-    from okstan.reproduction.recomputed import recomputed
+    from okstan.reproduction import jarpa, recomputed
     from okstan.reproduction.replicas import recovered
     from okstan.reproduction.rows import as_table, describe
 
     choose_engine(engine, 1, seed)
     if out:
         require_empty(out)
-    rows = list(recomputed())
+    rows = [*recomputed.recomputed(), *jarpa.recomputed()]
     click.echo(describe(as_table(rows)))
     if replicas or sensitivity:
         with show_progress() as say, open_executor(workers) as executor:
@@ -240,6 +284,7 @@ def reproduce(
 
 @main.command()
 @folder_argument
+@method_option
 @seed_option
 @set_option("A part of the scenario, such as schools=500 or strata=4. May be repeated.")
 @click.option(
@@ -247,13 +292,17 @@ def reproduce(
     metavar="METHOD",
     help="A replica of CPII and CPIII instead, as ok2011 or ok2009 has them.",
 )
-def simulate(folder: Path, seed: int, settings: dict[str, str], replica: str | None) -> None:
+def simulate(
+    folder: Path, method: str, seed: int, settings: dict[str, str], replica: str | None
+) -> None:
     """Write a simulated survey to DIR, with its truth in truth.json."""
     from okstan.simulation.writing import write
 
-    truth = write(folder, seed, replica, settings)
-    if replica:
-        total = " and ".join(f"{value:,.0f} in {name}" for name, value in truth["totals"].items())
+    truth = write(folder, seed, replica, method, settings)
+    if len(truth.get("totals", ())) > 1:
+        total = (" and " if replica else ", ").join(
+            f"{value:,.0f} in {name}" for name, value in truth["totals"].items()
+        )
     else:
         total = f"{truth['total']:,.0f}"
     click.echo(f"A simulated survey is in {folder}. Its true abundance is {total}.")
@@ -272,6 +321,7 @@ def simulate(folder: Path, seed: int, settings: dict[str, str], replica: str | N
     "-n", "--replicates", type=click.IntRange(1, 10**6), default=100, show_default=True, metavar="N"
 )
 @set_option("A part of the scenario or a setting of the fits, such as dive_minutes=5.")
+@method_option
 @bayes_option
 @workers_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")

@@ -1,6 +1,5 @@
 """Survey-once totals from any table of block estimates, with the additional variance."""
 
-import json
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -8,19 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from okstan import __version__
 from okstan.estimate import additional
 from okstan.estimate.abundance import log_normal_factor
 from okstan.estimate.blocks import to_correlation
 from okstan.estimate.ratios import ratios
-from okstan.folders import contents, require_empty, write_folder
 from okstan.messages import InputError, Problem, Remarks
 from okstan.present.numbers import count, ratio
 from okstan.present.summary import ratio_text, remarks_text
-from okstan.present.tables import in_units
+from okstan.present.tables import in_units, save_tables
 from okstan.read.estimates import Source, read_estimates
-
-FORMAT, RECORD = 1, "combine.json"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,26 +53,10 @@ class Combined:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """To a new or empty folder, or over what an earlier `combine` wrote."""
-        if RECORD not in contents(Path(folder)):
-            require_empty(Path(folder))
         sigma = None if np.isnan(self.additional_cv) else self.additional_cv
-        record = {
-            "format": FORMAT,
-            "okstan": __version__,
-            "additional_cv": sigma,
-            "warnings": self.warnings,
-            "notes": self.notes,
-        }
-        tables = {
-            f"{name}.csv": getattr(self, name) for name in ("abundance", "correlations", "ratios")
-        }
-        files = {
-            name: t.to_csv(index=False, lineterminator="\n")
-            for name, t in tables.items()
-            if t is not None
-        }
-        files[RECORD] = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
-        write_folder(Path(folder), files, remove=tables.keys() - files.keys())
+        record = {"additional_cv": sigma, "warnings": self.warnings, "notes": self.notes}
+        tables = {name: getattr(self, name) for name in ("abundance", "correlations", "ratios")}
+        save_tables(Path(folder), tables, "combine.json", record)
 
 
 def combine(

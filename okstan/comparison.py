@@ -12,6 +12,7 @@ from okstan.messages import InputError, Problem, counted
 from okstan.methods.ok.sizes import censor_size
 from okstan.present.numbers import count, fixed, ratio
 from okstan.present.result import Result, load, truncation_nm
+from okstan.settings import CONVENTIONAL
 from okstan.units import LENGTH
 
 Fit = Result | str | PathLike[str]
@@ -77,22 +78,26 @@ def _data(result: Result) -> pd.DataFrame:
     """What the likelihood is a density of, sorted. The index is each school's place in the fit."""
     schools = result.schools[result.schools["reason"].isna()].reset_index(drop=True)
     unit = next(unit for unit in LENGTH if f"perpendicular_{unit}" in schools)
-    censor = result.run["settings"]["censor_size"] or schools.groupby("set")["size"].transform(
-        censor_size
-    )
     data = {
-        "patterns": schools["pattern"],
         "perpendicular distances": (schools[f"perpendicular_{unit}"] * LENGTH[unit]).astype(
             "float32"
-        ),
-        "forward distances": (schools[f"forward_{unit}"] * LENGTH[unit]).astype("float32"),
-        "delays": schools["delay_s"].fillna(0).astype("float32"),
-        "speeds": schools["speed_kn"].astype("float32"),
-        "clocks": schools["clock"],
-        "sizes": schools["size"].fillna(0),
-        "censored sizes": np.where(schools["size"] >= censor, censor, 0),
-        "confirmations": schools["confirmed"],
+        )
     }
+    if result.run["method"] in CONVENTIONAL:  # whose densities are per unit of the input
+        data["units"] = pd.Series(unit, schools.index)
+    else:
+        censor = result.run["settings"]["censor_size"] or schools.groupby("set")["size"].transform(
+            censor_size
+        )
+        data = {"patterns": schools["pattern"], **data} | {
+            "forward distances": (schools[f"forward_{unit}"] * LENGTH[unit]).astype("float32"),
+            "delays": schools["delay_s"].fillna(0).astype("float32"),
+            "speeds": schools["speed_kn"].astype("float32"),
+            "clocks": schools["clock"],
+            "sizes": schools["size"].fillna(0),
+            "censored sizes": np.where(schools["size"] >= censor, censor, 0),
+            "confirmations": schools["confirmed"],
+        }
     return pd.DataFrame(data).sort_values(list(data))
 
 
@@ -113,6 +118,11 @@ def _difference(one: Result, other: Result, ours: pd.DataFrame, theirs: pd.DataF
         return f"its method is {other.run['method']}, not {one.run['method']}"
     if len({r.run["settings"].get("size_experiment") == "fitted" for r in (one, other)}) > 1:
         return "only one of them has the size experiment in its likelihood"
+    if any(
+        one.run["settings"].get(k) != other.run["settings"].get(k)
+        for k in ("smear_angle", "smear_distance")
+    ):
+        return "it is smeared otherwise"
     if len(ours) != len(theirs):
         return f"it has {counted(len(theirs), 'school')}, not {len(ours):,}"
     a, b = truncation_nm(one.run), truncation_nm(other.run)

@@ -19,13 +19,15 @@ from okstan.estimate.base import Estimates
 from okstan.estimate.blocks import with_blocks
 from okstan.estimate.checks import check_mode
 from okstan.estimate.delta import estimate
+from okstan.estimate.jarpa import corrected
 from okstan.estimate.posterior import summarise
 from okstan.estimate.sampling import Drawing, check_settings, draw_together
 from okstan.messages import EngineError, Remarks, counted, prefixed
 from okstan.methods import choose_method
 from okstan.methods.base import Model, Progress
 from okstan.prepare.idcr import with_idcr_conditions
-from okstan.prepare.sample import FEW_SCHOOLS, split_sets
+from okstan.prepare.sample import FEW_SCHOOLS
+from okstan.prepare.units import with_units
 from okstan.present.result import FORMAT, Result, text_columns
 from okstan.present.tables import result_tables
 from okstan.read.survey import Survey, read_survey
@@ -42,6 +44,7 @@ class Prepared:
     models: list[Model]  # one for each set
     dropped: pd.DataFrame
     remarks: Remarks  # on the survey as a whole
+    tables: dict[str, pd.DataFrame]
 
     @property
     def n_schools(self) -> int:
@@ -68,22 +71,24 @@ def as_survey(survey: Survey | str | PathLike[str], given: Mapping[str, Any]) ->
 
 def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool = False) -> Prepared:
     chosen, remarks = choose_method(method), Remarks()
-    settings = resolve(chosen.DEFAULTS, survey.settings, given, survey.units.distance)
+    defaults = {**chosen.DEFAULTS, **({"priors": "weak"} if bayes else {})}
+    settings = resolve(method, defaults, survey.settings, given, survey.units.distance, remarks)
     if settings.preset == "idcr":
-        defaults = {**chosen.DEFAULTS, **chosen.IDCR}
+        defaults |= chosen.IDCR
         if survey.sightings["species"].isna().all():
             remarks.note("There is no column species, so every record counts as a minke whale.")
-            del defaults["species"]
-        settings = resolve(defaults, survey.settings, given, survey.units.distance)
+            defaults.pop("species", None)
+        settings = resolve(method, defaults, survey.settings, given, survey.units.distance, remarks)
         survey = with_idcr_conditions(survey, remarks)
+    survey = with_units(survey, settings.units, method, remarks)
     if bayes:
         check_settings(settings, remarks)
-    schools, dropped = chosen.make_schools(survey, settings, remarks)
-    models = [chosen.make_model(one, settings) for one in split_sets(survey, schools, settings)]
+    made = chosen.make_samples(survey, settings, remarks)
+    models = [chosen.make_model(sample, made.settings) for sample in made.samples]
     for model in models:
         if (n := len(model.sample.schools)) < FEW_SCHOOLS:
             model.sample.remarks.warn(f"With only {counted(n, 'school')}, the estimates are rough.")
-    return Prepared(survey, method, settings, models, dropped, remarks)
+    return Prepared(survey, method, made.settings, models, made.dropped, remarks, made.tables)
 
 
 def fit(
@@ -109,18 +114,22 @@ def fit(
     say = progress or (lambda _: None)
     say("Preparing the schools")
     given = {**(settings or {}), **more_settings}
-    survey = as_survey(survey, given)
-    prepared = prepare(survey, method, given, bayes)
+    prepared = prepare(as_survey(survey, given), method, given, bayes)
+    survey = prepared.survey
     stan = _start_engine(engine, threads, seed, prepared, say)
     with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores
         sets = _estimate(prepared, stan, bayes, seed, say)
+    more = dict(prepared.tables)
+    if method == "jarpa":
+        sets, found = corrected(sets, prepared.settings, seed, prepared.remarks)
+        more |= found
     sets, blocks = with_blocks(sets, prepared.remarks)
 
-    tables, posterior = result_tables(sets, blocks, prepared.dropped, survey.units), None
+    tables, posterior = result_tables(sets, blocks, prepared.dropped, survey, more), None
     if sets[0].draws:
         from okstan.present.draws import posterior_tree
 
-        posterior = posterior_tree(sets, survey.units)
+        posterior = posterior_tree(sets, survey)
     run = _describe(prepared, sets, stan) | {"seed": seed, "text_columns": text_columns(tables)}
     if blocks:
         run["additional_cv"] = _without_nan(blocks.additional_cv)
@@ -150,10 +159,7 @@ def _estimate(
     if bayes:
         prepared.remarks.warn("There are no draws, because sampling starts from the mode.")
     say("Checking the fit")
-    return [
-        check_mode(s, settings.truncation, rng, stan.threads)
-        for s, rng in zip(sets, rngs, strict=True)
-    ]
+    return [check_mode(s, rng, stan.threads) for s, rng in zip(sets, rngs, strict=True)]
 
 
 def _start_engine(
@@ -179,16 +185,17 @@ def _describe(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dict
     by_set = pd.DataFrame(
         {
             "converged": [s.converged for s in sets],
-            "schools": [len(s.model.sample.schools) for s in sets],
+            "schools": [len(s.sample.schools) for s in sets],
             "parameters": [s.model.coefficients.n_estimated for s in sets],
             "log_likelihood": [s.solution.log_likelihood for s in sets],
             "integration_error": [s.solution.integration_error for s in sets],
         },
-        index=[s.model.sample.name for s in sets],
+        index=[s.sample.name for s in sets],
     )
     by_set["aic"] = 2 * by_set["parameters"] - 2 * by_set["log_likelihood"]
     if any(s.solution.regions for s in sets):
         by_set["regions"] = [s.solution.regions for s in sets]
+    by_set = by_set.join(pd.DataFrame([s.solution.statistics or {} for s in sets], by_set.index))
     if sets[0].draws:
         by_set["sampling"] = [s.draws and s.draws.summary for s in sets]
     survey, remarks = prepared.survey, prepared.all_remarks()

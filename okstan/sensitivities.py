@@ -14,6 +14,7 @@ from okstan.methods.base import Progress
 from okstan.prepare.idcr import is_bh
 from okstan.present.sensitivity import RUNS, describe
 from okstan.read.survey import Survey
+from okstan.settings import METHODS, OK
 
 
 def sensitivity(
@@ -35,6 +36,12 @@ def sensitivity(
     in `skipped`. With a new or empty `folder`, the table, a plot and each run's results go there.
     """
     given, say = {**(settings or {}), **more_settings}, progress or (lambda _: None)
+    if method in METHODS and method not in OK:
+        raise InputError(
+            Problem(
+                "method", "The runs are the OK method's.", "Use ok2011 or ok2009.", value=method
+            )
+        )
     survey = as_survey(survey, given)
     base = prepare(survey, method, given, bayes)
     if survey.effort is None:

@@ -6,10 +6,27 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from okstan.messages import InputError, Problem, suggestion
-from okstan.units import FASTEST_KN, LENGTH
+from okstan.messages import InputError, Problem, Remarks, listed, suggestion
+from okstan.units import AREA, FASTEST_KN, LENGTH
 
 Parser = Callable[[Any], Any]  # raises ValueError, with the cure
+
+OK, CONVENTIONAL = ("ok2011", "ok2009"), ("distance", "jarpa")
+METHODS = (*OK, *CONVENTIONAL)
+# The settings and parameters that only some methods have.
+ONLY = {
+    OK: "integration censor_size speeds confirmation size_experiment size_error single_animals "
+    "surfacing_rate log_tau_r log_tau_a omega log_gamma_r log_gamma_a log_lambda log_phi0 log_phi1 "
+    "log_psi0 confirm_io confirm_cl",
+    (*OK, "distance"): "g0 g0_cv",
+    CONVENTIONAL: "key units log_scale log_shape adjustment order nadj cutpoints",
+    ("distance",): "er_method",
+    ("jarpa",): "smear_angle smear_distance pool_below correction r1 r1_cv r2 r2_cv",
+}
+UNSUPPORTED = dict.fromkeys(["adjustment", "order", "nadj"], "Adjustment terms")
+UNSUPPORTED["cutpoints"] = "Binned distances"
+IN_PAIRS = ("g0", "r1", "r2")  # with a CV
+FACTORS = ("correction", "r1", "r1_cv", "r2", "r2_cv")
 
 
 @dataclass(frozen=True)
@@ -21,6 +38,12 @@ class Prior:
 
     def __str__(self) -> str:
         return f"normal({self.mean!r}, {self.sd!r})" if math.isfinite(self.sd) else "flat"
+
+
+@dataclass(frozen=True)
+class Distance:
+    number: float
+    unit: str | None
 
 
 @dataclass(frozen=True)
@@ -48,6 +71,19 @@ class Settings:
     size_error: str | None = None
     single_animals: str | None = None
     bh: str | None = None
+    # Of the conventional methods.
+    truncated_share: float | None = None  # of the sightings, until they give the distance
+    key: str | None = None
+    units: str | None = None
+    er_method: int | None = None
+    smear_angle: float | None = None
+    smear_distance: float | None = None
+    pool_below: int | None = None
+    correction: str | None = None
+    r1: float | None = None
+    r1_cv: float | None = None
+    r2: float | None = None
+    r2_cv: float | None = None
     # Of sampling. Where these are None, estimate/sampling.py chooses.
     chains: int | None = None
     warmup: int | None = None
@@ -58,15 +94,78 @@ class Settings:
         """The settings in a form that can be given again."""
         plain = asdict(self) | {"truncation": f"{self.truncation!r}nm"}
         plain["prior"] = {name: str(prior) for name, prior in self.prior.items()}
+        del plain["truncated_share"]
         return dict(flattened(plain))
 
 
 def resolve(
-    defaults: Mapping[str, Any], stored: Mapping[str, Any], given: Mapping[str, Any], unit: str
+    method: str,
+    defaults: Mapping[str, Any],
+    stored: Mapping[str, Any],
+    given: Mapping[str, Any],
+    unit: str,
+    remarks: Remarks,
 ) -> Settings:
-    """Parse the settings. A bare truncation is in `unit`."""
-    parsers: dict[str, Parser] = {
-        "truncation": lambda value: _distance(value, unit),
+    """Parse the settings. A bare distance is in `unit`, or in that of the setting units."""
+    parsers = all_parsers(method) | {key: str for key in defaults if key.startswith("formula.")}
+    formulas = [key for key in defaults if key.startswith("formula.")]
+    values: dict[str, Any] = {}
+    problems: list[Problem] = []
+    for source, settings in (("Setting", defaults), ("settings.toml:", stored), ("Setting", given)):
+        flat = {key: value for key, value in flattened(settings) if value is not None}
+        if len(formulas) == 1 and "formula" in flat:
+            flat[formulas[0]] = flat.pop("formula")
+        foreign = {key: users for key in flat if method not in (users := users_of(key))}
+        if settings is not stored:
+            problems += [
+                Problem(
+                    f"Setting {key}",
+                    f"The method {method} has no use for it.",
+                    f"Remove it, or use --method {users[0]}.",
+                )
+                for key, users in foreign.items()
+            ]
+        elif foreign:  # the survey's file may serve several methods
+            remarks.note(f"These in settings.toml are for other methods: {listed(foreign)}.")
+        parsers |= {key: _prior for key in flat if key.startswith("prior.")}
+        values |= parse(
+            {k: v for k, v in flat.items() if k not in foreign}, parsers, source, problems
+        )
+    for name in IN_PAIRS:
+        if not problems and (name in values) != (f"{name}_cv" in values):
+            cure = "Give both: the outside estimate, and its CV."
+            problems.append(
+                Problem(f"Settings {name} and {name}_cv", "Only one of them is set.", cure)
+            )
+    if problems:
+        raise InputError(*problems)
+
+    unit = values.get("units", unit).partition(",")[0]
+    for key, value in list(values.items()):
+        if isinstance(value, Distance):
+            values[key] = (
+                math.inf if value.unit == "%" else value.number * LENGTH[value.unit or unit]
+            )
+            if value.unit == "%":
+                values["truncated_share"] = value.number / 100
+    nested: dict[str, Any] = {}
+    for key, value in values.items():
+        group, dot, name = key.partition(".")
+        if group not in UNSUPPORTED:
+            nested[group] = nested.get(group, {}) | {name: value} if dot else value
+    return Settings(**nested)
+
+
+def users_of(key: str) -> tuple[str, ...]:
+    """The methods that have a setting."""
+    group, _, rest = key.partition(".")
+    name = rest.partition(".")[0] if group in ("formula", "prior") else group
+    return next((methods for methods, names in ONLY.items() if name in names.split()), METHODS)
+
+
+def all_parsers(method: str) -> dict[str, Parser]:
+    return {
+        "truncation": lambda value: _distance(value, shares=method == "distance"),
         "priors": choice("weak", "flat"),
         "integration": choice("grid", "adaptive"),
         "surfacing_rate": number(0),
@@ -90,24 +189,17 @@ def resolve(
         "warmup": whole(0, 100_000),
         "draws": whole(4, 100_000),
         "target_accept": number(0, 0.9999),
+        "key": _key,
+        "units": _units,
+        "er_method": whole(1, 2),
+        "smear_angle": number(0, 45, above=False),
+        "smear_distance": number(0, 1, above=False),
+        "pool_below": whole(2),
+        "correction": choice("strata", "super_strata"),
+        **dict.fromkeys(["r1", "r2"], number(0)),
+        **dict.fromkeys(["r1_cv", "r2_cv"], number(0, above=False)),
+        **{key: _unsupported(what) for key, what in UNSUPPORTED.items()},
     }
-    parsers |= {key: str for key in defaults if key.startswith("formula.")}
-    values: dict[str, Any] = {}
-    problems: list[Problem] = []
-    for source, settings in (("Setting", defaults), ("settings.toml:", stored), ("Setting", given)):
-        parsers |= {key: _prior for key, _ in flattened(settings) if key.startswith("prior.")}
-        values |= parse(settings, parsers, source, problems)
-    if not problems and ("g0" in values) != ("g0_cv" in values):
-        cure = "Give both: the outside estimate, and its CV."
-        problems.append(Problem("Settings g0 and g0_cv", "Only one of them is set.", cure))
-    if problems:
-        raise InputError(*problems)
-
-    nested: dict[str, Any] = {}
-    for key, value in values.items():
-        group, dot, name = key.partition(".")
-        nested[group] = nested.get(group, {}) | {name: value} if dot else value
-    return Settings(**nested)
 
 
 def parse(
@@ -178,11 +270,42 @@ def _float(value: Any) -> float:
     return x if math.isfinite(x) else math.nan
 
 
-def _distance(value: Any, unit: str) -> float:
-    parts = re.fullmatch(r"(.*?)\s*(nm|km|m)?", str(value).strip().lower())
-    if not parts or not _float(parts[1]) > 0:
-        raise ValueError("Give a distance above 0, such as 1.5nm, 5.5km or 2000m.")
-    return _float(parts[1]) * LENGTH[parts[2] or unit]
+def _distance(value: Any, *, shares: bool = False) -> Distance:
+    parts = re.fullmatch(r"(.*?)\s*(nm|km|m|%)?", str(value).strip().lower(), re.S)
+    assert parts
+    x = _float(parts[1])
+    if not (shares and 0 <= x < 100 if parts[2] == "%" else x > 0):
+        or_share = ", or the share to drop, such as 5%" * shares
+        raise ValueError(f"Give a distance above 0, such as 1.5nm, 5.5km or 2000m{or_share}.")
+    return Distance(x, parts[2])
+
+
+def _key(value: Any) -> str:
+    """Distance's short names will do."""
+    text = str(value).strip().lower()
+    return choice("hazard-rate", "half-normal")(
+        {"hr": "hazard-rate", "hn": "half-normal"}.get(text, text)
+    )
+
+
+def _units(value: Any) -> str:
+    units = [unit.lower() for unit in _labels(value)]
+    if not 1 <= len(units) <= 3 or any(
+        u not in known for u, known in zip(units, (LENGTH, LENGTH, AREA), strict=False)
+    ):
+        raise ValueError(
+            f"Give those of distance and effort ({', '.join(LENGTH)}) and of area "
+            f"({', '.join(AREA)}), such as m,km,ha."
+        )
+    return ",".join(units)
+
+
+def _unsupported(what: str) -> Parser:
+    def parser(value: Any) -> None:
+        if str(value).strip().lower() not in ("none", "null", "0", ""):
+            raise ValueError(f"{what} are not supported. Remove the setting, or use Distance.")
+
+    return parser
 
 
 def _labels(value: Any) -> list[str]:

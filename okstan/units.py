@@ -7,12 +7,14 @@ KM_PER_NM = 1.852
 # How many of the internal unit make one of each.
 LENGTH = {"nm": 1.0, "km": 1 / KM_PER_NM, "m": 0.001 / KM_PER_NM}
 AREA = {"nm2": 1.0, "km2": 1 / KM_PER_NM**2, "ha": 0.01 / KM_PER_NM**2}
+AREA["m2"] = AREA["ha"] / 10_000
 SPEED = {"kn": 1.0, "kmh": 1 / KM_PER_NM}
 ANGLE = {"deg": 1.0}
 
 # The columns of results that go back in the survey's units.
 DISTANCES = ("esw_nm", "lower_esw_nm", "upper_esw_nm", "perpendicular_nm", "forward_nm")
-CONVERTED = ("area_nm2", "density_per_nm2", "effort_nm", *DISTANCES)
+DENSITIES = ("density_per_nm2", "lower_density_per_nm2", "upper_density_per_nm2")
+CONVERTED = ("area_nm2", "effort_nm", *DENSITIES, *DISTANCES)
 
 FASTEST_KN = 200.0  # also refuses the IDCR codes 888 (variable) and 999 (missing)
 
@@ -32,7 +34,7 @@ class Units:
             return column, 1
         if internal == "nm2":
             size = AREA[self.area]
-            return f"{stem}_{self.area}", size if stem == "density_per" else 1 / size
+            return f"{stem}_{self.area}", size if column in DENSITIES else 1 / size
         unit = self.effort if stem == "effort" else self.distance
         return f"{stem}_{unit}", 1 / LENGTH[unit]
 

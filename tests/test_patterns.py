@@ -12,7 +12,7 @@ from scipy import stats
 from okstan.methods.ok.layout import Layout
 from okstan.prepare.schools import PATTERNS
 from okstan.simulation.scenario import Scenario
-from okstan.simulation.survey import write_survey
+from okstan.simulation.writing import write_survey
 
 CONDITIONS = {"speed_kn": 11.5, "weather": "bad", "vessel": "V2"}
 

@@ -42,7 +42,9 @@ def test_the_bootstrap_has_mean_1_and_the_design_based_variance(transects, estim
     )
     lines = pd.DataFrame(transects, index, ["length_nm", "animals"]).eval("squares = animals")
     rng = np.random.default_rng(1)
-    factors = Bootstrap(lines, estimator, pd.Index(["unsearched", "N"]), rng).factors(50_000, rng)
+    factors = Bootstrap(
+        lines, density_variance(lines, estimator), pd.Index(["unsearched", "N"]), rng
+    ).factors(50_000, rng)
     density = lines["animals"].sum() / lines["length_nm"].sum()
     cv = np.sqrt(density_variance(lines, estimator)["N"]) / density if density else 0
     assert (factors[:, 0] == 1).all()

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
-from okstan.estimate.encounter import density_variance, transect_animals
 from okstan.methods.base import Derived
 from okstan.prepare.sample import Sample
 
@@ -22,7 +21,7 @@ class Tally:
     def __init__(self, sample: Sample) -> None:
         self.sample, strata = sample, sample.strata
         self._stratum = strata.index.get_indexer(sample.schools["stratum"])
-        self._counted = sample.schools["counted"].to_numpy()
+        self._weights = sample.weights.to_numpy()
         effort = sample.transects.groupby("stratum")["length_nm"].agg(["sum", "count"])
         self.effort = effort.reindex(strata.index, fill_value=0)
         self.searched = (self.effort["sum"] > 0).to_numpy()
@@ -35,7 +34,7 @@ class Tally:
 
     def by_stratum(self, values: Floats) -> Floats:
         n = len(self.area)
-        return np.array([np.bincount(self._stratum, row * self._counted, n) for row in values])
+        return np.array([np.bincount(self._stratum, row * self._weights, n) for row in values])
 
     def sums(self, derived: Derived) -> Floats:
         """Of mean size, of 1 and of g(0), each over the half-width: by point and stratum."""
@@ -70,11 +69,16 @@ class Tally:
             area_nm2=area if any_effort else np.nan,
             effort_nm=(members > 0) @ self.effort["sum"].to_numpy() if any_effort else np.nan,
             transects=(members > 0) @ self.effort["count"].to_numpy() if any_effort else np.nan,
-            schools=self.schools.astype(int),
+            schools=self.schools if (self.schools % 1).any() else self.schools.astype(int),
             **{name: figures[name] for name in FIGURES},
         )
         table.insert(table.columns.get_loc("se"), "density_per_nm2", table["abundance"] / area)
         return table if any_effort or len(self.area) > 1 else table[table["level"] == "total"]
+
+    def of_abundance(self, variance: pd.Series) -> Floats:
+        """From the variance of density in the searched strata."""
+        of_density = variance.reindex(self.sample.strata.index, fill_value=0)
+        return np.where(self.searched, self.area**2 * of_density, 0)
 
     def between_strata(self, covariance: Floats) -> pd.DataFrame:
         names = self.sample.strata.index
@@ -86,12 +90,13 @@ def estimate_abundance(
     derived: Derived,
     jacobian: Callable[[Floats], Floats],
     covariance: Floats,
-    estimator: str,
+    variance: pd.Series,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows of abundance.csv, and the covariance between the strata.
 
     `derived` has the mode in its first row. `jacobian` differentiates a quantity that has the
-    same rows and a column for each stratum; `covariance` is that of the parameters.
+    same rows and a column for each stratum; `covariance` is that of the parameters, and
+    `variance` that of each searched stratum's density from the encounter rate.
     """
     tally = Tally(sample)
     members, sums = tally.members, tally.sums(derived)
@@ -99,9 +104,7 @@ def estimate_abundance(
     abundance = tally.expansion * animals[0]  # F.1
     gradient = tally.expansion[:, None] * jacobian(animals)
     detection = gradient @ covariance @ gradient.T  # F.5, and the first term of F.2
-    lines = transect_animals(sample, derived.mean_size[0] / derived.esw[0])
-    variance = density_variance(lines, estimator).reindex(sample.strata.index, fill_value=0)
-    encounter = np.where(tally.searched, tally.area**2 * variance, 0)
+    encounter = tally.of_abundance(variance)
 
     def spread(gradients: Floats) -> Floats:
         return np.sqrt(((gradients @ covariance) * gradients).sum(axis=1))
@@ -127,9 +130,9 @@ def estimate_abundance(
     return tally.table(figures), tally.between_strata(detection + np.diag(encounter))
 
 
-def log_normal_factor(cv: Floats) -> Floats:
+def log_normal_factor(cv: Floats, quantile: float | Floats = Z_95) -> Floats:
     """A 95% interval runs from the estimate over this to the estimate times this."""
-    return np.exp(Z_95 * np.sqrt(np.log1p(cv**2)))
+    return np.exp(quantile * np.sqrt(np.log1p(cv**2)))
 
 
 def _levels(sample: Sample) -> tuple[pd.DataFrame, Floats]:

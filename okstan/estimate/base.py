@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 
 from okstan.engines.base import Floats
-from okstan.methods.base import Model, Observations, Solution
+from okstan.methods.base import Model, Solution
+from okstan.methods.histograms import Observations
+from okstan.prepare.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +27,18 @@ class Draws:
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
+    sample: Sample  # that the tables are of: the model's, except in JARPA
     model: Model
     solution: Solution
     abundance: pd.DataFrame
     covariance: pd.DataFrame
     parameters: pd.DataFrame
     detection: pd.DataFrame
+    encounter: pd.Series  # the variance of each searched stratum's density
+    school_abundance: pd.DataFrame | None = None
     checks: pd.DataFrame | None = None
     draws: Draws | None = None
+    at_mode: "Estimates | None" = None  # if these are from draws
 
     @property
     def converged(self) -> bool:

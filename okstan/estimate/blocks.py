@@ -26,7 +26,7 @@ class Blocks:
 
 def with_blocks(sets: list[Estimates], remarks: Remarks) -> tuple[list[Estimates], Blocks | None]:
     """The sets gain the column cv_with_additional."""
-    found = [_of_set(estimates) for estimates in sets if estimates.model.sample.blocks is not None]
+    found = [_of_set(estimates) for estimates in sets if estimates.sample.blocks is not None]
     if not found:
         return sets, None
     table = pd.concat([rows for rows, _ in found], ignore_index=True)
@@ -35,7 +35,7 @@ def with_blocks(sets: list[Estimates], remarks: Remarks) -> tuple[list[Estimates
 
     def widened(estimates: Estimates) -> Estimates:
         rows = estimates.abundance
-        own = table[table["set"] == estimates.model.sample.name]
+        own = table[table["set"] == estimates.sample.name]
         squares = (own["abundance"] ** 2).where(own["counted"], 0)
         of_row = {("total", "Total"): squares.sum(min_count=1)}
         of_row |= {
@@ -72,7 +72,7 @@ def to_correlation(covariance: Floats) -> Floats:
 
 def _of_set(estimates: Estimates) -> tuple[pd.DataFrame, Floats]:
     """The blocks that have an estimate, and their covariance (F.5)."""
-    sample, table = estimates.model.sample, estimates.abundance
+    sample, table = estimates.sample, estimates.abundance
     assert sample.blocks is not None
     rows, tally = table[(table["level"] == "block") & table["abundance"].notna()], Tally(sample)
     shares = tally.members[rows.index][:, tally.searched]

@@ -12,10 +12,9 @@ import pandas as pd
 
 from okstan.engines.base import Floats
 from okstan.estimate.base import Estimates
-from okstan.estimate.histograms import Histograms, observations
 from okstan.messages import listed
-from okstan.methods.base import Observations
-from okstan.prepare.sample import Sample
+from okstan.methods.base import Model
+from okstan.methods.histograms import Observations
 
 AT_THE_MODE = 199  # replicates
 MOST_CHECKED = 1000  # replicates
@@ -25,15 +24,13 @@ CODES = ("pattern", "confirmed")  # stored as small integers, with -1 for NaN
 MOST_LOST = 0.1  # the share of replicates that may be too extreme to simulate
 
 
-def check_mode(
-    estimates: Estimates, truncation: float, rng: np.random.Generator, threads: int
-) -> Estimates:
+def check_mode(estimates: Estimates, rng: np.random.Generator, threads: int) -> Estimates:
     solution = estimates.solution
     if solution.mode.failure:
         return estimates
     values = solution.derive(solution.mode.point[None]).coefficients.repeat(AT_THE_MODE, axis=0)
     replicates = replicate(estimates, values, rng, threads)
-    return replace(estimates, checks=check_fit(estimates.model.sample, truncation, replicates))
+    return replace(estimates, checks=check_fit(estimates.model, replicates))
 
 
 def replicate(
@@ -56,9 +53,9 @@ def replicate(
     return {name: np.vstack([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
-def check_fit(sample: Sample, truncation: float, replicates: Observations) -> pd.DataFrame | None:
+def check_fit(model: Model, replicates: Observations) -> pd.DataFrame | None:
     """The rows of checks.csv. Warns of a misfit."""
-    lost = replicates["pattern"][:, 0] < 0
+    sample, lost = model.sample, np.isnan(replicates["perpendicular_nm"][:, 0])
     if lost.mean() > MOST_LOST:
         sample.remarks.warn("There are no checks of fit: the model is too extreme to simulate.")
         return None
@@ -67,11 +64,11 @@ def check_fit(sample: Sample, truncation: float, replicates: Observations) -> pd
             f"The checks of fit leave out draws too extreme to simulate ({lost.sum()})."
         )
     used = np.flatnonzero(~lost)[:: -(-len(lost) // MOST_CHECKED)]
-    histograms = Histograms(sample, truncation)
-    observed = histograms.count(observations(sample))
+    histograms = model.histograms()
+    observed = histograms.count(histograms.observed)
     predicted = histograms.count({name: values[used] for name, values in replicates.items()})
     lower, upper = np.quantile(predicted, [0.025, 0.975], axis=0, method="inverted_cdf")
-    table = histograms.bins.assign(
+    table = histograms.bins().assign(
         observed=observed[0], expected=predicted.mean(axis=0), lower=lower, upper=upper
     )
 

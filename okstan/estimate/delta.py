@@ -7,8 +7,10 @@ from okstan.engines.base import Floats
 from okstan.engines.differences import SHARED
 from okstan.estimate.abundance import Z_95, estimate_abundance, log_normal_factor
 from okstan.estimate.base import Estimates
+from okstan.estimate.encounter import encounter_parts
+from okstan.estimate.satterthwaite import with_satterthwaite
 from okstan.messages import listed
-from okstan.methods.base import Model, Solution
+from okstan.methods.base import Derived, Model, Solution
 from okstan.methods.coefficients import Coefficients
 from okstan.settings import Settings
 
@@ -17,12 +19,24 @@ AT_BOUND = 1e-3
 
 def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
     coefficients, mode, sample = model.coefficients, solution.mode, model.sample
-    stencil, covariance = coefficients.stencil, mode.covariance
+    stencil, covariance = coefficients.stencil, solution.covariance
     derived = solution.derive(stencil.around(mode.point))
     own = coefficients.coordinates(list(sample.strata.index))
-    abundance, between = estimate_abundance(
-        sample, derived, lambda values: stencil.jacobian(values, own), covariance, settings.variance
-    )
+
+    def count(derived: Derived) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+        parts = encounter_parts(sample, derived, settings)
+        variance = parts.groupby("stratum")["variance"].sum()
+        table, between = estimate_abundance(
+            sample, derived, lambda values: stencil.jacobian(values, own), covariance, variance
+        )
+        if settings.er_method:
+            table = with_satterthwaite(table, sample, parts, coefficients.n_estimated)
+        return table, between, variance
+
+    abundance, between, encounter = count(derived)
+    of_schools = None
+    if settings.er_method and (derived.mean_size != 1).any():
+        of_schools = count(derived._replace(mean_size=np.ones_like(derived.esw)))[0]
     parameters = _parameters(coefficients, derived.coefficients, covariance)
     _judge(model, solution, derived.coefficients[0], settings)
     if (cv := abundance["cv_detection"].iloc[-1]) > 1 and not mode.failure:
@@ -30,18 +44,21 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
             f"Abundance is not determined: at the mode, detection alone gives a CV of {cv:.3g}."
         )
     return Estimates(
+        sample,
         model,
         solution,
         abundance,
         between,
         parameters,
         _detection(solution, coefficients, settings.truncation),
+        encounter,
+        of_schools,
     )
 
 
 def _detection(solution: Solution, coefficients: Coefficients, truncation: float) -> pd.DataFrame:
     """The intervals are log-normal, and stop at a g(0) of 1 and at the truncation distance."""
-    stencil, covariance = coefficients.stencil, solution.mode.covariance
+    stencil, covariance = coefficients.stencil, solution.covariance
     table = solution.conditions.copy()
     found = dict(
         zip(("g0", "esw_nm"), solution.detect(stencil.around(solution.mode.point)), strict=True)

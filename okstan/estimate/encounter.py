@@ -5,15 +5,48 @@ import pandas as pd
 from scipy import optimize
 
 from okstan.engines.base import Floats
+from okstan.methods.base import Derived
 from okstan.prepare.sample import Sample
+from okstan.settings import Settings
 
 TRIAL_RESAMPLES = 10_000
+MOST_STRETCH = 5
+
+
+def encounter_parts(sample: Sample, derived: Derived, settings: Settings) -> pd.DataFrame:
+    """By stratum: parts of the `variance` of its density, each with its degrees of freedom `df`."""
+    lines = transect_animals(sample, derived.mean_size[0] / derived.esw[0])
+    by_stratum = lines.groupby("stratum")
+    df = (by_stratum.size() - 1).clip(lower=1)
+    if settings.er_method != 1:
+        return pd.DataFrame({"variance": density_variance(lines, settings.variance), "df": df})
+
+    # Distance's er_method 1: the counts of schools vary, and so does their mean size.
+    counts = transect_animals(sample, np.full(len(sample.schools), 2.0))
+    density, rate = (
+        t["animals"].groupby("stratum").sum() / by_stratum["length_nm"].sum()
+        for t in (lines, counts)
+    )
+    of_counts = density_variance(counts, settings.variance) / rate**2
+    counted = sample.schools.assign(size=derived.mean_size[0])[sample.schools["counted"]]
+    sizes = counted.groupby("stratum")["size"].agg(["var", "count", "mean"]).reindex(df.index)
+    of_sizes = sizes["var"] / (sizes["count"] * sizes["mean"] ** 2)
+    return pd.concat(
+        pd.DataFrame({"variance": (density**2 * squared_cv).fillna(0), "df": freedom})
+        for squared_cv, freedom in (
+            (of_counts, df),
+            (of_sizes, (sizes["count"] - 1).fillna(1).clip(lower=1)),
+        )
+    )
 
 
 def transect_animals(sample: Sample, per_school: Floats) -> pd.DataFrame:
     """By stratum and transect: `length_nm`, `animals` (its density times its length), and the sum
     of the `squares` of each school's part in that. `per_school` is mean size over half-width."""
-    schools = sample.schools.assign(animals=per_school / 2, squares=(per_school / 2) ** 2)
+    animals = sample.weights * per_school / 2
+    schools = sample.schools[["stratum", "transect", "counted"]].assign(
+        animals=animals, squares=animals**2
+    )
     lines = sample.transects.set_index(["stratum", "transect"])[["length_nm"]]
     sums = (
         schools[schools["counted"]].groupby(["stratum", "transect"])[["animals", "squares"]].sum()
@@ -39,12 +72,13 @@ class Bootstrap:
 
     Each is a Bayesian bootstrap of the transects, raised to the power that gives it that CV. The
     plain bootstrap's variance is too small, by a factor of about (J - 1) / (J + 1) for J transects.
+    Where the CV is far above what the transects show, the factor is a gamma variate.
     """
 
     def __init__(
-        self, lines: pd.DataFrame, estimator: str, strata: pd.Index, rng: np.random.Generator
+        self, lines: pd.DataFrame, variance: pd.Series, strata: pd.Index, rng: np.random.Generator
     ) -> None:
-        self.strata, variance = strata, density_variance(lines, estimator)
+        self.strata = strata
         self._resampled: dict[int, tuple[Floats, float, float]] = {}
         self._poisson: dict[int, float] = {}
         for name, own in lines.groupby("stratum"):
@@ -52,10 +86,10 @@ class Bootstrap:
             density = counts[:, 0].sum() / counts[:, 1].sum()
             if not (density > 0 and (cv := np.sqrt(variance[name]) / density) > 1e-9):
                 continue
-            if len(counts) == 1:
+            trial = _resample(counts, TRIAL_RESAMPLES, rng)
+            if cv > MOST_STRETCH * trial.std():  # the transects do not show it, as with only one
                 self._poisson[strata.get_loc(name)] = 1 / cv**2
                 continue
-            trial = _resample(counts, TRIAL_RESAMPLES, rng)
             power = _power_for(cv, trial)
             self._resampled[strata.get_loc(name)] = counts, power, (trial**power).mean()
 

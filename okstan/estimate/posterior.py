@@ -56,8 +56,10 @@ def summarise(drawing: Drawing, threads: int) -> Estimates:
         covariance=drawing.tally.between_strata(np.atleast_2d(np.cov(_flat(drawing.by_stratum).T))),
         parameters=_parameters(at_mode.parameters, values),
         detection=detection,
-        checks=check_fit(at_mode.model.sample, drawing.settings.truncation, replicates),
+        checks=check_fit(at_mode.model, replicates),
         draws=draws,
+        at_mode=at_mode,
+        school_abundance=None,
     )
 
 

@@ -67,13 +67,13 @@ class Drawing:
         self.warmup = WARMUP if settings.warmup is None else settings.warmup
         automatic = TARGET_ACCEPT[len(sample.schools) < SMALL_SURVEY :]
         self._accepts = [settings.target_accept] if settings.target_accept else list(automatic)
-        say("Choosing a grid for sampling")
+        say("Preparing to sample")
         self._targets = solution.targets(self.n_chains, rng)
         self.target = next(self._targets)
 
         self.tally, derived = Tally(sample), solution.derive(solution.mode.point[None])
         lines = transect_animals(sample, derived.mean_size[0] / derived.esw[0])
-        self._bootstrap = Bootstrap(lines, settings.variance, sample.strata.index, rng)
+        self._bootstrap = Bootstrap(lines, at_mode.encounter, sample.strata.index, rng)
         self._n = 0
 
     def reach(self, n: int) -> None:
@@ -113,9 +113,13 @@ class Drawing:
                 label = "total abundance" if level == "total" else f"abundance in {level} {name}"
                 found[label] = figures["abundance"][..., i]
         if self.tally.schools[-1]:
-            found |= {"g(0)": figures["g0"][..., -1], "half-width": figures["esw_nm"][..., -1]}
-            if np.ptp(figures["mean_size"][..., -1]) > 1e-9:
-                found["mean size"] = figures["mean_size"][..., -1]
+            for name, figure in (
+                ("g(0)", "g0"),
+                ("half-width", "esw_nm"),
+                ("mean size", "mean_size"),
+            ):
+                if not np.ptp(values := figures[figure][..., -1]) <= 1e-9:
+                    found[name] = values
         return found
 
     def at_draws(self, evaluate: Callable[[Floats], Floats], skip: int = 0) -> Floats:

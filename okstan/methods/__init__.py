@@ -5,8 +5,7 @@ from typing import cast
 
 from okstan.messages import InputError, Problem, listed
 from okstan.methods.base import Method
-
-METHODS = ("ok2011", "ok2009")
+from okstan.settings import METHODS
 
 
 def choose_method(name: str) -> Method:

@@ -1,7 +1,7 @@
 """What a method gives to the steps that all methods share."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,16 +12,14 @@ from okstan.engines.mode import Mode
 from okstan.engines.sampler import Sampler, SideBySide
 from okstan.messages import Remarks
 from okstan.methods.coefficients import Coefficients
-from okstan.prepare.sample import Sample
+from okstan.methods.histograms import Histograms, Observations
+from okstan.prepare.sample import Preparation, Sample
 from okstan.read.survey import Survey
 from okstan.settings import Settings
 
 SAMPLING_TOLERANCE = 0.05  # of Target.error: the Monte Carlo error of 400 draws
 
 Progress = Callable[[str], None]
-# What is recorded of each school (column), in the survey or in its replicates (rows):
-# perpendicular_nm, forward_nm, pattern (a place in PATTERNS), delay_s, size and confirmed.
-Observations = dict[str, np.ndarray]
 
 
 class Derived(NamedTuple):
@@ -49,6 +47,30 @@ class Target(Protocol):
         """That of the `coefficients`, and of any outside estimate."""
 
 
+class Pointwise(Protocol):
+    def log_lik(self, points: Floats) -> Floats: ...
+
+    def log_prior(self, points: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class FixedTarget:
+    """For a program whose integrals need no choice of grid: they are as good anywhere."""
+
+    sampler: Sampler
+    program: Pointwise
+    error_at_mode: float
+
+    def error(self, points: Floats) -> float:
+        return self.error_at_mode
+
+    def log_lik(self, points: Floats) -> Floats:
+        return self.program.log_lik(points)
+
+    def log_prior(self, points: Floats) -> dict[str, Floats]:
+        return {"coefficients": self.program.log_prior(points)}
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     mode: Mode
@@ -58,7 +80,7 @@ class Solution:
     conditions: pd.DataFrame  # the rows of detection.csv
     detect: Callable[[Floats], tuple[Floats, Floats]]  # their g(0) and half-width at each point
     patterns: pd.DataFrame
-    tables: dict[str, pd.DataFrame]  # size_classes and size_errors, where they apply
+    tables: dict[str, pd.DataFrame]  # the method's own, by the name of their file
     surface: pd.DataFrame  # for plots: the hazard and the detection curves
     # New observations of the schools, for each row of reported coefficients: all NaN if that
     # row is too extreme to simulate.
@@ -66,6 +88,15 @@ class Solution:
     # Targets for so many chains, from the quickest that may be accurate enough to the finest.
     targets: Callable[[int, np.random.Generator], Iterator[Target]]
     regions: dict[str, dict[str, float]] | None = None  # the figures of those fitted apart
+    information: Floats | None = None  # for the delta method, if not the mode's precision
+    by_school: pd.DataFrame | None = None  # more columns for schools.csv
+    statistics: dict[str, float] | None = None  # more figures for run.json
+
+    @property
+    def covariance(self) -> Floats:
+        if self.information is None:
+            return self.mode.covariance
+        return replace(self.mode, precision=self.information).covariance
 
 
 class Model(Protocol):
@@ -77,14 +108,14 @@ class Model(Protocol):
 
     def solve(self, engine: Engine, progress: Progress) -> Solution: ...
 
+    def histograms(self) -> Histograms: ...
+
 
 class Method(Protocol):
     PROGRAM: str
     DEFAULTS: Mapping[str, Any]
     IDCR: Mapping[str, Any]  # the defaults that preset=idcr adds
 
-    def make_schools(
-        self, survey: Survey, settings: Settings, remarks: Remarks
-    ) -> tuple[pd.DataFrame, pd.DataFrame]: ...
+    def make_samples(self, survey: Survey, settings: Settings, remarks: Remarks) -> Preparation: ...
 
     def make_model(self, sample: Sample, settings: Settings) -> Model: ...

@@ -13,15 +13,17 @@ from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode
 from okstan.engines.sampler import SideBySide
 from okstan.messages import Remarks, counted, listed, prefixed
-from okstan.methods.base import Derived, Model, Observations, Progress, Solution
+from okstan.methods.base import Derived, Model, Progress, Solution
 from okstan.methods.coefficients import Coefficients
+from okstan.methods.histograms import Histograms, Observations
+from okstan.methods.ok.checks import histograms_of
 from okstan.prepare.sample import FEW_SCHOOLS, Sample
 from okstan.settings import Settings
 
 
 class ByRegion:
     def __init__(self, sample: Sample, settings: Settings, make: Callable[[Sample], Model]) -> None:
-        self.sample, self.models = sample, dict[str, Model]()
+        self.sample, self.settings, self.models = sample, settings, dict[str, Model]()
         for region, strata in sample.strata.groupby(
             sample.strata["region"].fillna("none"), sort=False
         ):
@@ -111,6 +113,9 @@ class ByRegion:
             targets,
             regions,
         )
+
+    def histograms(self) -> Histograms:
+        return histograms_of(self.sample, self.settings.truncation)
 
     def _joined(self, functions: list[Callable[[Floats], Any]], points: Floats) -> list[Floats]:
         """Each region's function of its own coordinates, once for each value that they take."""

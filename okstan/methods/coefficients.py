@@ -15,6 +15,7 @@ from okstan.engines.base import Floats
 from okstan.engines.differences import SHARED, Stencil
 from okstan.engines.mode import Mode
 from okstan.messages import InputError, Problem, suggestion
+from okstan.prepare.formulas import Design
 from okstan.settings import Prior, Settings
 
 # A coefficient is undetermined if the data leave this much of its weak prior's variance. Each of
@@ -37,6 +38,7 @@ class Term:
     has_data: bool = True
     region: str | None = None  # where regions are fitted apart
     on_ridge: bool = False  # no survey determines it well, and abundance hardly depends on it
+    outside: bool = False  # its prior is an estimate from elsewhere
 
     @property
     def label(self) -> str:
@@ -45,6 +47,11 @@ class Term:
     @property
     def title(self) -> str:
         return self.label if self.region is None else f"{self.label} in region {self.region}"
+
+
+def slopes(parameter: str, design: Design, prior: Prior) -> list[Term]:
+    columns = zip(design.terms[1:], design.centre[1:], design.scale[1:], strict=True)
+    return [Term(parameter, name, prior, 0, centre, scale) for name, centre, scale in columns]
 
 
 class Coefficients:
@@ -121,6 +128,12 @@ class Coefficients:
             "chosen_positive": [int(self.terms[i].positive) for i in self._chosen],
         }
 
+    def prior_precision(self) -> Floats:
+        """Of `free`, where no coefficient is held as its log."""
+        rows = np.vstack([self._weak_rows @ self.basis, self.basis[list(self._chosen)]])
+        sd = np.array([prior.sd for prior in (*self._weak, *self._chosen.values())])
+        return rows.T / sd**2 @ rows
+
     def undetermined(self, mode: Mode) -> list[Term]:
         """The coefficients that neither the data nor the user's own priors say much about."""
         if not np.isfinite(mode.precision).all():
@@ -131,7 +144,8 @@ class Coefficients:
         information = directions * np.maximum(curvature, 0) @ directions.T
         weak = np.array([term.prior.sd for term in self.free]) ** 2
         kept = np.diag(np.linalg.inv(information + np.diag(1 / weak))) / weak
-        return [term for term, share in zip(self.free, kept, strict=True) if share > UNDETERMINED]
+        shares = zip(self.free, kept, strict=True)
+        return [term for term, share in shares if share > UNDETERMINED and not term.outside]
 
 
 def _chosen_priors(

@@ -20,7 +20,7 @@ from okstan.methods.ok.terms import SLOPE_SD, absent, intercept, linear
 from okstan.prepare import schools as from_records
 from okstan.prepare.covariates import ice_column
 from okstan.prepare.idcr import MINKE
-from okstan.prepare.sample import Sample
+from okstan.prepare.sample import Preparation, Sample, split_sets
 from okstan.read.survey import Survey
 from okstan.settings import Prior, Settings
 
@@ -31,9 +31,7 @@ IDCR = {"species": MINKE, "bh": "include"}
 LARGEST = 30  # s_max
 
 
-def make_schools(
-    survey: Survey, settings: Settings, remarks: Remarks
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Preparation:
     if settings.size_experiment == "fitted":
         fault, cure = "Only the method ok2011 fits it.", "Leave it unset."
         raise InputError(Problem("Setting size_experiment", fault, cure, value="fitted"))
@@ -48,7 +46,7 @@ def make_schools(
             f"This method's sums stop at {LARGEST}, which leaves out {beyond:.0%} of the animals "
             "recorded. The method ok2011 has no such limit."
         )
-    return schools.assign(size=capped), dropped
+    return Preparation(split_sets(survey, schools.assign(size=capped), settings), dropped, settings)
 
 
 def make_model(sample: Sample, settings: Settings) -> base.Model:

@@ -17,10 +17,10 @@ from okstan.methods.ok.sizes import PAPER_CENSOR_SIZE, SizeRule, censor_size
 from okstan.methods.ok.terms import SLOPE_SD, intercept
 from okstan.prepare.idcr import MINKE
 from okstan.prepare.sample import Sample
-from okstan.prepare.schools import make_schools
+from okstan.prepare.schools import make_samples
 from okstan.settings import Prior, Settings
 
-__all__ = ["DEFAULTS", "IDCR", "PROGRAM", "make_model", "make_schools"]
+__all__ = ["DEFAULTS", "IDCR", "PROGRAM", "make_model", "make_samples"]
 
 PROGRAM = "ok2011"
 DEFAULTS = {

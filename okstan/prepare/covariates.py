@@ -12,8 +12,19 @@ from okstan.read.table import has_value, to_numbers
 from okstan.units import LENGTH
 
 BAD_WEATHER_FROM = 4  # Beaufort
+MOST_VALUES = 7  # a covariate with more distinct numbers is shown in a few bins
 PER_SCHOOL = ("stratum", "mode", "clock", "speed_kn")
-LABELS = ("vessel", "set", "region", "season", "leg", "transect", "species")
+LABELS = (
+    "Region_Label",
+    "Sample_Label",
+    "vessel",
+    "set",
+    "region",
+    "season",
+    "leg",
+    "transect",
+    "species",
+)
 OPTIONAL = ("weather", "vessel")  # absent from a survey, they have one level
 # What the likelihood explains cannot also explain it.
 OUTCOMES = {"perpendicular_nm", "forward_nm", "angle_deg", "time", "school", "duplicate"}
@@ -42,10 +53,12 @@ def covariates(
 def _covariate(
     sample: Sample, name: str, setting: str, is_factor: bool, bad_weather: float | None
 ) -> pd.Series:
-    if name in PER_SCHOOL:
-        values = sample.schools[name]
+    flatfile = sample.survey.flatfile
+    in_flatfile = flatfile is not None and name in flatfile
+    if name in PER_SCHOOL and name in sample.schools and not in_flatfile:
+        values = sample.schools.get(f"of_{name}", sample.schools[name])  # JARPA's strata are lines
         return values if name == "speed_kn" else _categories(values)
-    if name == "weather":
+    if name == "weather" and not in_flatfile:
         if sample.survey.sources_of("weather"):
             sample.remarks.note("The column weather is not used: weather comes from beaufort.")
         beaufort = _look_up(sample, "beaufort", setting, optional=True)["value"].astype(float)
@@ -72,6 +85,18 @@ def weather(beaufort: pd.Series, bad_from: float | None) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, ["good", "bad"]), index=beaufort.index)
 
 
+def in_bins(covariates: pd.DataFrame) -> pd.DataFrame:
+    """Continuous columns, each replaced by the middle value of its quantile bin."""
+    numeric = covariates.select_dtypes("number")
+    continuous = numeric.loc[:, numeric.nunique() > MOST_VALUES]
+    bins = np.ceil(continuous.rank(pct=True) * (5 if continuous.shape[1] == 1 else 3))
+    middles = {
+        name: values.groupby(bins[name]).transform("quantile", 0.5, interpolation="lower")
+        for name, values in continuous.items()
+    }
+    return covariates.assign(**middles)
+
+
 def ice_column(survey: Survey) -> str | None:
     return next(
         (f"ice_edge_{unit}" for unit in LENGTH if survey.sources_of(f"ice_edge_{unit}")), None
@@ -91,11 +116,14 @@ def _log_ice(sample: Sample, setting: str) -> pd.Series:
 def _look_up(sample: Sample, name: str, setting: str, *, optional: bool) -> pd.DataFrame:
     """Each school's value, with the source and row that it came from."""
     survey, schools = sample.survey, sample.schools.index
-    sources = [] if name in OUTCOMES else survey.sources_of(name)
+    tables = [survey.sightings, survey.effort, survey.strata]
+    outcomes = OUTCOMES
+    if survey.flatfile is not None:
+        tables, outcomes = [survey.flatfile], {"distance"}
+    sources = [] if name in outcomes else survey.sources_of(name, covariate=True)
     if not sources:
-        tables = (survey.sightings, survey.effort, survey.strata)
         known = {column for table in tables if table is not None for column in table}
-        choices = sorted(known - OUTCOMES | {"weather", "log_size"})
+        choices = sorted(known - outcomes | {"weather", "log_size"})
         fault = "The survey has no such covariate."
         cure = suggestion(name, choices)
         raise InputError(Problem(f"Setting {setting}", fault, cure, value=name))

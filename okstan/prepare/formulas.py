@@ -11,7 +11,7 @@ import pandas as pd
 from formulaic.errors import FormulaicError
 from numpy.typing import NDArray
 
-from okstan.messages import InputError, Problem
+from okstan.messages import InputError, Problem, Remarks, listed
 
 # formulaic evaluates a term as Python. A formula can come with someone else's survey, so only
 # arithmetic, comparisons and these functions are let through.
@@ -29,7 +29,7 @@ class Formula:
         self.factors: set[str] = set()
         self.stepped: set[str] = set()  # in a comparison or a factor, so not smooth
         try:
-            self.parsed = formulaic.Formula(text)
+            self.parsed = formulaic.Formula(_from_r(text))
         except (FormulaicError, SyntaxError, ValueError, AttributeError, IndexError) as error:
             reason = str(error).partition("\n")[0]
             raise self.refusal(f"It does not parse: {reason}") from None
@@ -70,6 +70,16 @@ class Formula:
                     if isinstance(node.args[0], ast.Name):
                         self.factors.add(node.args[0].id)
         return _variables(tree)
+
+
+def _from_r(text: str) -> str:
+    """factor(x) is C(x), and a dot in a name is an underscore, as in a flatfile's headers."""
+    text = re.sub(r"\b(as\.)?factor\(", "C(", text)
+    return re.sub(r"([`'\"]).*?\1|\b[A-Za-z]\w*(\.[A-Za-z0-9]\w*)+", _undotted, text)
+
+
+def _undotted(name: re.Match[str]) -> str:
+    return name[0] if name[1] else name[0].replace(".", "_")
 
 
 def _variables(tree: ast.AST) -> list[str]:
@@ -114,6 +124,16 @@ class Design:
             if not kept[list(columns)].any() and not set(formula.variables_of(term)) & set(constant)
         ]
         return cls(formula, names.tolist(), centre, scale, constant, idle, spec, kept)
+
+    def remark(self, remarks: Remarks) -> None:
+        """Name what the formula asks for and cannot have."""
+        if self.idle:
+            remarks.warn(
+                f"Terms of {self.formula.setting} that never vary have no coefficient: "
+                f"{listed(self.idle)}. Labels are text: compare them as in vessel == '2'."
+            )
+        if constant := listed(sorted(set(self.constant) - {"size", "log_size"})):
+            remarks.note(f"Covariates that do not vary have no coefficient: {constant}.")
 
     def matrix(self, data: pd.DataFrame) -> NDArray[np.float64]:
         return np.asarray(_evaluate(self.formula, self._spec, data), dtype=float)[:, self._kept]

@@ -1,8 +1,9 @@
 """Each record with its leg's conditions, and with defaults for what the survey lacks."""
 
+import numpy as np
 import pandas as pd
 
-from okstan.messages import Remarks, counted, listed
+from okstan.messages import InputError, Problem, Remarks, counted, listed, suggestion
 from okstan.prepare.idcr import exclude, preset_speeds
 from okstan.prepare.sample import UNNAMED, missing_speed
 from okstan.read.survey import Survey
@@ -12,8 +13,10 @@ OWN = ["leg", "school", "platform", "time", "perpendicular_nm", "forward_nm", "a
 OWN += ["size", "confirmed", "duplicate", "species"]
 
 
-def complete_records(survey: Survey, settings: Settings, remarks: Remarks) -> pd.DataFrame:
-    """Those that are dropped already have a `reason`."""
+def complete_records(
+    survey: Survey, settings: Settings, remarks: Remarks, *, by_platform: bool = True
+) -> pd.DataFrame:
+    """Those that are dropped already have a `reason`. `by_platform` says that the watch matters."""
     records = survey.sightings[OWN].copy()
     records["stratum"] = survey.condition("stratum").fillna(UNNAMED)
     records["set"], records["transect"] = UNNAMED, None
@@ -27,14 +30,12 @@ def complete_records(survey: Survey, settings: Settings, remarks: Remarks) -> pd
                 remarks.warn(f"The column {column} is not used: it belongs with the strata.")
     of_school = records.groupby("school")["species"].transform("first")
     records["species"] = records["species"].where(records["species"].notna(), of_school)
-    if survey.condition("mode").isna().all():
+    if by_platform and survey.condition("mode").isna().all():
         remarks.note("There is no column mode, so all searching is taken to be in IO mode.")
     records["mode"] = survey.condition("mode").fillna("IO")
     records["clock"] = survey.condition("clock").fillna("second")
-    records["speed_kn"] = (
-        preset_speeds(survey) if settings.speeds == "preset" else _speeds(survey, settings)
-    )
-    records["size"] = _sizes(records["size"], remarks)
+    if records["size"].isna().all():
+        records["size"] = 1.0
 
     occurring = records.groupby(["set", "mode"])["platform"].transform(
         lambda platforms: "".join(sorted(platforms.unique()))
@@ -42,10 +43,13 @@ def complete_records(survey: Survey, settings: Settings, remarks: Remarks) -> pd
     stated = survey.condition("platforms")
     records["platforms"] = stated.where(stated.notna(), occurring)
     assumed = records.loc[stated.isna(), ["mode", "platforms"]].drop_duplicates()
-    if len(assumed):
+    if len(assumed) and by_platform:
         watches = sorted(f"{watch} in {mode}" for mode, watch in assumed.to_numpy())
         remarks.note(f"The platforms on watch are taken to be those that occur: {listed(watches)}.")
-    return exclude(survey, records, settings)
+    records = exclude(survey, records, settings)
+    other = _other_species(records, settings, remarks)
+    why = np.where(records["species"].isna(), "no species", "another species")
+    return records.assign(reason=records["reason"].mask(other, why))
 
 
 def _doubt_modes(own: pd.Series, of_leg: pd.Series, remarks: Remarks) -> None:
@@ -56,17 +60,99 @@ def _doubt_modes(own: pd.Series, of_leg: pd.Series, remarks: Remarks) -> None:
         )
 
 
-def _speeds(survey: Survey, settings: Settings) -> pd.Series:
-    speeds = survey.condition("speed_kn").astype(float)
-    if settings.speed_kn is None and speeds.isna().any():
+def speeds(survey: Survey, settings: Settings) -> pd.Series:
+    if settings.speeds == "preset":
+        return preset_speeds(survey)
+    found = survey.condition("speed_kn").astype(float)
+    if settings.speed_kn is None and found.isna().any():
         source, rows, _ = survey.sources_of("speed_kn")[survey.effort is not None]
-        raise missing_speed(source, rows[speeds.isna()])
-    return speeds.where(speeds.notna(), settings.speed_kn)
+        raise missing_speed(source, rows[found.isna()])
+    return found.where(found.notna(), settings.speed_kn)
 
 
-def _sizes(sizes: pd.Series, remarks: Remarks) -> pd.Series:
-    if sizes.isna().all():
-        return sizes.fillna(1)
-    if n := (sizes % 1 > 0).sum():
-        remarks.note(f"Fractional sizes ({counted(n, 'record')}) are rounded, halves to even.")
-    return sizes.round()
+def require_position(survey: Survey, column: str) -> None:
+    """Reading lets through what any one method can do without."""
+    source, missing = survey.sources["sightings"], survey.sightings[column].isna()
+    cure = "Give radial_nm and angle_deg, or perpendicular_nm and forward_nm."
+    if missing.all():
+        fault = "It has only perpendicular distances, and this method needs each position."
+        raise InputError(Problem(source, fault, f"{cure} Or use --method distance."))
+    if missing.any():
+        fault = "The row has no position."
+        raise InputError(*(Problem(source, fault, cure, row) for row in missing.index[missing]))
+
+
+def rows_by_group(records: pd.DataFrame) -> pd.Series:
+    """Each school's rows in the file, as text."""
+    group = records["group"].sort_index()
+    rows, shared = group.index.astype(str).to_numpy(dtype=object), group.duplicated(keep=False)
+    joined = pd.Series(rows[shared] + " ").groupby(group[shared].to_numpy()).sum().str.strip()
+    return pd.concat([pd.Series(rows[~shared], group[~shared].to_numpy()), joined])
+
+
+def dropped_records(records: pd.DataFrame, reason: pd.Series) -> pd.DataFrame:
+    dropped = records.assign(reason=reason)[reason.notna()]
+    return dropped.assign(rows=dropped.index.astype(str))
+
+
+def _other_species(records: pd.DataFrame, settings: Settings, remarks: Remarks) -> pd.Series:
+    present = sorted(records["species"].dropna().unique())
+    if settings.species is None:
+        if len(present) > 1:
+            remarks.warn(
+                f"The records of {len(present)} species are pooled ({listed(present)}). "
+                "To choose among them, use the setting species."
+            )
+        return pd.Series(False, index=records.index)
+    if absent := [name for name in settings.species if name not in present]:
+        cure = suggestion(absent[0], present) if present else "Add a column species."
+        if len(absent) == len(settings.species):
+            fault = "No record is of this species."
+            raise InputError(Problem("Setting species", fault, cure, value=listed(absent)))
+        if settings.preset != "idcr":  # whose codes need not all occur
+            remarks.warn(f"No record is of the chosen species {listed(absent)}.")
+    if (blank := records["species"].isna()).any():
+        remarks.warn(f"Records with no species are dropped. Rows: {listed(records.index[blank])}.")
+    split = records["species"].isin(settings.species).groupby(records["school"]).nunique() > 1
+    if split.any():
+        remarks.warn(
+            "Some duplicates disagree on the species, and only the records of the chosen one are "
+            f"kept, which lowers g(0). Schools: {listed(split.index[split])}."
+        )
+    return ~records["species"].isin(settings.species)
+
+
+def group_duplicates(
+    survey: Survey, records: pd.DataFrame, settings: Settings, remarks: Remarks
+) -> pd.Series:
+    """For each record, the row of its school's first record in the file."""
+    label = records["school"]
+    possible = records["duplicate"] == "possible"
+    if settings.duplicates == "definite":
+        label = label.mask(possible)
+        if possible.any():
+            remarks.note(
+                f"Possible duplicates ({counted(possible.sum(), 'record')}) count as schools of "
+                "their own. To join them, set duplicates=possible."
+            )
+    rows = records.index.to_series()
+    group = rows.groupby(label).transform("first").fillna(rows).astype(int)
+
+    clash = records.assign(group=group).duplicated(["group", "platform"])
+    for column in ("stratum", "mode"):
+        clash |= records[column] != group.map(records[column])
+    if clash.any():  # only among possible duplicates: read_survey has checked the others
+        fault = "Joined, it would have two records from one platform, or two strata or modes."
+        cure = "Give the possible duplicate a label of its own."
+        source = survey.sources["sightings"]
+        clashes = label[clash].items()
+        raise InputError(*(Problem(source, fault, cure, row, "school", v) for row, v in clashes))
+    return group
+
+
+def require_some(survey: Survey, kept: pd.DataFrame, reason: pd.Series) -> None:
+    if kept.empty:
+        why = "; ".join(f"{n:,} {text}" for text, n in reason.value_counts().items())
+        cure = "Check the units in the headers, and the setting truncation."
+        fault = f"Every record is dropped: {why}."
+        raise InputError(Problem(survey.sources["sightings"], fault, cure))

@@ -1,6 +1,6 @@
 """A Sample is what one fit sees: the schools, strata and effort of one set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -19,12 +19,27 @@ class Sample:
     name: str
     survey: Survey
     # Indexed by the row of the record that gives the school's conditions. `counted` marks the
-    # schools that enter abundance; all of them enter the likelihood.
+    # schools that enter abundance; all of them enter the likelihood. With a column `weight`, each
+    # counts as that many.
     schools: pd.DataFrame
     strata: pd.DataFrame  # indexed by name: area_nm2, region
     transects: pd.DataFrame  # the effort that enters abundance: stratum, transect, length_nm
     remarks: Remarks
     blocks: pd.DataFrame | None = None  # the rows of blocks.csv, as blocks_of gives them
+    legs: pd.DataFrame | None = None  # the rows of effort.csv that make the transects
+
+    @property
+    def weights(self) -> pd.Series:
+        """How many schools each adds to the count that gives abundance."""
+        return self.schools["counted"] * self.schools.get("weight", 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    samples: list[Sample]
+    dropped: pd.DataFrame  # records, with a `reason`
+    settings: Settings  # with any that the data decide
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # for the results
 
 
 def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> list[Sample]:
@@ -33,7 +48,7 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
         strata = pd.DataFrame({"area_nm2": float("nan"), "region": None}, index=names)
         transects = pd.DataFrame({"stratum": [], "transect": [], "length_nm": []})
         remarks = Remarks(notes=["Without effort and strata, only detection is estimated."])
-        used = (schools["mode"] == "IO") | (schools["mode"] == "CL").all()
+        used = ~is_closing(schools) | is_closing(schools).all()
         return [Sample(UNNAMED, survey, schools.assign(counted=used), strata, transects, remarks)]
 
     effort = survey.effort[~is_bh(survey.effort) | (settings.bh != "exclude")]
@@ -50,6 +65,9 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
         remarks = Remarks()
         legs = _counted_legs(effort[effort["stratum"].isin(strata.index)], strata.index, remarks)
         transects = legs.groupby(["stratum", "transect"], as_index=False)["length_nm"].sum()
+        if survey.density_only:  # as in Distance, the total is then that of the covered strips
+            length = transects.groupby("stratum")["length_nm"].sum()
+            strata = strata.assign(area_nm2=2 * settings.truncation * length)
         own = own.assign(counted=own["leg"].isin(legs["leg"]))
         _doubt_strata(own[own["counted"]], transects, remarks)
         if settings.bh == "exclude" and (
@@ -57,8 +75,12 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
         ):
             remarks.note(f"Effort under activity BH ({counted(n, 'leg')}) is left out.")
         blocks = blocks_of(survey, strata.index, remarks)
-        samples.append(Sample(str(name), survey, own, strata, transects, remarks, blocks))
+        samples.append(Sample(str(name), survey, own, strata, transects, remarks, blocks, legs))
     return samples
+
+
+def is_closing(table: pd.DataFrame) -> pd.Series:
+    return table["mode"].isin(["CL", "SSV"])
 
 
 def missing_speed(source: str, rows: pd.Series | pd.Index) -> InputError:
@@ -78,7 +100,7 @@ def _lengths(survey: Survey, effort: pd.DataFrame, settings: Settings) -> pd.Ser
 
 def _counted_legs(effort: pd.DataFrame, strata: pd.Index, remarks: Remarks) -> pd.DataFrame:
     """IO effort (Appendix F), or all the effort of a stratum that has none."""
-    independent = effort["mode"] != "CL"
+    independent = ~is_closing(effort)
     has_io = effort["stratum"].isin(effort.loc[independent, "stratum"])
     if not independent.any():
         remarks.note("There is no IO effort, so abundance comes from closing-mode effort.")

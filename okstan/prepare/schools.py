@@ -3,9 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, counted, listed, suggestion
+from okstan.messages import InputError, Problem, Remarks, counted
 from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_records, doubt_truncation
-from okstan.prepare.records import complete_records
+from okstan.prepare.records import (
+    complete_records,
+    dropped_records,
+    group_duplicates,
+    require_position,
+    require_some,
+    rows_by_group,
+    speeds,
+)
+from okstan.prepare.sample import Preparation, split_sets
 from okstan.read.columns import PLATFORMS
 from okstan.read.survey import Survey
 from okstan.read.table import DAY_S
@@ -17,20 +26,27 @@ POSITION = ["perpendicular_nm", "forward_nm"]
 CONDITIONS = ["set", "stratum", "transect", "leg", "mode", "platforms", "clock", "speed_kn"]
 
 
+def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Preparation:
+    schools, dropped = make_schools(survey, settings, remarks)
+    return Preparation(split_sets(survey, schools, settings), dropped, settings)
+
+
 def make_schools(
     survey: Survey, settings: Settings, remarks: Remarks
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The schools, and the dropped records with a `reason`. Each record is in one or the other."""
+    _require_double_platform_data(survey)
     records = complete_records(survey, settings, remarks)
+    records = records.assign(
+        speed_kn=speeds(survey, settings), size=_rounded(records["size"], remarks)
+    )
     reason = records.pop("reason")
-    reason[records["forward_nm"] < 0] = "behind abeam"
-    other = _other_species(records, settings, remarks)
-    reason[other] = np.where(records["species"][other].isna(), "no species", "another species")
-    records["group"] = _groups(survey, records[reason.isna()], settings, remarks)
+    reason[reason.isna() & (records["forward_nm"] < 0)] = "behind abeam"
+    records["group"] = group_duplicates(survey, records[reason.isna()], settings, remarks)
     kept = records[reason.isna()]
     kept = kept.assign(order_s=_order_s(kept)).sort_values(["order_s", "platform"], kind="stable")
 
-    _require_some(survey, kept, reason)
+    require_some(survey, kept, reason)
     schools = _merge(kept)
     if settings.speeds == "mean":
         schools["speed_kn"] = schools["group"].map(kept.groupby("group")["speed_kn"].mean())
@@ -42,13 +58,31 @@ def make_schools(
     truncated = kept["group"].isin(schools.loc[outside, "group"])
     distance = survey.units.show_distance(settings.truncation)
     reason[kept.index[truncated]] = f"beyond the truncation distance of {distance}"
-    _require_some(survey, kept[~truncated], reason)
+    require_some(survey, kept[~truncated], reason)
     doubt_truncation(schools, outside, settings.truncation, remarks)
     doubt_records(kept[~truncated], schools[~outside], settings.truncation, remarks)
 
     schools = _move_off_trackline(schools[~outside], records, settings.truncation, remarks)
-    dropped = records.assign(reason=reason, rows=records.index.astype(str))[reason.notna()]
-    return schools.drop(columns="group").sort_index(), dropped
+    return schools.drop(columns="group").sort_index(), dropped_records(records, reason)
+
+
+def _require_double_platform_data(survey: Survey) -> None:
+    require_position(survey, "forward_nm")
+    name = "sightings" if survey.effort is None else "effort"
+    modes = getattr(survey, name)["mode"]
+    fault = "The OK methods know only the modes IO and CL."
+    cure = "Write IO for passing, with its platforms, and CL for closing; or use --method jarpa."
+    if len(other := modes[modes.isin(["SSV", "PS"])]):
+        source = survey.sources[name]
+        raise InputError(
+            *(Problem(source, fault, cure, row, "mode", v) for row, v in other.items())
+        )
+
+
+def _rounded(sizes: pd.Series, remarks: Remarks) -> pd.Series:
+    if n := (sizes % 1 > 0).sum():
+        remarks.note(f"Fractional sizes ({counted(n, 'record')}) are rounded, halves to even.")
+    return sizes.round()
 
 
 def _confirmed(schools: pd.DataFrame, settings: Settings) -> pd.Series:
@@ -59,61 +93,6 @@ def _confirmed(schools: pd.DataFrame, settings: Settings) -> pd.Series:
     if settings.confirmation == "by_mode":
         return sized & closing
     return schools["confirmed"] & (closing | (settings.confirmation != "io_unconfirmed"))
-
-
-def _other_species(records: pd.DataFrame, settings: Settings, remarks: Remarks) -> pd.Series:
-    present = sorted(records["species"].dropna().unique())
-    if settings.species is None:
-        if len(present) > 1:
-            remarks.warn(
-                f"The records of {len(present)} species are pooled ({listed(present)}). "
-                "To choose among them, use the setting species."
-            )
-        return pd.Series(False, index=records.index)
-    if absent := [name for name in settings.species if name not in present]:
-        cure = suggestion(absent[0], present) if present else "Add a column species."
-        if len(absent) == len(settings.species):
-            fault = "No record is of this species."
-            raise InputError(Problem("Setting species", fault, cure, value=listed(absent)))
-        if settings.preset != "idcr":  # whose codes need not all occur
-            remarks.warn(f"No record is of the chosen species {listed(absent)}.")
-    if (blank := records["species"].isna()).any():
-        remarks.warn(f"Records with no species are dropped. Rows: {listed(records.index[blank])}.")
-    split = records["species"].isin(settings.species).groupby(records["school"]).nunique() > 1
-    if split.any():
-        remarks.warn(
-            "Some duplicates disagree on the species, and only the records of the chosen one are "
-            f"kept, which lowers g(0). Schools: {listed(split.index[split])}."
-        )
-    return ~records["species"].isin(settings.species)
-
-
-def _groups(
-    survey: Survey, records: pd.DataFrame, settings: Settings, remarks: Remarks
-) -> pd.Series:
-    """For each record, the row of its school's first record in the file."""
-    label = records["school"]
-    possible = records["duplicate"] == "possible"
-    if settings.duplicates == "definite":
-        label = label.mask(possible)
-        if possible.any():
-            remarks.note(
-                f"Possible duplicates ({counted(possible.sum(), 'record')}) count as schools of "
-                "their own. To join them, set duplicates=possible."
-            )
-    rows = records.index.to_series()
-    group = rows.groupby(label).transform("first").fillna(rows).astype(int)
-
-    clash = records.assign(group=group).duplicated(["group", "platform"])
-    for column in ("stratum", "mode"):
-        clash |= records[column] != group.map(records[column])
-    if clash.any():  # only among possible duplicates: read_survey has checked the others
-        fault = "Joined, it would have two records from one platform, or two strata or modes."
-        cure = "Give the possible duplicate a label of its own."
-        source = survey.sources["sightings"]
-        clashes = label[clash].items()
-        raise InputError(*(Problem(source, fault, cure, row, "school", v) for row, v in clashes))
-    return group
 
 
 def _order_s(records: pd.DataFrame) -> pd.Series:
@@ -154,8 +133,7 @@ def _merge(records: pd.DataFrame) -> pd.DataFrame:
     schools["size"] = best["size"]
     schools["confirmed"] = best["confirmed"].reindex(schools.index, fill_value=False)
 
-    rows = records.sort_index()["group"]
-    schools["rows"] = (rows.index.to_series().astype(str) + " ").groupby(rows).sum().str.strip()
+    schools["rows"] = rows_by_group(records)
     return schools.reset_index().set_index("row")
 
 
@@ -219,11 +197,3 @@ def _rounding_step(angles: pd.Series) -> float:
         if np.isclose(angles / step, (angles / step).round()).mean() >= 0.9:
             return step
     return min([1, *angles[angles > 0]])
-
-
-def _require_some(survey: Survey, kept: pd.DataFrame, reason: pd.Series) -> None:
-    if kept.empty:
-        why = "; ".join(f"{n:,} {text}" for text, n in reason.value_counts().items())
-        cure = "Check the units in the headers, and the setting truncation."
-        fault = f"Every record is dropped: {why}."
-        raise InputError(Problem(survey.sources["sightings"], fault, cure))

@@ -9,10 +9,10 @@ import xarray as xr
 
 from okstan import __version__
 from okstan.estimate.base import Draws, Estimates
-from okstan.estimate.histograms import observations
 from okstan.messages import InputError, Problem
-from okstan.methods.base import Observations
+from okstan.methods.histograms import Observations
 from okstan.prepare.schools import PATTERNS
+from okstan.read.survey import Survey
 from okstan.units import Units
 
 SAMPLES = ("chain", "draw")
@@ -20,10 +20,10 @@ REPETITIVE = ("pattern", "delay_s", "size", "confirmed")  # and so worth compres
 COUNTS = ("tree_depth", "n_steps")
 
 
-def posterior_tree(sets: list[Estimates], units: Units) -> xr.DataTree:
+def posterior_tree(sets: list[Estimates], survey: Survey) -> xr.DataTree:
     """With several sets, whatever each has one of gains the dimension `set`."""
-    names = pd.Index([s.model.sample.name for s in sets], name="set", dtype=object)
-    pairs = [(s, s.draws) for s in sets if s.draws]
+    names = pd.Index([s.sample.name for s in sets], name="set", dtype=object)
+    pairs, units = [(s, s.draws) for s in sets if s.draws], survey.units
 
     def by_set(parts: list[xr.Dataset]) -> xr.Dataset:
         if len(parts) == 1:
@@ -51,13 +51,15 @@ def posterior_tree(sets: list[Estimates], units: Units) -> xr.DataTree:
         ),
         "observed_data": by_school(
             [
-                _schools(s, {k: v[0] for k, v in observations(s.model.sample).items()}, units)
+                _schools(s, {k: v[0] for k, v in s.model.histograms().observed.items()}, units)
                 for s in sets
             ]
         ),
         "constant_data": by_school([_conditions(s) for s in sets]),
         "posterior_predictive": by_school([_schools(s, d.replicates, units) for s, d in pairs]),
     }
+    if survey.density_only:
+        groups["posterior"] = _as_density(groups["posterior"], sets[0], units)
     for name, group in groups.items():
         numbered = {dim: np.arange(group.sizes[dim]) for dim in SAMPLES if dim in group.dims}
         groups[name] = group.assign_coords(numbered).assign_attrs(
@@ -67,7 +69,11 @@ def posterior_tree(sets: list[Estimates], units: Units) -> xr.DataTree:
 
 
 def to_bytes(tree: xr.DataTree) -> bytes:
-    compressed = {name: {"zlib": True, "complevel": 1} for name in REPETITIVE}
+    compressed = {
+        name: {"zlib": True, "complevel": 1}
+        for name in REPETITIVE
+        if name in tree["posterior_predictive"]
+    }
     encoding = {"/posterior_predictive": compressed}
     return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
@@ -79,6 +85,18 @@ def read_tree(path: Path) -> xr.DataTree:
     except (OSError, ValueError, KeyError) as error:
         fault = f"It cannot be read ({error})."
         raise InputError(Problem(str(path), fault, "Restore it, or fit again.")) from None
+
+
+def _as_density(posterior: xr.Dataset, estimates: Estimates, units: Units) -> xr.Dataset:
+    name, factor = units.convert("density_per_nm2")
+    area = estimates.sample.strata["area_nm2"]
+    by_stratum = xr.DataArray(area.to_numpy(), {"stratum": posterior["stratum"]})
+    return posterior.drop_vars(["abundance", "total_abundance"]).assign(
+        {
+            name: factor * posterior["abundance"] / by_stratum,
+            f"total_{name}": factor * posterior["total_abundance"] / area.sum(),
+        }
+    )
 
 
 def _labelled(values: np.ndarray, dim: str, labels: Any) -> xr.DataArray:
@@ -105,7 +123,7 @@ def _of_set(estimates: Estimates, draws: Draws, units: Units) -> xr.Dataset:
 
 
 def _by_stratum(estimates: Estimates, draws: Draws) -> xr.Dataset:
-    strata, terms = estimates.model.sample.strata.index, estimates.model.coefficients.terms
+    strata, terms = estimates.sample.strata.index, estimates.model.coefficients.terms
     found = {}
     if estimates.abundance["abundance"].notna().any():
         found["abundance"] = _labelled(
@@ -136,13 +154,11 @@ def _schools(estimates: Estimates, found: Observations, units: Units) -> xr.Data
             values if factor == 1 else factor * values,
             codes if name == "pattern" else {},
         )
-    return xr.Dataset(
-        variables, {"school": estimates.model.sample.schools.index.to_numpy(dtype=int)}
-    )
+    return xr.Dataset(variables, {"school": estimates.sample.schools.index.to_numpy(dtype=int)})
 
 
 def _conditions(estimates: Estimates) -> xr.Dataset:
-    schools = estimates.model.sample.schools
+    schools = estimates.sample.schools
     found = {
         f"school_{name}": schools[name].to_numpy(dtype=object)
         for name in ("set", "stratum", "mode")

@@ -28,6 +28,11 @@ OPTIONAL_TABLES = (
     "size_errors",
     "block_estimates",
     "block_correlations",
+    "school_abundance",
+    "biases",
+    "modes",
+    "factors",
+    "trends",
 )
 POSTERIOR, REPORT = "posterior.nc", "report.html"
 
@@ -52,6 +57,11 @@ class Result:
     size_errors: pd.DataFrame | None = None
     block_estimates: pd.DataFrame | None = None
     block_correlations: pd.DataFrame | None = None
+    school_abundance: pd.DataFrame | None = None
+    biases: pd.DataFrame | None = None
+    modes: pd.DataFrame | None = None
+    factors: pd.DataFrame | None = None
+    trends: pd.DataFrame | None = None
 
     @property
     def converged(self) -> bool:
@@ -62,7 +72,7 @@ class Result:
         return list(self.run["warnings"])
 
     def __repr__(self) -> str:
-        return summary(self.abundance, self.ratios, self.run)
+        return summary(self.abundance, self.run, self.ratios, self.factors, self.trends)
 
     @property
     def plots(self) -> list[str]:

@@ -15,7 +15,13 @@ MOST_STRATA = 12  # a set with more is summarised by region
 WIDTH = 100
 
 
-def summary(abundance: pd.DataFrame, ratios: pd.DataFrame | None, run: Mapping[str, Any]) -> str:
+def summary(
+    abundance: pd.DataFrame,
+    run: Mapping[str, Any],
+    ratios: pd.DataFrame | None,
+    factors: pd.DataFrame | None,
+    trends: pd.DataFrame | None,
+) -> str:
     state = "converged" if run["converged"] else "DID NOT CONVERGE"
     priors = f"{run['settings']['priors']} priors" + ", posterior medians" * run.get("bayes", False)
     title = f"{run['survey']}: method {run['method']}, {priors}, {state}"
@@ -24,6 +30,7 @@ def summary(abundance: pd.DataFrame, ratios: pd.DataFrame | None, run: Mapping[s
         parts.append(_set(rows, run["sets"][name], f"Set {name}: " * (len(run["sets"]) > 1)))
     if ratios is not None:
         parts.append("\n".join(map(ratio_text, ratios[ratios["level"] == "total"].itertuples())))
+    parts.append("\n".join(correction_lines(factors, trends)))
     parts.append(remarks_text(run["warnings"], run["notes"]))
     return "\n\n".join(part for part in parts if part)
 
@@ -31,6 +38,31 @@ def summary(abundance: pd.DataFrame, ratios: pd.DataFrame | None, run: Mapping[s
 def ratio_text(row: Any) -> str:
     interval = f"{figure(row.lower)} to {figure(row.upper)}"
     return f"Set {row.set} over set {row.reference}: {figure(row.ratio)} (95% interval {interval})"
+
+
+def correction_lines(factors: pd.DataFrame | None, trends: pd.DataFrame | None) -> list[str]:
+    meanings = {"R1": "sampling vessels over closing mode", "R2": "closing over passing mode"}
+    used = [] if factors is None else factors[factors["used"] == "yes"].itertuples()
+    lines = [
+        f"{r.factor} ({meanings[r.factor]}): {ratio(r.estimate)}, CV {ratio(r.cv)}" for r in used
+    ]
+    return lines + [
+        f"Trend in {row.region}: {row.rate:+.2%} a year "
+        f"(95% interval {row.lower:+.2%} to {row.upper:+.2%})"
+        for row in ([] if trends is None else trends.itertuples())
+    ]
+
+
+def density_text(total: Any) -> str | None:
+    """For a survey with effort and no areas."""
+    lower = next((name for name in total.keys() if name.startswith("lower_density")), None)  # noqa: SIM118
+    if lower is None:
+        return None
+    name = lower.removeprefix("lower_")
+    return (
+        f"Density {figure(total[name])} per {name.rpartition('_')[2]} (95% interval "
+        f"{figure(total[lower])} to {figure(total['upper_' + name])}), CV {ratio(total['cv'])}"
+    )
 
 
 def sampling_text(run: Mapping[str, Any]) -> str:
@@ -41,14 +73,21 @@ def sampling_text(run: Mapping[str, Any]) -> str:
     )
 
 
+def g0_text(total: Any) -> str:
+    if total["g0"] == 1 and not total["cv_g0"] > 0:
+        return "taken as 1"
+    return f"{ratio(total['g0'])} (CV {ratio(total['cv_g0'])})"
+
+
 def check_summary(samples: list[Sample], dropped: pd.DataFrame, remarks: Remarks) -> str:
     schools = pd.concat(sample.schools for sample in samples)
     by_reason = dropped.groupby("reason")["rows"]
     reasons = {f"{reason} (rows {listed(rows)})": len(rows) for reason, rows in by_reason}
-    patterns = schools["pattern"].value_counts()
+    patterns = schools.get("pattern", pd.Series()).value_counts()
     parts = [
         _account(len(samples[0].survey.sightings), len(schools), reasons),
-        "Patterns: " + ", ".join(f"{p} {patterns[p]:,}" for p in PATTERNS if p in patterns),
+        "Patterns: " * bool(len(patterns))
+        + ", ".join(f"{p} {patterns[p]:,}" for p in PATTERNS if p in patterns),
         remarks_text(remarks.warnings, remarks.notes),
         "The survey can be fitted.",
     ]
@@ -87,8 +126,10 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
         )
         if pd.notna(wider := total.get("cv_with_additional")):
             lines.append(f"With the additional variance between surveys, the CV is {ratio(wider)}")
+    if density := density_text(total):
+        lines.append(density)
     lines.append(
-        f"g(0) {ratio(total['g0'])} (CV {ratio(total['cv_g0'])}), half-width "
+        f"g(0) {g0_text(total)}, half-width "
         f"{figure(total[esw])} {unit} (CV {ratio(total['cv_esw'])}), "
         f"mean school size {figure(total['mean_size'])}"
     )
@@ -96,6 +137,8 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
         f"Log likelihood {fixed(fit['log_likelihood'])} with {fit['parameters']} parameters, "
         f"AIC {fixed(fit['aic'])}"
     )
+    if "cramer_von_mises" in fit:
+        lines[-1] += f"; Cramer-von Mises p {ratio(fit['cramer_von_mises_p'])}"
     if sampling := fit.get("sampling"):
         lines[-1] += ", at the mode"
         lines.append(sampling_text(sampling))

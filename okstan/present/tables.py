@@ -1,23 +1,36 @@
 """The result tables: every set together, in the units that the survey came in."""
 
+import json
+from pathlib import Path
+from typing import Any
+
 import pandas as pd
 
+from okstan import __version__
 from okstan.estimate.base import Estimates
 from okstan.estimate.blocks import Blocks
 from okstan.estimate.ratios import ratios
-from okstan.units import CONVERTED, Units
+from okstan.folders import contents, require_empty, write_folder
+from okstan.read.survey import Survey
+from okstan.units import CONVERTED, LENGTH, Units
 
 SCHOOL_COLUMNS = ["set", "stratum", "transect", "leg", "school", "rows", "mode", "platforms"]
 SCHOOL_COLUMNS += ["clock", "speed_kn", "pattern", "perpendicular_nm", "forward_nm", "delay_s"]
-SCHOOL_COLUMNS += ["size", "confirmed", "counted"]
+SCHOOL_COLUMNS += ["size", "confirmed", "counted", "weight"]
 DETECTION_FIGURES = ["g0", "esw_nm", "lower_g0", "upper_g0", "lower_esw_nm", "upper_esw_nm"]
 
 
 def result_tables(
-    sets: list[Estimates], blocks: Blocks | None, dropped: pd.DataFrame, units: Units
+    sets: list[Estimates],
+    blocks: Blocks | None,
+    dropped: pd.DataFrame,
+    survey: Survey,
+    more: dict[str, pd.DataFrame],
 ) -> dict[str, pd.DataFrame]:
+    """`more` has the tables that the method made of the whole survey."""
+
     def stacked(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
-        names = [estimates.model.sample.name for estimates in sets]
+        names = [estimates.sample.name for estimates in sets]
         present = {
             name: table for name, table in zip(names, tables, strict=True) if table is not None
         }
@@ -39,39 +52,81 @@ def result_tables(
         "checks": stacked([estimates.checks for estimates in sets]),
         "diagnostics": stacked([s.draws.diagnostics if s.draws else None for s in sets]),
         "ratios": ratios(
-            {s.model.sample.name: s.abundance for s in sets},
-            {s.model.sample.name: s.draws.figures["abundance"] for s in sets if s.draws},
+            {s.sample.name: s.abundance for s in sets},
+            {s.sample.name: s.draws.figures["abundance"] for s in sets if s.draws},
         ),
+        "school_abundance": stacked([estimates.school_abundance for estimates in sets]),
         "block_estimates": blocks and blocks.estimates,
         "block_correlations": blocks and blocks.correlations,
     }
-    for name in ("size_classes", "size_errors"):
+    if "factors" in more:  # which tie the sets together
+        del found["ratios"]
+    for name in dict.fromkeys(name for estimates in sets for name in estimates.solution.tables):
         table = stacked([estimates.solution.tables.get(name) for estimates in sets])
-        found[name] = None if table is None else table.drop(columns="weight")
-    tables = {name: table for name, table in found.items() if table is not None}
+        found[name] = None if table is None else table.drop(columns="weight", errors="ignore")
+    tables = {name: table for name, table in found.items() if table is not None} | more
+    if survey.density_only:
+        covariance *= float("nan")
+        tables |= {
+            name: _as_density(tables[name])
+            for name in ("abundance", "school_abundance")
+            if name in tables
+        }
     detection = tables["detection"]  # sets may differ in their covariates
     tables["detection"] = detection[
         [*detection.columns.drop(DETECTION_FIGURES), *DETECTION_FIGURES]
     ]
-    tables = {name: _plain(in_units(table, units)) for name, table in tables.items()}
+    tables = {name: _plain(in_units(table, survey.units)) for name, table in tables.items()}
     strata = pd.Index(covariance.index.to_list())
     between = pd.DataFrame(covariance.to_numpy(float), strata.rename("stratum"), strata)
     return tables | {"covariance": between}
 
 
+def _as_density(table: pd.DataFrame) -> pd.DataFrame:
+    """Without areas there is no abundance."""
+    ends = {f"{end}_density_per_nm2": table[end] / table["area_nm2"] for end in ("lower", "upper")}
+    return table.assign(
+        **ends, **dict.fromkeys(["area_nm2", "abundance", "se", "lower", "upper"], float("nan"))
+    )
+
+
 def _schools(sets: list[Estimates], dropped: pd.DataFrame) -> pd.DataFrame:
     parts = []
     for estimates in sets:
-        schools, covariates = estimates.model.sample.schools, estimates.model.covariates
-        shown = covariates.drop(columns=[*SCHOOL_COLUMNS, "reason"], errors="ignore")
+        schools, covariates = estimates.sample.schools, estimates.model.covariates
+        own = schools.filter(SCHOOL_COLUMNS)
+        if estimates.solution.by_school is not None:
+            own = own.join(estimates.solution.by_school)
+        shown = covariates.drop(columns=[*own, "reason"], errors="ignore")
         shown = shown.loc[:, [not (values == "").all() for _, values in shown.items()]]
-        parts.append(schools[SCHOOL_COLUMNS].join(shown))
+        parts.append(own.join(shown))
     dropped = dropped.assign(counted=False)
     parts.append(dropped[[name for name in [*SCHOOL_COLUMNS, "reason"] if name in dropped]])
     table = pd.concat(parts).sort_index().reset_index(drop=True)
     for name in ("confirmed", "counted"):
         table[name] = table[name].map({True: "yes", False: "no"})
     return table
+
+
+def column_of(table: pd.DataFrame, stem: str) -> tuple[str, str]:
+    """The name and the unit of a column such as esw_km."""
+    return next((f"{stem}_{unit}", unit) for unit in LENGTH if f"{stem}_{unit}" in table)
+
+
+def to_csv(table: pd.DataFrame, *, index: bool = False) -> str:
+    return table.to_csv(index=index, lineterminator="\n")
+
+
+def save_tables(
+    folder: Path, tables: dict[str, pd.DataFrame | None], name: str, record: dict[str, Any]
+) -> None:
+    """With a `record` in the file `name`, which also marks the folder as one to write over."""
+    if name not in contents(folder):
+        require_empty(folder)
+    files = {f"{key}.csv": to_csv(table) for key, table in tables.items() if table is not None}
+    record = {"format": 1, "okstan": __version__, **record}
+    files[name] = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
+    write_folder(folder, files, remove={f"{key}.csv" for key in tables} - files.keys())
 
 
 def in_units(table: pd.DataFrame, units: Units) -> pd.DataFrame:

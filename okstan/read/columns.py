@@ -13,6 +13,7 @@ PLATFORMS = "ABC"
 # Appendix A: topman, IO booth, and upper bridge twice; then the first two, each with the bridge.
 IDCR_PLATFORMS = {"1": "A", "2": "B", "3": "C", "4": "C", "5": "A", "6": "B"}
 IDCR_NO_SPEED = (888, 999)  # variable, and missing
+MODES = ("IO", "CL", "PS", "SSV")  # the last two are JARPA's: passing, and the sampling vessels
 LARGEST_SCHOOL = 100_000
 CONDITIONS = ["mode", "speed_kn", "vessel", "beaufort", "clock", "platforms"]
 YES_NO = {"yes": True, "no": False, "y": True, "n": False}
@@ -30,7 +31,7 @@ def read_strata(table: Table) -> pd.DataFrame:
         table.lacks("area_nm2 (or area_km2, area_ha)")
     columns = {
         "stratum": _unique_label(table, "stratum"),
-        "area_nm2": _quantity(table, "area", AREA, complete=True, above=True),
+        "area_nm2": quantity(table, "area", AREA, complete=True, above=True),
         "set": table.label("set", complete=True),
         "region": table.label("region"),
         "season": table.label("season"),
@@ -48,7 +49,7 @@ def read_effort(table: Table) -> pd.DataFrame:
         **_conditions(table, complete=True),
     }
     timed = table.has("start") and table.has("end")
-    length = _quantity(table, "length", LENGTH, complete=not timed, above=True)
+    length = quantity(table, "length", LENGTH, complete=not timed, above=True)
     if not timed and not table.unit("length", LENGTH):
         table.lacks("length_nm (or length_km, length_m)", "Add it, or give start and end.")
     columns["length_nm"] = length
@@ -91,7 +92,7 @@ def read_blocks(table: Table) -> pd.DataFrame:
         "block": table.label("block", complete=True),
         "region": table.label("region"),
         "stratum": table.label("stratum", complete=True),
-        "area_nm2": _quantity(table, "area", AREA, complete=True, above=True),
+        "area_nm2": quantity(table, "area", AREA, complete=True, above=True),
         "counted": table.code("counted", YES_NO, complete=True).ne(False),
     }
     blocks = pd.DataFrame(columns)
@@ -118,16 +119,40 @@ def read_size_experiment(table: Table) -> pd.DataFrame:
         name: table.number(name, 1, LARGEST_SCHOOL, complete=True).round()
         for name in ("recorded_size", "true_size")
     }
-    columns["perpendicular_nm"] = _quantity(table, "perpendicular", LENGTH, low=-np.inf).abs()
+    columns["perpendicular_nm"] = quantity(table, "perpendicular", LENGTH, low=-np.inf).abs()
     columns["beaufort"] = table.number("beaufort", 0, 12)
+    return pd.DataFrame(columns)
+
+
+def read_estimation_experiment(table: Table) -> pd.DataFrame:
+    """A trial may have a distance, an angle or both."""
+    columns = {name: table.optional_label(name) for name in ("vessel", "season")}
+    columns["platform"] = table.code("platform", {p: p for p in PLATFORMS}, complete=True)
+    for stem, units, low, high in (("radial", LENGTH, 0, np.inf), ("angle", ANGLE, -180, 360)):
+        true, recorded = (
+            quantity(table, f"{kind}_{stem}", units, low, high, above=stem == "radial")
+            for kind in ("true", "recorded")
+        )
+        if stem == "angle":
+            true, recorded = (angle.mask(angle > 180, angle - 360) for angle in (true, recorded))
+        columns |= {f"true_{stem}": true, f"recorded_{stem}": recorded}
+        names = [
+            f"{kind}_{stem}_{table.unit(f'{kind}_{stem}', units)}" for kind in ("true", "recorded")
+        ]
+        for name, other in permutations(names):
+            alone = has_value(table.text(name)) & ~has_value(table.text(other))
+            cure = "Give both the true and the recorded value, or neither."
+            table.refuse(alone, name, "It has nothing to be compared with.", cure)
+    if not table.unit("true_radial", LENGTH) and not table.has("true_angle_deg"):
+        table.lacks("true_radial_nm, nor true_angle_deg")
     return pd.DataFrame(columns)
 
 
 def _conditions(table: Table, *, complete: bool) -> dict[str, pd.Series]:
     """What a leg states. Its stratum may do so for it, and a sighting for itself."""
     return {
-        "mode": table.code("mode", {"IO": "IO", "CL": "CL"}, complete=complete),
-        "speed_kn": _quantity(table, "speed", SPEED, high=FASTEST_KN, above=True),
+        "mode": table.code("mode", {mode: mode for mode in MODES}, complete=complete),
+        "speed_kn": quantity(table, "speed", SPEED, high=FASTEST_KN, above=True),
         "vessel": table.optional_label("vessel"),
         "beaufort": table.number("beaufort", 0, 12),
         "clock": table.code("clock", {"second": "second", "minute": "minute"}, complete=False),
@@ -139,14 +164,15 @@ def _position(table: Table) -> dict[str, pd.Series]:
     """Unsigned x and signed y from either pair of columns, and the angle from the bow if given."""
     polar = bool(table.unit("radial", LENGTH) and table.unit("angle", ANGLE))
     square = bool(table.unit("perpendicular", LENGTH) and table.unit("forward", LENGTH))
-    if not polar and not square:
+    across = bool(table.unit("perpendicular", LENGTH))  # enough for the conventional methods
+    if not polar and not across:
         cure = "Give either pair. A distance's header ends in its unit: _nm, _km or _m."
         table.lacks("pair radial_nm and angle_deg, nor perpendicular_nm and forward_nm", cure)
-    radial = _quantity(table, "radial", LENGTH, complete=polar and not square)
+    radial = quantity(table, "radial", LENGTH, complete=polar and not square)
     bearing = table.number("angle_deg", -180, 360, complete=polar and not square).abs()
     angle = np.minimum(bearing, 360 - bearing)
-    x = _quantity(table, "perpendicular", LENGTH, low=-np.inf, complete=square and not polar)
-    y = _quantity(table, "forward", LENGTH, low=-np.inf, complete=square and not polar)
+    x = quantity(table, "perpendicular", LENGTH, low=-np.inf, complete=not polar)
+    y = quantity(table, "forward", LENGTH, low=-np.inf, complete=square and not polar)
     by_angle = radial.notna() & angle.notna()
     if polar and square:
         column = f"radial_{table.unit('radial', LENGTH)}"
@@ -178,7 +204,7 @@ def _hours(table: Table, needed: pd.Series) -> pd.Series:
     return (seconds / 3600).reindex(needed.index)
 
 
-def _quantity(
+def quantity(
     table: Table,
     stem: str,
     units: Mapping[str, float],

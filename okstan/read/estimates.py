@@ -21,18 +21,21 @@ def read_estimates(
     blocks: Source, correlations: Source | None, remarks: Remarks
 ) -> tuple[pd.DataFrame, NDArray[np.float64], Units]:
     problems: list[Problem] = []
-    table = Table(_sheet(blocks, "blocks"), problems)
+    table = Table(as_sheet(blocks, "blocks"), problems)
     units = Units(area=table.unit("area", AREA) or "nm2")
     rows = _blocks(table, units)
     matrix = np.eye(len(rows))
-    if correlations is not None and len((sheet := _sheet(correlations, "correlations")).rows) != 1:
+    if (
+        correlations is not None
+        and len((sheet := as_sheet(correlations, "correlations")).rows) != 1
+    ):
         matrix = _correlations(Table(sheet, problems), rows, remarks)
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return rows.reset_index(drop=True), matrix, units
 
 
-def _sheet(source: Source, name: str) -> Sheet:
+def as_sheet(source: Source, name: str) -> Sheet:
     if not isinstance(source, pd.DataFrame):
         return Files().read_csv(Path(source))
     cells = source.astype(object).where(source.notna(), "").map(str)

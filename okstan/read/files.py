@@ -13,7 +13,8 @@ from typing import Any
 from okstan.messages import InputError, Problem
 
 TABLES = ("strata", "effort", "sightings")
-OPTIONAL_TABLES = ("blocks", "size_experiment")
+OPTIONAL_TABLES = ("blocks", "size_experiment", "estimation_experiment")
+FLATFILE = "flatfile"  # of the R package Distance, which stands for the first three
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,18 @@ def read_files(path: Path) -> Files:
         files = _read_folder(path)
     elif path.is_file() and path.suffix.lower() in (".xlsx", ".xlsm"):
         files = _read_workbook(path)
+    elif path.is_file() and path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        files = Files()
+        files.sheets[FLATFILE] = files.read_csv(path)
     else:
         fault = "This is not a survey." if path.exists() else "There is no such folder or file."
-        cure = "Give the folder that holds sightings.csv, or an .xlsx workbook."
+        cure = "Give the folder that holds sightings.csv, an .xlsx workbook or a flatfile."
         raise InputError(Problem(str(path), fault, cure))
 
     absent = [name for name in TABLES if name not in files.sheets]
+    if len(absent) == len(TABLES) and FLATFILE in files.sheets:
+        return files
+    files.sheets.pop(FLATFILE, None)
     if absent and absent != ["strata", "effort"]:
         names = [f"{name}.csv" if path.is_dir() else f"sheet {name}" for name in absent]
         cure = "Add it. Abundance needs strata, effort and sightings; g(0) needs sightings alone."
@@ -62,7 +69,7 @@ def read_files(path: Path) -> Files:
 def _read_folder(folder: Path) -> Files:
     files = Files()
     paths = {path.name.lower(): path for path in sorted(folder.iterdir())}
-    for name in (*TABLES, *OPTIONAL_TABLES):
+    for name in (*TABLES, *OPTIONAL_TABLES) if "sightings.csv" in paths else (*TABLES, FLATFILE):
         if path := paths.get(f"{name}.csv"):
             files.sheets[name] = files.read_csv(path)
     if path := paths.get("settings.toml"):
@@ -112,7 +119,9 @@ def _read_workbook(path: Path) -> Files:
         raise InputError(Problem(path.name, fault, "Save it again as .xlsx.")) from None
     for sheet in book.worksheets:
         name = sheet.title.strip().lower().removesuffix(".csv")
-        if name in (*TABLES, *OPTIONAL_TABLES):
+        if len(book.worksheets) == 1 and name not in TABLES:
+            name = FLATFILE
+        if name in (*TABLES, *OPTIONAL_TABLES, FLATFILE):
             rows = [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
             files.sheets[name] = Sheet(f"{path.name}, sheet {sheet.title}", rows)
     return files

@@ -13,11 +13,13 @@ from okstan.read.columns import (
     IDCR_NO_SPEED,
     read_blocks,
     read_effort,
+    read_estimation_experiment,
     read_sightings,
     read_size_experiment,
     read_strata,
 )
-from okstan.read.files import read_files
+from okstan.read.files import FLATFILE, TABLES, read_files
+from okstan.read.flatfile import read_flatfile
 from okstan.read.table import Table
 from okstan.settings import PRESETS, parse
 from okstan.units import AREA, LENGTH, Units
@@ -42,16 +44,24 @@ class Survey:
     checksums: dict[str, str] = field(default_factory=dict)
     blocks: pd.DataFrame | None = None
     size_experiment: pd.DataFrame | None = None
+    estimation_experiment: pd.DataFrame | None = None
+    # A flatfile's own columns, as text. Its numbers are as written until `with_units` is called.
+    flatfile: pd.DataFrame | None = None
+    density_only: bool = False  # the strata have no areas
 
     def __repr__(self) -> str:
         return f"<okstan.Survey {str(self.path)!r}: {len(self.sightings)} records>"
 
-    def sources_of(self, column: str) -> list[tuple[str, pd.Series, pd.Series]]:
+    def sources_of(
+        self, column: str, *, covariate: bool = False
+    ) -> list[tuple[str, pd.Series, pd.Series]]:
         """Where a sighting looks for a value: in its own row, then its leg's, then its stratum's.
 
         For each table with that column: its name, and each sighting's row and value there.
         """
         rows = self.sightings.index.to_series()
+        if self.flatfile is not None and column in self.flatfile and covariate:
+            return [(self.sources["sightings"], rows, self.flatfile[column])]
         tables = {"sightings": (self.sightings, rows)}
         if self.effort is not None and self.strata is not None:
             legs = _rows_of(self.sightings["leg"], self.effort["leg"])
@@ -73,9 +83,10 @@ class Survey:
 
 
 def read_survey(path: str | PathLike[str], *, preset: str | None = None) -> Survey:
-    """Read a folder of CSV files, or a workbook. Raises InputError with every problem found.
+    """Read a folder of CSV files, a workbook, or a flatfile made for the R package Distance.
 
-    `preset` is the setting of that name: with "idcr", the files may hold raw IDCR/SOWER codes.
+    Raises InputError with every problem found. `preset` is the setting of that name: with
+    "idcr", the files may hold raw IDCR/SOWER codes.
     """
     files = read_files(Path(path))
     settings = files.settings | ({} if preset is None else {"preset": preset})
@@ -83,6 +94,16 @@ def read_survey(path: str | PathLike[str], *, preset: str | None = None) -> Surv
     chosen = parse({"preset": settings.get("preset")}, {"preset": PRESETS}, "Setting", problems)
     if problems:
         raise InputError(*problems)
+    if FLATFILE in files.sheets:
+        sheet = files.sheets[FLATFILE]
+        return Survey(
+            path=Path(path),
+            units=Units(),
+            sources=dict.fromkeys(TABLES, sheet.source),
+            settings=settings,
+            checksums=files.checksums,
+            **read_flatfile(sheet),
+        )
     idcr = chosen.get("preset") == "idcr"
     tables = {name: Table(sheet, problems) for name, sheet in files.sheets.items()}
     for table in tables.values() if idcr else ():
@@ -102,7 +123,7 @@ def read_survey(path: str | PathLike[str], *, preset: str | None = None) -> Surv
         units = Units(distance, length_unit, tables["strata"].unit("area", AREA) or "nm2")
     sightings = read_sightings(records, has_effort=has_effort, idcr=idcr)
     blocks = read_blocks(tables["blocks"]) if "blocks" in tables and has_effort else None
-    experiment = tables.get("size_experiment")
+    experiment, estimation = tables.get("size_experiment"), tables.get("estimation_experiment")
 
     sources = {name: table.source for name, table in tables.items()}
     survey = Survey(
@@ -116,6 +137,7 @@ def read_survey(path: str | PathLike[str], *, preset: str | None = None) -> Surv
         files.checksums,
         blocks,
         experiment and read_size_experiment(experiment),
+        estimation and read_estimation_experiment(estimation),
     )
     if has_effort:
         _check_links(survey, tables)

@@ -47,6 +47,10 @@ class Table:
     def has(self, column: str) -> bool:
         return column in self._headers
 
+    def header(self, column: str) -> str:
+        """As the file spells it."""
+        return self._headers.get(column, column)
+
     def text(self, column: str) -> pd.Series:
         self._read.add(column)
         if not self.has(column):
@@ -72,7 +76,7 @@ class Table:
             )
 
     def refuse(self, rows: pd.Series, column: str, fault: str, cure: str) -> None:
-        header = self._headers.get(column, column)
+        header = self.header(column)
         for row, value in self.text(column)[rows].items():
             self.problems.append(Problem(self.source, fault, cure, int(row), header, value))
 

@@ -25,6 +25,10 @@ CHECKS = {
         ACROSS,
         "A vessel that misfits may need its own term in log_tau_r or log_tau_a.",
     ),
+    "perpendicular distance by covariate": (
+        ACROSS,
+        "Groups that misfit may differ in shape, and not in scale alone.",
+    ),
     "perpendicular distance by size": (
         ACROSS,
         "By recorded size. Larger schools should be seen farther out.",

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import NullLocator
 
+from okstan.present.tables import column_of
 from okstan.report.panels import (
     BLUE,
     COLOURS,
@@ -23,11 +24,6 @@ from okstan.report.panels import (
 
 ROWS_IN_A_PANEL = 20
 MOST_PANELS = 6  # of strata; beyond that, the largest are shown
-
-
-def column_of(table: pd.DataFrame, stem: str) -> tuple[str, str]:
-    """The name and the unit of a column such as esw_km."""
-    return next((f"{stem}_{unit}", unit) for unit in ("nm", "km", "m") if f"{stem}_{unit}" in table)
 
 
 def abundance(table: pd.DataFrame) -> Plot:

@@ -11,11 +11,19 @@ from okstan.estimate.checks import MISFIT
 from okstan.messages import listed
 from okstan.present import numbers
 from okstan.present.result import Result, truncation_nm
-from okstan.present.summary import ratio_text, sampling_text
-from okstan.report.estimates import column_of
+from okstan.present.summary import (
+    correction_lines,
+    density_text,
+    g0_text,
+    ratio_text,
+    sampling_text,
+)
+from okstan.present.tables import column_of
 from okstan.report.plots import CHECK, plots_of, rows_of
+from okstan.settings import CONVENTIONAL
 from okstan.units import Units
 
+SCALES = "In nautical miles, radians and hours"
 MOST_ROWS = 200  # of the sightings file, listed for each reason
 
 
@@ -26,7 +34,9 @@ def render(result: Result) -> str:
     environment.filters |= {
         name: getattr(numbers, name) for name in ("count", "ratio", "figure", "fixed")
     }
-    environment.filters |= {"ratio_text": ratio_text, "sampling_text": sampling_text}
+    environment.filters |= {
+        f.__name__: f for f in (density_text, g0_text, ratio_text, sampling_text)
+    }
     template = files("okstan.report").joinpath("page.html").read_text(encoding="utf-8")
     run, (esw, unit) = result.run, column_of(result.abundance, "esw")
     return environment.from_string(template).render(
@@ -37,6 +47,9 @@ def render(result: Result) -> str:
         unit=unit,
         truncation=Units(unit).show_distance(truncation_nm(run)),
         misfit=MISFIT,
+        scales=f"With distances in {unit}" if run["method"] in CONVENTIONAL else SCALES,
+        corrections=correction_lines(result.factors, result.trends),
+        biases=[] if result.biases is None else result.biases.fillna("").to_dict("records"),
         sets=[_set(result, name) for name in run["sets"]],
         ratios=[] if result.ratios is None else list(result.ratios.itertuples()),
         dropped=_dropped(result.schools),

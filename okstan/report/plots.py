@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 from okstan.engines.base import Floats
 from okstan.messages import InputError, Problem, suggestion
 from okstan.present.result import Result
-from okstan.report import checks, estimates, sampler
+from okstan.present.tables import column_of
+from okstan.report import checks, conventional, estimates, sampler
 from okstan.report.panels import Plot
+from okstan.settings import CONVENTIONAL
 
 CHECK = "check "  # starts the name of each check's plot
 
@@ -28,13 +30,23 @@ def plots_of(result: Result, name: str) -> dict[str, Plot]:
         plots["variance"] = estimates.variance(
             abundance.replace(np.inf, np.nan).dropna(subset="cv")
         )
-    if len(surface) and surface["probability"].max(skipna=False) > 1e-100:
-        plots |= {"hazard": estimates.hazard(surface), "detection": estimates.curves(surface)}
-    detection = rows_of(result.detection, name).replace(np.inf, np.nan)
-    plots |= {
-        "g0": estimates.by_size(detection, "g0"),
-        "half-width": estimates.by_size(detection, "esw"),
-    }
+    if len(found := rows_of(result.modes, name)) and found["mode"].nunique() > 1:
+        plots["modes"] = conventional.modes(found)
+    if result.trends is not None and result.modes is not None:
+        plots["trends"] = conventional.trends(result.trends, result.abundance, result.modes)
+    has_surface = len(surface) and surface["probability"].max(skipna=False) > 1e-100
+    if result.run["method"] in CONVENTIONAL:
+        schools = rows_of(result.schools[result.schools["reason"].isna()], name)
+        if has_surface:
+            plots["detection"] = conventional.detection(surface, schools)
+        if "cdf" in schools and schools["cdf"].notna().all():
+            plots["qq"] = conventional.quantiles(schools["cdf"], result.run["sets"][name])
+    else:
+        if has_surface:
+            plots |= {"hazard": estimates.hazard(surface), "detection": estimates.curves(surface)}
+        detection = rows_of(result.detection, name).replace(np.inf, np.nan)
+        plots["g0"] = estimates.by_size(detection, "g0")
+        plots["half-width"] = estimates.by_size(detection, "esw")
     if len(found := rows_of(result.checks, name)):
         plots |= {
             CHECK + check: checks.check(rows) for check, rows in found.groupby("check", sort=False)
@@ -69,7 +81,7 @@ def _headline_draws(result: Result, name: str) -> dict[str, Floats]:
         return {}
     posterior = result.posterior["posterior"].to_dataset()
     posterior = posterior.sel(set=name) if "set" in posterior.dims else posterior
-    esw, unit = estimates.column_of(result.abundance, "esw")
+    esw, unit = column_of(result.abundance, "esw")
     labels = {"total_abundance": "Abundance (animals)", "g0": "g(0)", esw: f"Half-width ({unit})"}
     found = {label: posterior[key].to_numpy() for key, label in labels.items() if key in posterior}
-    return {label: values for label, values in found.items() if np.isfinite(values).all()}
+    return {label: v for label, v in found.items() if np.isfinite(v).all() and np.ptp(v) > 1e-9}

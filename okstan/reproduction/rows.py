@@ -8,9 +8,10 @@ import pandas as pd
 from okstan.present.numbers import count, fixed
 
 RECOMPUTED, REPLICA = "recomputed", "replica"
+MOST_ROWS = 40
 HEADINGS = {
     RECOMPUTED: """1. RECOMPUTED FROM PUBLISHED INPUTS
-The papers' own tables, put through okstan combine.""",
+The papers' own tables, put through okstan's own functions.""",
     REPLICA: """2. RECOVERED FROM A SIMULATED REPLICA
 The real sightings are not public, and this is not a refit of them. The data are simulated to
 embody the published abundances and half-widths, and fitted blind through the raw IDCR codes.""",
@@ -55,6 +56,13 @@ def describe(table: pd.DataFrame) -> str:
 
 
 def _panel(title: str, rows: pd.DataFrame) -> str:
+    if len(rows) > MOST_ROWS:
+        agreeing = rows["agrees"] == "yes"
+        title += (
+            f"\n{agreeing.sum()} of {len(rows)} agree. --out lists all, and these are the others:"
+        )
+        if (rows := rows[~agreeing]).empty:
+            return title + " none"
     show = count if rows["published"].max() >= 100 else _show
     shown = rows[["published", "ours", "difference"]].map(show)
     shown["%"] = (rows["difference"] / rows["published"]).map(

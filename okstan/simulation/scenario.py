@@ -1,13 +1,14 @@
 """What a simulated survey is made from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from okstan.messages import InputError, Problem
 from okstan.settings import Parser, number, parse, whole
 
 TRUNCATION_NM = 1.5
+SHARE = number(0, 1, above=False)
 VESSELS = ("V1", "V2")
 
 # Invented for minke-like whales, by parameter and term as in parameters.csv. Half-widths and g(0)
@@ -46,37 +47,29 @@ COEFFICIENTS = {
 }
 
 
+def setting(default: Any, parser: Parser) -> Any:
+    """A field of a scenario."""
+    return field(default=default, metadata={"parser": parser})
+
+
+def scenario_of(kind: Any, given: Mapping[str, Any]) -> Any:
+    problems: list[Problem] = []
+    values = parse(given, {f.name: f.metadata["parser"] for f in fields(kind)}, "Setting", problems)
+    if problems:
+        raise InputError(*problems)
+    return kind(**values)
+
+
 @dataclass(frozen=True)
 class Scenario:
-    schools: int = 2500  # expected within the truncation distance, in both modes
-    strata: int = 40
-    transects: int = 10  # in each stratum
-    closing: float = 0.4  # the share of legs in closing mode
-    minute_clock: float = 0.5  # the share of strata whose times are in whole minutes
+    schools: int = setting(2500, whole(1, 200_000))  # expected within the truncation, in both modes
+    strata: int = setting(40, whole(1, 2000))
+    transects: int = setting(10, whole(1, 200))  # in each stratum
+    closing: float = setting(0.4, SHARE)  # of the legs, in closing mode
+    minute_clock: float = setting(0.5, SHARE)  # of the strata, whose times are in whole minutes
     # The rest break the model on purpose. Their defaults keep to it.
-    cluster_size: float = 1.0  # the mean number of schools that lie together on one leg
-    distance_cv: float = 0.0  # log-normal error, with mean 1, in each radial distance
-    angle_sd_deg: float = 0.0  # normal error in each angle
-    missed_duplicates: float = 0.0  # the chance that a later record is taken for a new school
-    dive_minutes: float = 0.0  # cues come in bouts, between dives of this length
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Scenario":
-        share = number(0, 1, above=False)
-        parsers: dict[str, Parser] = {
-            "schools": whole(1, 200_000),
-            "strata": whole(1, 2000),
-            "transects": whole(1, 200),
-            "closing": share,
-            "minute_clock": share,
-            "cluster_size": number(1, 1000, above=False),
-            "distance_cv": share,
-            "angle_sd_deg": number(0, 30, above=False),
-            "missed_duplicates": share,
-            "dive_minutes": number(0, 120, above=False),
-        }
-        problems: list[Problem] = []
-        values = parse(given, parsers, "Setting", problems)
-        if problems:
-            raise InputError(*problems)
-        return cls(**values)
+    cluster_size: float = setting(1.0, number(1, 1000, above=False))  # schools together on one leg
+    distance_cv: float = setting(0.0, SHARE)  # log-normal error, with mean 1, in radial distance
+    angle_sd_deg: float = setting(0.0, number(0, 30, above=False))  # normal error in each angle
+    missed_duplicates: float = setting(0.0, SHARE)  # later records that are taken for new schools
+    dive_minutes: float = setting(0.0, number(0, 120, above=False))  # between bouts of cues

@@ -1,15 +1,10 @@
-"""A whole simulated survey: its design, its whales, and its files."""
+"""A whole simulated survey: its design, its whales, and its tables."""
 
-import json
-from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from okstan import __version__
-from okstan.folders import require_empty, write_folder
 from okstan.simulation.cues import Coefficients, first_sightings, true_sizes
 from okstan.simulation.records import make_records
 from okstan.simulation.scenario import COEFFICIENTS, TRUNCATION_NM, VESSELS, Scenario
@@ -18,16 +13,6 @@ STRIP_NM = 2 * TRUNCATION_NM  # observers also see schools that the analysis tru
 LEGS_PER_TRANSECT = 4
 PILOT_SCHOOLS = 5_000
 REGIONS = ("I", "II", "III", "IV", "V", "VI")
-
-
-def write_survey(folder: Path, scenario: Scenario, seed: int) -> dict[str, Any]:
-    require_empty(folder)
-    tables, truth = make_survey(scenario, seed)
-    files = {
-        f"{name}.csv": t.to_csv(index=False, lineterminator="\n") for name, t in tables.items()
-    }
-    write_folder(folder, files | {"truth.json": json.dumps(truth, indent=1) + "\n"})
-    return truth
 
 
 def make_survey(
@@ -51,9 +36,6 @@ def make_survey(
     abundance = strata["area_nm2"] * strata["density"] * scale * (1 + strata["phi1"])
     log_phi1 = {f"stratum[{s.stratum}]": np.log(s.phi1) for s in strata.itertuples()}
     truth = {
-        "simulated_by": f"okstan {__version__}",
-        "seed": seed,
-        "scenario": asdict(scenario),
         "total": abundance.sum(),
         "regions": abundance.groupby(strata["region"]).sum().to_dict(),
         "strata": dict(zip(strata["stratum"], abundance, strict=True)),

@@ -1,13 +1,13 @@
 """One replicate: simulate a survey, write and read its files, fit it, and compare."""
 
+import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from okstan.fitting import fit
-from okstan.simulation.scenario import Scenario
-from okstan.simulation.survey import write_survey
+from okstan.simulation.writing import write_survey
 
 COLUMNS = ["quantity", "name", "truth", "estimate", "se", "lower", "upper"]
 
@@ -15,10 +15,11 @@ COLUMNS = ["quantity", "name", "truth", "estimate", "se", "lower", "upper"]
 @dataclass(frozen=True)
 class Replicate:
     seed: int
-    scenario: Scenario
+    scenario: Any
     settings: dict[str, Any]
     engine: str
     bayes: bool = False
+    method: str = "ok2011"
 
 
 def run_replicate(job: Replicate) -> dict[str, Any]:
@@ -28,6 +29,7 @@ def run_replicate(job: Replicate) -> dict[str, Any]:
         # One thread, so that the order of the sums does not depend on the worker.
         result = fit(
             folder,
+            method=job.method,
             bayes=job.bayes,
             settings=job.settings,
             engine=job.engine,
@@ -38,13 +40,26 @@ def run_replicate(job: Replicate) -> dict[str, Any]:
         return {"failure": "did not converge", "rows": []}
 
     rows = []
-    true_abundance = {"stratum": truth["strata"], "region": truth["regions"]}
-    for row in result.abundance.itertuples():
-        true = truth["total"] if row.level == "total" else true_abundance[row.level][row.name]
+    for row in result.abundance[result.abundance["level"] != "block"].itertuples():
+        true = _true_abundance(truth, row.set, row.level, row.name)
         rows.append([row.level, row.name, true, row.abundance, row.se, row.lower, row.upper])
+    if result.factors is not None and "factors" in truth:
+        for row in result.factors[result.factors["used"] == "yes"].itertuples():
+            true, se = truth["factors"][row.factor], row.estimate * row.cv
+            rows.append([row.factor, "all", true, row.estimate, se, row.lower, row.upper])
+    for row in () if result.trends is None else result.trends.itertuples():
+        rows.append(["trend", row.region, truth["trend"], row.rate, math.nan, row.lower, row.upper])
     for row in result.parameters.itertuples():
         if (true := truth["parameters"].get(row.parameter, {}).get(row.term)) is not None:
             by_stratum = row.term.startswith("stratum[")
             quantity = row.parameter if by_stratum else f"{row.parameter}.{row.term}"
             rows.append([quantity, row.term, true, row.estimate, row.se, row.lower, row.upper])
     return {"failure": None, "rows": rows}
+
+
+def _true_abundance(truth: dict[str, Any], of_set: str, level: str, name: str) -> float:
+    if level == "total":
+        return truth.get("totals", {}).get(of_set, truth["total"])
+    if level == "stratum":
+        return truth["strata"][name]
+    return truth["regions"][name if of_set == "all" else f"{of_set} {name}"]

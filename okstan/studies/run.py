@@ -22,8 +22,8 @@ from okstan.messages import InputError, Problem, listed, suggestion
 from okstan.methods.base import Progress
 from okstan.read.survey import read_survey
 from okstan.settings import Settings, flattened
-from okstan.simulation.scenario import Scenario
-from okstan.simulation.survey import write_survey
+from okstan.simulation.scenario import scenario_of
+from okstan.simulation.writing import scenario_class, write_survey
 from okstan.studies.plot import plot_study
 from okstan.studies.replicate import COLUMNS, Replicate, run_replicate
 from okstan.studies.scores import score
@@ -35,6 +35,7 @@ def study(
     folder: str | PathLike[str],
     *,
     replicates: int = 100,
+    method: str = "ok2011",
     bayes: bool = False,
     settings: Mapping[str, Any] | None = None,
     seed: int = 1,
@@ -52,7 +53,7 @@ def study(
     folder, say = Path(folder), progress or (lambda _: None)
     if replicates < 1:
         raise InputError(Problem("replicates", "It is below 1.", "Give more.", value=replicates))
-    scenario, fit_settings = _split(dict(flattened({**(settings or {}), **more_settings})))
+    scenario, fit_settings = _split(method, dict(flattened({**(settings or {}), **more_settings})))
     seeds = {n: _seed(seed, n) for n in range(1, replicates + 1)}
     design = {
         "format": FORMAT,
@@ -60,15 +61,17 @@ def study(
         "seed": seed,
         "engine": choose_engine(engine, 1, seed).name,
         "scenario": asdict(scenario),
-        "settings": _checked(fit_settings, scenario, seeds[1], bayes),
+        "settings": _checked(method, fit_settings, scenario, seeds[1], bayes),
     }
     if bayes:
         design["bayes"] = True
+    if method != "ok2011":
+        design["method"] = method
     done = _open(folder, design)
     seeds |= {n: _seed(seed, n) for n in done}  # a shorter run loses none of a longer one
 
     todo = {
-        n: Replicate(seeds[n], scenario, fit_settings, engine, bayes)
+        n: Replicate(seeds[n], scenario, fit_settings, engine, bayes, method)
         for n in seeds
         if n not in done
     }
@@ -87,8 +90,12 @@ def study(
 
     table = _table(done, seeds)
     scores = score(table)
-    changed = [f"{k} = {v}" for k, v in asdict(scenario).items() if v != getattr(Scenario, k)]
-    changed += [f"{key} = {value}" for key, value in fit_settings.items()] + ["sampled"] * bayes
+    changed = [f"{k} = {v}" for k, v in asdict(scenario).items() if v != getattr(type(scenario), k)]
+    changed += (
+        [f"{key} = {value}" for key, value in fit_settings.items()]
+        + ["sampled"] * bayes
+        + [method] * (method != "ok2011")
+    )
     title = f"{len(done):,} simulated surveys" + (f": {', '.join(changed)}" if changed else "")
     files: dict[str, str | bytes] = {
         "replicates.csv": table.to_csv(index=False, lineterminator="\n"),
@@ -103,24 +110,26 @@ def _seed(seed: int, replicate: int) -> int:
     return int(np.random.SeedSequence([seed, replicate]).generate_state(1)[0] >> 1)
 
 
-def _split(given: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
-    of_scenario = [field.name for field in fields(Scenario)]
+def _split(method: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    of_scenario = [field.name for field in fields(scenario_class(method))]
     known = of_scenario + [field.name for field in fields(Settings)]
     for key in given:
         if key.partition(".")[0] not in known:
             cure = suggestion(key, known)
             raise InputError(Problem(f"Setting {key}", "There is no such setting.", cure))
-    scenario = Scenario.of({key: value for key, value in given.items() if key in of_scenario})
+    scenario = scenario_of(
+        scenario_class(method), {key: value for key, value in given.items() if key in of_scenario}
+    )
     return scenario, {key: value for key, value in given.items() if key not in of_scenario}
 
 
 def _checked(
-    settings: dict[str, Any], scenario: Scenario, seed: int, bayes: bool
+    method: str, settings: dict[str, Any], scenario: Any, seed: int, bayes: bool
 ) -> dict[str, Any]:
     """All the settings of the fits. A bad one is refused here, not in every replicate."""
     with tempfile.TemporaryDirectory() as folder:
         write_survey(Path(folder), scenario, seed)
-        return prepare(read_survey(folder), "ok2011", settings, bayes).settings.as_given()
+        return prepare(read_survey(folder), method, settings, bayes).settings.as_given()
 
 
 def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:

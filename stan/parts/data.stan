@@ -11,16 +11,14 @@ int<lower=0, upper=1> fitting;   // 1: sum the likelihood. 0: generate quantitie
 int<lower=0, upper=1> adaptive;  // 1: integrate_1d. 0: the grid
 real<lower=0> truncation;
 
-// Coefficients: theta = origin + basis * free, which scales some and fixes others.
-int n_theta, n_free, n_tau_r, n_tau_a, n_omega, n_lambda, n_positive, n_phi1, n_confirm;
-vector[n_theta] origin;
-matrix[n_theta, n_free] basis;
+#include parts/priors_data.stan
+
+int n_tau_r, n_tau_a, n_omega, n_lambda, n_phi1, n_confirm;
 array[n_tau_r] int at_log_tau_r;  // each parameter's places in theta
 array[n_tau_a] int at_log_tau_a;
 array[n_omega] int at_omega;
 array[2] int at_log_gamma;
 array[n_lambda] int at_log_lambda;
-array[n_positive] int at_positive;
 int at_log_phi0;
 array[n_phi1] int at_log_phi1;
 array[2] int at_size_error;
@@ -31,14 +29,8 @@ int n_straightened;  // 0, or n_positive
 vector[n_straightened] log_mode;
 matrix[n_theta, n_straightened] lean;
 
-// Normal priors: the weak ones on linear combinations of theta, the user's on coefficients, and
-// an outside estimate of the mean g(0).
-int n_priors, n_chosen, n_outside;
-matrix[n_priors, n_theta] prior_rows;
-vector[n_priors] prior_mean, prior_sd;
-array[n_chosen] int at_chosen;
-vector[n_chosen] chosen_mean, chosen_sd;
-vector[n_chosen] chosen_positive;  // 1 where theta is the log, so that the prior has a Jacobian
+// An outside estimate of the mean g(0).
+int n_outside;
 vector[n_outside] outside_g0, outside_log_sd;
 
 // Sizes. The first n_summed, with their weights, stand for the sum from 1 to infinity.

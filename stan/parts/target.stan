@@ -10,11 +10,7 @@ if (n_straightened) {
   target += log_jacobian_of_straightening(origin[at_positive] + basis[at_positive] * free
                                           - log_mode);
 }
-if (n_priors) target += normal_lpdf(prior_rows * theta | prior_mean, prior_sd);
-if (n_chosen) {
-  target += normal_lpdf(coefficient[at_chosen] | chosen_mean, chosen_sd)
-            + dot_product(chosen_positive, theta[at_chosen]);
-}
+#include parts/priors.stan
 if (n_outside) {
   vector[n_cells] present = cell_count ./ over_sizes(
     half_widths(adaptive, x_rule, y_rule, hazards, gamma, lambda, on_watch, class_situations,

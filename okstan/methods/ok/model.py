@@ -10,6 +10,8 @@ from okstan.engines.differences import Stencil
 from okstan.engines.mode import CONVERGED, Mode, find_mode, polish
 from okstan.methods.base import SAMPLING_TOLERANCE, Progress, Solution
 from okstan.methods.coefficients import Coefficients
+from okstan.methods.histograms import Histograms
+from okstan.methods.ok.checks import histograms_of
 from okstan.methods.ok.doubts import doubt_g0, doubt_grid
 from okstan.methods.ok.grid import Grid
 from okstan.methods.ok.interpolation import choose_nodes
@@ -81,6 +83,9 @@ class Model:
             Replicator(self.predictors, self.sizes, self.coefficients, self.layout),
             lambda chains, rng: self._targets(engine, level, mode, chains, rng),
         )
+
+    def histograms(self) -> Histograms:
+        return histograms_of(self.sample, self.settings.truncation)
 
     def _targets(
         self, engine: Engine, audited: int, mode: Mode, chains: int, rng: np.random.Generator

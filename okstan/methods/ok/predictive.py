@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from okstan.engines.base import Floats
-from okstan.methods.base import Observations
 from okstan.methods.coefficients import Coefficients
+from okstan.methods.histograms import Observations
 from okstan.methods.ok.layout import Ints, Layout, firsts
 from okstan.methods.ok.predictors import BY_PLATFORM, CONFIRMATION, Predictors
 from okstan.methods.ok.size_model import SizeModel, Theta

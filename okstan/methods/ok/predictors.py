@@ -1,5 +1,7 @@
 """The linear predictors of Appendices B and D: which covariates enter where."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -55,15 +57,9 @@ class Predictors:
             frame = sized.assign(distance=_distance(schools))[schools["mode"] == mode]
             self.designs[CONFIRMATION[mode]] = Design.of(formulas[CONFIRMATION[mode]], frame)
 
-        for design in self.designs.values():
-            if design.idle:
-                sample.remarks.warn(
-                    f"Terms of {design.formula.setting} that never vary have no coefficient: "
-                    f"{listed(design.idle)}. Labels are text: compare them as in vessel == '2'."
-                )
         constant = {v for name in HAZARD for v in self.designs[name].constant}
-        if left_out := listed(sorted(constant - {"size", "log_size"})):
-            sample.remarks.note(f"Covariates that do not vary have no coefficient: {left_out}.")
+        for design in self.designs.values():
+            replace(design, constant=sorted(constant)).remark(sample.remarks)
         self.of_hazard = [name for name in self.of_hazard if name not in constant]
         stepped = set().union(*(formulas[name].stepped for name in HAZARD))
         numeric = self.covariates[self.of_hazard].select_dtypes("number")

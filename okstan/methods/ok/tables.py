@@ -8,11 +8,11 @@ import pandas as pd
 from okstan.engines.base import Floats
 from okstan.methods.ok.layout import Layout
 from okstan.methods.ok.program import Program
+from okstan.prepare.covariates import in_bins
 from okstan.prepare.schools import PATTERNS, POSITION
 
 SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 30, 50, 100, 200, 500, 1000)
 CURVE_SIZES = (1, 2, 4, 10, 50, 200)
-MOST_VALUES = 7  # a covariate with more distinct numbers is put in a few bins
 SITUATIONS_AT_ONCE = 16  # bounds the memory
 
 
@@ -23,7 +23,7 @@ def detection_conditions(
     watches = set(layout.schools["platforms"])
     platforms = watches | set("".join(watches)) | ({"AB"} if "ABC" in watches else set())
     rows = pd.DataFrame({"platforms": sorted(platforms, key=lambda p: (len(p), p))})
-    covariates = _binned(layout.covariates)
+    covariates = in_bins(layout.covariates)
     if names := list(covariates):
         combinations = covariates.drop_duplicates().sort_values(names)
         rows = rows.merge(combinations, how="cross")
@@ -45,7 +45,7 @@ def surface_table(program: Program, layout: Layout, point: Floats) -> pd.DataFra
     """In the commonest conditions: the hazard of a single animal, and detection curves by size."""
     schools = layout.schools[layout.schools["counted"] | ~layout.schools["counted"].any()]
     conditions = (
-        _binned(layout.covariates).loc[schools.index].assign(platforms=schools["platforms"])
+        in_bins(layout.covariates).loc[schools.index].assign(platforms=schools["platforms"])
     )
     usual = conditions.value_counts().index.to_frame(index=False).head(1).astype(conditions.dtypes)
     if "speed_kn" not in usual:
@@ -86,8 +86,8 @@ def io_parts(layout: Layout) -> Iterator[Layout]:
     independent = layout.schools["mode"] == "IO"
     if independent.any():
         schools = layout.schools[independent]
-        schools = schools.assign(speed_kn=_binned(schools[["speed_kn"]])["speed_kn"])
-        covariates = _binned(layout.covariates[independent])
+        schools = schools.assign(speed_kn=in_bins(schools[["speed_kn"]])["speed_kn"])
+        covariates = in_bins(layout.covariates[independent])
         batch = Layout.of(schools, covariates, layout.size_groups).situation // SITUATIONS_AT_ONCE
         for rows in (batch == number for number in range(batch.max() + 1)):
             yield Layout.of(schools[rows], covariates[rows], layout.size_groups)
@@ -104,15 +104,3 @@ def _situations(rows: pd.DataFrame, like: Layout) -> Layout:
 def _sizes(program: Program, choices: tuple[int, ...]) -> np.ndarray:
     largest = 1 if program.predictors.singles else max(30, 2 * program.rule.censor)
     return np.array([size for size in choices if size <= largest])
-
-
-def _binned(covariates: pd.DataFrame) -> pd.DataFrame:
-    """Continuous columns, each replaced by the middle value of its quantile bin."""
-    numeric = covariates.select_dtypes("number")
-    continuous = numeric.loc[:, numeric.nunique() > MOST_VALUES]
-    bins = np.ceil(continuous.rank(pct=True) * (5 if continuous.shape[1] == 1 else 3))
-    middles = {
-        name: values.groupby(bins[name]).transform("quantile", 0.5, interpolation="lower")
-        for name, values in continuous.items()
-    }
-    return covariates.assign(**middles)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from okstan.methods.coefficients import Term
+from okstan.methods.coefficients import Term, slopes
 from okstan.methods.ok.predictors import CONFIRMATION, Predictors
 from okstan.prepare.formulas import Design
 from okstan.prepare.sample import Sample
@@ -51,11 +51,7 @@ def intercept(parameter: str, start: float | None = None) -> Term:
 
 
 def linear(parameter: str, design: Design, start: float | None = None) -> list[Term]:
-    slopes = zip(design.terms[1:], design.centre[1:], design.scale[1:], strict=True)
-    prior = Prior(0, SLOPE_SD[parameter])
-    return [intercept(parameter, start)] + [
-        Term(parameter, name, prior, 0, centre, scale) for name, centre, scale in slopes
-    ]
+    return [intercept(parameter, start), *slopes(parameter, design, Prior(0, SLOPE_SD[parameter]))]
 
 
 def _hazard_terms(

@@ -1,0 +1,189 @@
+"""A JARPA fit's estimates: from the density of schools on each line to corrected abundance."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from okstan.engines.base import Floats
+from okstan.estimate.abundance import Tally, log_normal_factor
+from okstan.estimate.base import Estimates
+from okstan.estimate.correction import Correction, Error
+from okstan.estimate.mean_size import sizes_by_line
+from okstan.estimate.posterior import MIDDLE_AND_ENDS
+from okstan.messages import Remarks, listed
+from okstan.prepare.blocks import blocks_of
+from okstan.prepare.sample import UNNAMED, Sample
+from okstan.prepare.seasons import end_years
+from okstan.settings import Settings
+
+
+def corrected(
+    sets: list[Estimates], settings: Settings, seed: int, remarks: Remarks
+) -> tuple[list[Estimates], dict[str, pd.DataFrame]]:
+    """Each set by its true strata, and the tables modes, factors and trends."""
+    rng = np.random.default_rng([seed, 1])
+    lines = pd.concat(map(_lines, sets), ignore_index=True)
+    errors = {
+        "encounter": Error.of(lines["cv_encounter"]),
+        "esw": Error.of(lines["cv_esw"], lines["set"] + "/" + lines["pool"]),
+        "size": Error.of(lines["cv_size"], lines["set"] + "/" + lines["size_from"]),
+    }
+    correction = Correction(lines, errors, settings, remarks)
+    covariances, factors, draws, size_draws = (
+        correction.covariances,
+        correction.factors(),
+        None,
+        None,
+    )
+    if sets[0].draws:
+        schools = np.hstack([_line_draws(estimates) for estimates in sets])
+        size_draws = errors["size"].factors(len(schools), rng)
+        draws, r = correction.at_draws(schools * size_draws * lines["mean_size"].to_numpy(), rng)
+        for name, values in zip(("R1", "R2"), r.T, strict=True):
+            row = (factors["factor"] == name) & (factors["used"] == "yes")
+            factors.loc[row, ["estimate", "lower", "upper"]] = np.quantile(values, MIDDLE_AND_ENDS)
+            factors.loc[row, "cv"] = values.std(ddof=1) / np.median(values)
+    tables = {
+        "modes": correction.modes(),
+        "factors": factors,
+        "trends": correction.trends(draws, rng),
+    }
+    return [
+        _by_stratum(estimates, correction, covariances, draws, size_draws) for estimates in sets
+    ], {name: table for name, table in tables.items() if table is not None}
+
+
+def _lines(estimates: Estimates) -> pd.DataFrame:
+    """Equations 1 and 2, for each track line."""
+    sample, by_school = estimates.model.sample, estimates.solution.by_school
+    strata = sample.strata
+    found = (estimates.at_mode or estimates).abundance.iloc[: len(strata)].set_axis(strata.index)
+    schools = sample.schools.join(by_school).join(estimates.model.covariates["pool"])
+    sizes = sizes_by_line(schools, strata)
+    borrowed = (found["schools"] > 0) & sizes["size_from"].str.startswith("all ")
+    if borrowed.any() and (schools["size"] != 1).any():
+        sample.remarks.warn(
+            "Strata with no confirmed size take the mean size of the others, or if none is "
+            f"confirmed that of all schools: {listed(strata.loc[borrowed, 'of_stratum'].unique())}."
+        )
+    table = pd.DataFrame(
+        {
+            "set": sample.name,
+            "region": strata["of_region"].fillna(""),
+            "stratum": strata["of_stratum"],
+            "sector": strata["sector"].mask(strata["sector"] == "", strata["of_stratum"]),
+            "year": end_years(strata["season"]),
+            "mode": strata["mode"],
+            "trackline": strata["trackline"],
+            "area_nm2": strata["whole_area_nm2"],
+            **found[["effort_nm", "transects", "schools", "cv_encounter", "esw_nm", "cv_esw"]],
+            "pool": schools.groupby("stratum")["pool"].first().reindex(strata.index).fillna(""),
+            **sizes,
+        }
+    )
+    return table.assign(**line_estimates(table))
+
+
+def line_estimates(lines: pd.DataFrame) -> dict[str, pd.Series]:
+    """Equations 1 and 2."""
+    density = lines["schools"] * lines["mean_size"] / (2 * lines["esw_nm"] * lines["effort_nm"])
+    cv = np.sqrt((lines[["cv_encounter", "cv_esw", "cv_size"]] ** 2).sum(axis=1))
+    seen = lines["schools"] > 0
+    return {"abundance": (lines["area_nm2"] * density).where(seen, 0), "cv": cv.where(seen)}
+
+
+def _line_draws(estimates: Estimates) -> Floats:
+    """Of the number of schools in its whole stratum, by each line."""
+    assert estimates.draws
+    strata = estimates.model.sample.strata
+    values = estimates.draws.figures["abundance"][..., : len(strata)].reshape(-1, len(strata))
+    return values * (strata["whole_area_nm2"] / strata["area_nm2"]).to_numpy()
+
+
+def _whole_strata(sample: Sample) -> Sample:
+    survey, of_line = sample.survey, sample.strata["of_stratum"]
+    assert survey.strata is not None
+    strata = survey.strata[survey.strata["set"].fillna(UNNAMED) == sample.name].set_index("stratum")
+    if len(unsearched := strata.index.difference(of_line)):
+        sample.remarks.warn(
+            "Strata with no effort have no estimate, and are left out of every total: "
+            f"{listed(unsearched)}."
+        )
+    return replace(
+        sample,
+        schools=sample.schools.assign(stratum=sample.schools["of_stratum"]),
+        strata=strata[["area_nm2", "region"]],
+        transects=sample.transects.assign(stratum=sample.transects["stratum"].map(of_line)),
+        blocks=blocks_of(survey, strata.index, sample.remarks),
+    )
+
+
+def _by_stratum(
+    estimates: Estimates,
+    correction: Correction,
+    covariances: dict[str, Floats],
+    draws: Floats | None,
+    size_draws: Floats | None,
+) -> Estimates:
+    sample = _whole_strata(estimates.model.sample)
+    tally, strata, lines = Tally(sample), correction.chain.strata, correction.chain.lines
+
+    def of_strata(table: pd.DataFrame) -> Floats:
+        """A row for each of this set's strata, and 1 in the columns that are in it."""
+        names = table["stratum"].where(table["set"] == sample.name).to_numpy()
+        return (sample.strata.index.to_numpy()[:, None] == names) * 1.0
+
+    pick = of_strata(strata)
+    members, of_lines = tally.members @ pick, tally.members @ of_strata(lines)
+
+    def means(esw: Floats, size: Floats) -> dict[str, Floats]:
+        """Over the schools present in the strips, in every mode."""
+        present = np.nan_to_num(lines["schools"].to_numpy() / esw)
+        esw = of_lines @ lines["schools"].to_numpy() / (present @ of_lines.T)
+        size = (present * size) @ of_lines.T / (present @ of_lines.T)
+        return {"esw_nm": esw, "mean_size": size, "g0": esw / esw}
+
+    with np.errstate(divide="ignore", invalid="ignore"):  # no schools: undefined
+        esw, size = (lines[name].to_numpy(dtype=float) for name in ("esw_nm", "mean_size"))
+        total = tally.by_row(pick @ correction.abundance)
+        cvs = {
+            k: np.sqrt(((members @ c) * members).sum(axis=1)) / total
+            for k, c in covariances.items()
+        }
+        cv = np.sqrt(sum(part**2 for part in cvs.values()))
+        present, error = (
+            of_lines * np.nan_to_num(lines["schools"].to_numpy() / esw),
+            correction.errors["esw"],
+        )
+        by_pool = pd.DataFrame(present * error.cv).T.groupby(error.source).sum().to_numpy()
+        figures = means(esw, size) | {
+            "abundance": total,
+            "cv": cv,
+            "lower": total / log_normal_factor(cv),
+            "upper": total * log_normal_factor(cv),
+            "cv_detection": np.sqrt(cvs["esw"] ** 2 + cvs["size"] ** 2 + cvs["given"] ** 2),
+            "cv_encounter": cvs["encounter"],
+            "cv_g0": 0 * cv,
+            "cv_esw": np.linalg.norm(by_pool, axis=0) / present.sum(axis=1),
+        }
+        covariance, sampled = pick @ sum(covariances.values()) @ pick.T, estimates.draws
+        if sampled and draws is not None and size_draws is not None:
+            shape, own = sampled.coefficients.shape[:2], (lines["set"] == sample.name).to_numpy()
+            widths = np.tile(esw, (len(draws), 1))
+            widths[:, own] = sampled.figures["esw_nm"][..., : own.sum()].reshape(len(draws), -1)
+            found = means(widths, size * size_draws) | {"abundance": tally.by_row(draws @ pick.T)}
+            figures |= {name: np.median(values, axis=0) for name, values in found.items()}
+            figures["cv"] = found["abundance"].std(axis=0, ddof=1) / figures["abundance"]
+            ends = np.quantile(found["abundance"], MIDDLE_AND_ENDS[1:], axis=0)
+            figures["lower"], figures["upper"] = np.where(np.isnan(figures["cv"]), np.nan, ends)
+            covariance = np.atleast_2d(np.cov(pick @ draws.T))
+            sampled = replace(sampled, figures={k: v.reshape(*shape, -1) for k, v in found.items()})
+    table = tally.table(figures | {"se": figures["cv"] * figures["abundance"]})
+    return replace(
+        estimates,
+        sample=sample,
+        abundance=table.assign(cv_paper=correction.paper_cv(members)),
+        covariance=tally.between_strata(covariance),
+        draws=sampled,
+    )

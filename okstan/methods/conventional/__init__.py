@@ -1,0 +1,1 @@
+"""Conventional line transect sampling, which the methods distance and jarpa share."""

@@ -1,0 +1,272 @@
+"""A detection function on one sample, with g(0) taken as 1 or from outside."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from okstan.engines.base import Engine, Floats
+from okstan.engines.mode import Mode, find_mode
+from okstan.engines.sampler import Sampler
+from okstan.messages import listed
+from okstan.methods.base import Derived, FixedTarget, Progress, Solution
+from okstan.methods.coefficients import Coefficients, Term, slopes
+from okstan.methods.conventional import keys
+from okstan.methods.conventional.program import Points, Program
+from okstan.methods.histograms import Classes, Histograms, Observations, binned, labelled
+from okstan.prepare.covariates import covariates, in_bins
+from okstan.prepare.formulas import Design, Formula
+from okstan.prepare.sample import Sample
+from okstan.settings import Prior, Settings
+from okstan.units import LENGTH
+
+LOG_SHAPE = Prior(np.log(2.5), 0.6)
+SCALE_SD, SLOPE_SD = 1.2, 1.0  # the scale's prior is about 0.4 of the truncation
+TOLERANCE = 1e-6  # the relative error in a half-width
+MOST_CURVES = 300  # classes that are averaged for the plot
+MOST_PANELS = 12
+NO_PATTERNS = pd.DataFrame({"pattern": pd.Series(dtype=object), "observed": 0.0, "expected": 0.0})
+
+
+def key_terms(name: str, x: Floats, sample: Sample, settings: Settings) -> list[Term]:
+    """The scale, and any shape, of one detection function with these distances in nm."""
+    unit = LENGTH[sample.survey.units.distance]
+    prior = Prior(np.log(0.4 * settings.truncation / unit), SCALE_SD)
+    start = np.log(max(float(np.mean(x)), settings.truncation / 50) / unit)
+    terms = [Term("log_scale", name, prior, start), Term("log_shape", name, LOG_SHAPE, np.log(2))]
+    return terms[: 1 + (settings.key == "hazard-rate")]
+
+
+def scale_covariates(
+    sample: Sample, settings: Settings
+) -> tuple[pd.DataFrame, list[tuple[Term, Floats]]]:
+    """The covariates of the scale, and each of its slopes with its value for each school."""
+    formula, size = Formula("log_scale", settings.formula["log_scale"]), sample.schools["size"]
+    own = {"size": size, "log_size": np.log(size), "platform": sample.schools["platform"]}
+    if sample.survey.flatfile is not None:
+        del own["platform"]
+    names = {name: formula.setting for name in formula.variables if name not in own}
+    found = covariates(sample, names, formula.factors, settings.bad_weather)
+    found = found.assign(**{name: own[name] for name in formula.variables if name in own})
+    for name in formula.factors & set(found.select_dtypes("float")):
+        if not (found[name] % 1).any():  # so that a level is named 2, and not 2.0
+            found[name] = found[name].astype(int)
+    design = Design.of(formula, found)
+    design.remark(sample.remarks)
+    terms = slopes("log_scale", design, Prior(0, SLOPE_SD))
+    return found, list(zip(terms, design.matrix(found).T[1:], strict=True))
+
+
+class Model:
+    def __init__(
+        self,
+        sample: Sample,
+        settings: Settings,
+        of_schools: pd.DataFrame,
+        columns: list[tuple[Term, Floats]],
+        x: Floats,
+        shares: Any,
+    ) -> None:
+        """`columns` has each coefficient with its value for each school. `shares` says how much
+        of each school (row) lies at each distance `x`, in nm."""
+        self.sample, self.settings, self.covariates = sample, settings, of_schools
+        self.unit = LENGTH[sample.survey.units.distance]
+        if settings.g0 is not None and settings.g0_cv is not None:
+            prior = Prior(np.log(settings.g0), np.sqrt(np.log1p(settings.g0_cv**2)))
+            outside = Term("log_g0", "Intercept", prior, prior.mean, has_data=False, outside=True)
+            columns = [*columns, (outside, np.zeros(len(sample.schools)))]
+        terms = [term for term, _ in columns]
+        self.coefficients = Coefficients(terms, settings)
+        values = pd.DataFrame(np.column_stack([column for _, column in columns]))
+        self.of_class = values.groupby(list(values)).ngroup().to_numpy()
+        X = values.to_numpy()[np.unique(self.of_class, return_index=True)[1]]
+        self.X_scale, self.X_shape = (
+            X * [term.parameter == name for term in terms] for name in ("log_scale", "log_shape")
+        )
+        self.points = Points.of(self.of_class, x / self.unit, shares)
+        self.x = shares @ x / shares.sum(axis=1)
+        self._one_of_each = x[_spread(shares, self.x)]
+
+    def solve(self, engine: Engine, progress: Progress) -> Solution:
+        progress("Finding the mode")
+        coefficients, settings = self.coefficients, self.settings
+        program = Program(
+            engine,
+            coefficients,
+            settings.key == "hazard-rate",
+            settings.truncation / self.unit,
+            self.X_scale,
+            self.X_shape,
+            self.points,
+        )
+        mode = self._find_mode(program)
+        if (error := self._audit(program, mode)) > TOLERANCE:
+            program = replace(program, nodes=4 * program.nodes)
+            mode = self._find_mode(program)
+            error = self._audit(program, mode)
+        mu = program.widths(mode.point[None])[1][0]
+        self._doubt(mode, mu, error)
+
+        def widths(points: Floats, classes: np.ndarray) -> tuple[Floats, Floats]:
+            g0, mu = program.widths(points)
+            return np.broadcast_to(g0, (len(g0), len(classes))), g0 * mu[:, classes] * self.unit
+
+        def derive(points: Floats) -> Derived:
+            g0, esw = widths(points, self.of_class)
+            size = np.broadcast_to(self.sizes(), esw.shape)
+            return Derived(coefficients.origin + points @ coefficients.basis.T, esw, g0, size)
+
+        conditions = self._conditions()
+        by_school = pd.DataFrame(
+            {
+                "esw_nm": derive(mode.point[None]).esw[0],
+                "g": program.key(self.of_class, self.x / self.unit, mode.point),
+            },
+            self.sample.schools.index,
+        )
+        solution = Solution(
+            mode,
+            float(mode.log_density - program.log_prior(mode.point[None])[0]),
+            error,
+            derive,
+            conditions.reset_index(drop=True),
+            lambda points: widths(points, self.of_class[conditions.index]),
+            NO_PATTERNS,
+            {},
+            self._curve(program, mode, mu),
+            self._replicate,
+            lambda _chains, _rng: iter(
+                [FixedTarget(Sampler(program.density(), mode), program, error)]
+            ),
+            by_school=by_school,
+        )
+        return self.completed(solution, program)
+
+    def sizes(self) -> Floats:
+        """How many animals each school stands for."""
+        return self.sample.schools["size"].to_numpy()
+
+    def completed(self, solution: Solution, program: Program) -> Solution:
+        """For what only one of the methods has."""
+        return solution
+
+    def histograms(self) -> Histograms:
+        schools, unit = self.sample.schools, self.sample.survey.units.distance
+        n = int(np.clip(np.sqrt(len(schools)).round(), 4, 20))
+        edges = np.linspace(0, self.settings.truncation / self.unit, n + 1)
+        groups = {"": Classes(np.zeros(len(schools), dtype=int), ["All schools"])}
+        factors = [c for _, c in self.covariates.items() if 1 < c.nunique() <= MOST_PANELS]
+        if factors:
+            groups[" by covariate"] = labelled(f"{factors[0].name} " + factors[0].astype(str))
+
+        def checks(found: Observations) -> Iterator[tuple[str, Classes, Classes]]:
+            across = binned(found["perpendicular_nm"] / self.unit, edges, unit)
+            for name, group in groups.items():
+                yield f"perpendicular distance{name}", group, across
+
+        return Histograms({"perpendicular_nm": self._one_of_each[None]}, checks)
+
+    def _find_mode(self, program: Program) -> Mode:
+        """The hazard-rate can have two: a gentle slope, and a wide shoulder with a cliff."""
+        coefficients, density = self.coefficients, program.density()
+        starts = [coefficients.start]
+        if program.hazard_rate and coefficients.free[0].name == "Intercept":
+            cliff = {
+                "log_scale.Intercept": np.log(np.quantile(program.points.x, 0.9) or 1),
+                "log_shape.Intercept": 2,
+            }
+            starts.append(np.array([cliff.get(t.label, t.start) for t in coefficients.free]))
+        modes = [
+            find_mode(density, s, coefficients.stencil, self.settings.max_iterations)
+            for s in starts
+        ]
+        return max(modes, key=lambda mode: (not mode.failure, round(mode.log_density, 5)))
+
+    def _audit(self, program: Program, mode: Mode) -> float:
+        """The worst relative error in a half-width, against a rule with twice the nodes."""
+        coarse, fine = (
+            replace(program, nodes=n * program.nodes).widths(mode.point[None])[1] for n in (1, 2)
+        )
+        with np.errstate(all="ignore"):
+            return float(np.abs(coarse / fine - 1).max())
+
+    def _doubt(self, mode: Mode, mu: Floats, error: float) -> None:
+        remarks, w = self.sample.remarks, self.settings.truncation
+        if error > TOLERANCE and not mode.failure:
+            remarks.warn(f"The half-widths have an integration error of {error:.1g}.")
+        # A shoulder would put about as many schools in the first twentieth as in each of the next.
+        reach = np.quantile(self.x, 0.95)
+        near, next_out = (self.x <= reach / 20).sum(), (self.x <= reach / 5).sum()
+        spike = near > 0.45 * next_out and stats.binom.sf(near - 1, next_out, 1 / 4) < 0.01
+        if spike or np.median(mu[self.of_class]) * self.unit < min(reach, w) / 10:
+            remarks.warn(
+                f"The distances have a spike at zero: {near:,} of {len(self.x):,} schools are "
+                f"within {self.sample.survey.units.show_distance(reach / 20)}, and "
+                f"{(self.x == 0).sum():,} exactly on the line. With no shoulder, abundance depends "
+                "much on the key. Look for rounding to zero, or for animals drawn to the ship."
+            )
+        theta = self.coefficients.origin + self.coefficients.basis @ mode.point
+        terms = zip(self.coefficients.terms, theta, strict=True)
+        if steep := [t.label for t, value in terms if t.parameter == "log_shape" and value < 0]:
+            remarks.warn(
+                f"The hazard-rate's shape is below 1, so it has no shoulder: "
+                f"{listed(steep)}. Try key=half-normal."
+            )
+
+    def _conditions(self) -> pd.DataFrame:
+        """One school for each set of covariates, with a continuous one at a few of its values."""
+        covariates = self.covariates.reset_index(drop=True)
+        if covariates.empty:
+            covariates = covariates.iloc[:1]
+        else:
+            bins = in_bins(covariates)
+            numeric = covariates.select_dtypes("number")
+            off_centre = (numeric.rank(pct=True) - bins[list(numeric)].rank(pct=True)).abs()
+            central = off_centre.sum(axis=1).sort_values(kind="stable").index
+            chosen = bins.loc[central].drop_duplicates().index
+            covariates = covariates.loc[chosen].sort_values(list(covariates))
+        first = pd.DataFrame({"platforms": "all", "size": np.nan}, covariates.index)
+        return first.assign(**covariates)
+
+    def _curve(self, program: Program, mode: Mode, mu: Floats) -> pd.DataFrame:
+        """The mean detection function of the schools present, seen or not."""
+        present = self.sample.schools.get("weight", 1) / mu[self.of_class]
+        by_class = np.bincount(self.of_class, present)
+        classes = np.arange(len(mu))
+        if len(mu) > MOST_CURVES:  # at even steps through those schools
+            order = np.argsort(mu)
+            steps = (np.arange(MOST_CURVES) + 0.5) / MOST_CURVES * by_class.sum()
+            classes, by_class = order[by_class[order].cumsum().searchsorted(steps)], steps * 0 + 1
+        x = program.truncation * np.linspace(0, 1, 61) ** 1.5
+        g = program.key(classes.repeat(len(x)), np.tile(x, len(classes)), mode.point)
+        return pd.DataFrame(
+            {
+                "of": "mean",
+                "perpendicular_nm": x * self.unit,
+                "probability": by_class @ g.reshape(-1, len(x)) / by_class.sum(),
+                "conditions": "all",
+            }
+        )
+
+    def _replicate(self, values: Floats, rng: np.random.Generator) -> Observations:
+        scale, shape = (
+            np.exp((values @ X.T).clip(-50, 50))[:, self.of_class]
+            for X in (self.X_scale, self.X_shape)
+        )
+        scale, w = scale * self.unit, self.settings.truncation
+        if self.settings.key == "hazard-rate":
+            return {"perpendicular_nm": keys.hazard_rate(scale, shape, w, rng)}
+        return {"perpendicular_nm": keys.half_normal(scale, w, rng)}
+
+
+def _spread(shares: Any, order_by: Floats) -> np.ndarray:
+    """One of each school's distances, such that a heap of smeared schools covers all of theirs."""
+    rank = np.argsort(np.argsort(order_by, kind="stable"))
+    running = np.append(0, shares.data.cumsum())
+    first, last = running[shares.indptr[:-1]], running[shares.indptr[1:]]
+    share = (0.5 + rank * (np.sqrt(5) - 1) / 2) % 1
+    place = np.searchsorted(running, first + share * (last - first)) - 1
+    return shares.indices[place.clip(shares.indptr[:-1], shares.indptr[1:] - 1)]

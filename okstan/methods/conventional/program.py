@@ -1,0 +1,112 @@
+"""stan/conventional.stan with its data: the log density, and what it generates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from okstan.engines.base import Engine, Floats
+from okstan.engines.density import Density
+from okstan.methods.coefficients import Coefficients
+
+PROGRAM = "conventional"
+NODES = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Distances, each in a class, and the share of each school (row) that lies at each."""
+
+    of_class: np.ndarray
+    x: Floats
+    shares: Any
+
+    @classmethod
+    def of(cls, of_school: np.ndarray, x: Floats, shares: Any) -> "Points":
+        """From shares by school and distance. A class has one point at each distance."""
+        found = sparse.coo_array(shares)
+        keys, place = np.unique(of_school[found.row] * len(x) + found.col, return_inverse=True)
+        merged = sparse.csr_array((found.data, (found.row, place)), (len(of_school), len(keys)))
+        return cls(keys // len(x), x[keys % len(x)], merged)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Distances are in the unit of the input, as are the coefficients and the likelihood."""
+
+    engine: Engine
+    coefficients: Coefficients
+    hazard_rate: bool
+    truncation: float
+    X_scale: Floats  # a row for each class, and a column for each coefficient
+    X_shape: Floats
+    points: Points
+    nodes: int = NODES
+
+    def density(self) -> Density:
+        count = self.points.shares.sum(axis=0)
+        data = self._data(self.points.of_class, self.points.x) | {"fitting": 1, "count": count}
+        return Density(self.engine, PROGRAM, data)
+
+    def log_prior(self, points: Floats) -> Floats:
+        data = self._only([0])._data([], []) | {"fitting": 1}
+        return self.engine.bind(PROGRAM, data).gradients(points)[0]
+
+    def log_lik(self, points: Floats) -> Floats:
+        """A column for each school."""
+        found = self._at_points(points, ["mu", "log_g"])
+        log_density = found["log_g"] - np.log(found["mu"])[:, self.points.of_class]
+        return log_density @ self.points.shares.T
+
+    def widths(self, points: Floats) -> tuple[Floats, Floats]:
+        """g(0), and the integral of the key function in each class."""
+        found = self._without_points(points, ["g0", "mu"])
+        return found["g0"], found["mu"]
+
+    def key(self, classes: np.ndarray, x: Floats, point: Floats) -> Floats:
+        """g(x) for each pair of a class and a distance."""
+        used, place = np.unique(classes, return_inverse=True)
+        bound = self.engine.bind(PROGRAM, self._only(used)._data(place, x))
+        return np.exp(bound.quantities(point[None], ["log_g"])["log_g"][0])
+
+    def integral(self, classes: np.ndarray, x: Floats, point: Floats) -> Floats:
+        """Of g from 0 to x. It is the half-width of a key whose scale is stretched by w / x."""
+        stretch = self.truncation / np.maximum(x, 1e-12 * self.truncation)
+        data = self._only(classes)._data([], []) | {"scale_offset": np.log(stretch)}
+        return self.engine.bind(PROGRAM, data).quantities(point[None], ["mu"])["mu"][0] / stretch
+
+    @cached_property
+    def _at_points(self) -> Callable[..., dict[str, Floats]]:
+        return self.engine.bind(PROGRAM, self._data(self.points.of_class, self.points.x)).quantities
+
+    @cached_property
+    def _without_points(self) -> Callable[..., dict[str, Floats]]:
+        return self.engine.bind(PROGRAM, self._data([], [])).quantities
+
+    def _only(self, classes: Any) -> "Program":
+        return replace(self, X_scale=self.X_scale[classes], X_shape=self.X_shape[classes])
+
+    def _data(self, classes: Any, x: Any) -> dict[str, Any]:
+        u, weight = np.polynomial.legendre.leggauss(self.nodes)
+        u = (u + 1) / 2  # squared below, which crowds the nodes at the shoulder
+        return {
+            "fitting": 0,
+            "n_shards": 1,
+            **self.coefficients.stan_data(),
+            "hazard_rate": int(self.hazard_rate),
+            "log_truncation": np.log(self.truncation),
+            "n_nodes": self.nodes,
+            "rule": np.column_stack([u**2, u * weight]),
+            "n_classes": len(self.X_scale),
+            "X_scale": self.X_scale,
+            "X_shape": self.X_shape,
+            "scale_offset": np.zeros(len(self.X_scale)),
+            "X_g0": [float(term.parameter == "log_g0") for term in self.coefficients.terms],
+            "n_points": len(x),
+            "point_class": np.add(classes, 1, dtype=int, casting="unsafe"),
+            "log_x": np.log(np.maximum(x, 1e-100)),
+            "count": np.zeros(len(x)),
+        }

@@ -1,0 +1,75 @@
+"""JARPA estimates each track line of each mode in a stratum alone. They stand in for strata."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from okstan.messages import InputError, Problem
+from okstan.prepare.idcr import is_bh
+from okstan.prepare.sample import Sample, split_sets
+from okstan.read.survey import Survey
+from okstan.settings import Settings
+
+AS_JARPA = {"SSV": "SSV", "CL": "CL", "PS": "PS", "IO": "PS"}  # IO mode is a passing mode
+
+
+def own_column(table: pd.DataFrame, name: str) -> pd.Series:
+    """One that only this method reads, as text. It is empty if the table lacks it."""
+    found = table.filter(regex=f"(?i)^{name}$")
+    return found.iloc[:, 0] if found.shape[1] else pd.Series("", table.index, dtype=object)
+
+
+def by_season(survey: Survey) -> Survey:
+    """A total over several seasons would mean nothing, so they are sets unless there are others."""
+    strata = survey.strata
+    assert strata is not None
+    if strata["set"].notna().any() or strata["season"].nunique() < 2:
+        return survey
+    if len(blank := strata.index[strata["season"].isna()]):
+        fault, source = "Other strata have a season.", survey.sources["strata"]
+        raise InputError(
+            *(Problem(source, fault, "Fill it in.", row, "season", "") for row in blank)
+        )
+    return replace(survey, strata=strata.assign(set=strata["season"]))
+
+
+def by_line(survey: Survey, schools: pd.DataFrame, settings: Settings) -> list[Sample]:
+    """Samples whose strata are lines. Each has its share, by effort, of its stratum's area."""
+    survey = by_season(survey)
+    assert survey.effort is not None
+    assert survey.strata is not None
+    effort = survey.effort[~is_bh(survey.effort) | (settings.bh != "exclude")]
+    legs = pd.DataFrame(
+        {
+            "of_stratum": effort["stratum"],
+            "mode": effort["mode"].fillna("PS").map(AS_JARPA),
+            "trackline": own_column(effort, "track_?line"),
+        }
+    )
+    varying = [name for name in legs if name == "of_stratum" or legs[name].nunique() > 1]
+    legs["stratum"] = [", ".join(filter(None, row)) for row in legs[varying].to_numpy()]
+    strata = survey.strata.assign(sector=own_column(survey.strata, "sector")).set_index("stratum")
+    lines = legs.drop_duplicates("stratum").join(
+        strata[["area_nm2", "set", "region", "season", "sector"]], on="of_stratum"
+    )
+    order = strata.index.get_indexer(lines["of_stratum"])
+    lines = lines.assign(order=order, of_region=lines["region"], region=None)
+    lines = lines.sort_values(["order", "mode", "trackline"])
+
+    line = schools["leg"].map(dict(zip(effort["leg"], legs["stratum"], strict=True)))
+    schools = schools.assign(
+        of_stratum=schools["stratum"],
+        stratum=line,
+        set=schools["stratum"].map(strata["set"].fillna("all")),
+    )
+    as_strata = replace(
+        survey, strata=lines, effort=effort.assign(stratum=legs["stratum"], mode="IO"), blocks=None
+    )
+    samples = []
+    for sample in split_sets(as_strata, schools, settings):
+        own = lines.set_index("stratum").loc[sample.strata.index]
+        length = sample.transects.groupby("stratum")["length_nm"].sum()[own.index]
+        share = length / length.groupby(own["of_stratum"]).transform("sum")
+        own = own.assign(area_nm2=own["area_nm2"] * share, whole_area_nm2=own["area_nm2"])
+        samples.append(replace(sample, survey=survey, strata=own))
+    return samples
