@@ -48,9 +48,14 @@ def replicate(
 
     n_schools = len(estimates.model.sample.schools)
     n_turns = min(len(values), -(-len(values) * n_schools // SCHOOLS_AT_ONCE))
+    turns, found = np.array_split(np.arange(len(values)), n_turns), Observations()
     with ThreadPoolExecutor(threads) as pool:
-        parts = list(pool.map(turn, np.array_split(values, n_turns), rng.spawn(n_turns)))
-    return {name: np.vstack([part.pop(name) for part in parts]) for name in list(parts[0])}
+        parts = pool.map(turn, (values[rows] for rows in turns), rng.spawn(n_turns))
+        for rows, part in zip(turns, parts, strict=True):
+            found = found or {k: np.empty((len(values), n_schools), v.dtype) for k, v in part.items()}
+            for name, simulated in part.items():
+                found[name][rows] = simulated
+    return found
 
 
 def check_fit(model: Model, replicates: Observations) -> pd.DataFrame | None:
@@ -60,10 +65,11 @@ def check_fit(model: Model, replicates: Observations) -> pd.DataFrame | None:
         sample.remarks.warn("There are no checks of fit: the model is too extreme to simulate.")
         return None
     if lost.any():
+        replicates = {name: values[~lost] for name, values in replicates.items()}
         sample.remarks.note(
             f"The checks of fit leave out draws too extreme to simulate ({lost.sum()})."
         )
-    used = np.flatnonzero(~lost)[:: -(-len(lost) // MOST_CHECKED)]
+    used = slice(None, None, -(-len(lost) // MOST_CHECKED))
     histograms = model.histograms()
     observed = histograms.count(histograms.observed)
     predicted = histograms.count({name: values[used] for name, values in replicates.items()})

@@ -86,7 +86,9 @@ def has_mixed(table: pd.DataFrame) -> bool:
 def faults(table: pd.DataFrame, stats: dict[str, Floats], target_accept: float) -> list[str]:
     """A sentence for each check that fails, with what to try."""
     found, n = [], stats["diverging"].shape[1]
-    priors = "narrower priors, simpler formulas or a surfacing_rate"
+    priors = "narrower priors or simpler formulas"
+    if "log_lambda.Intercept" in table.index:
+        priors = "narrower priors, simpler formulas or a surfacing_rate"
     if divergences := int(stats["diverging"].sum()):
         higher = (
             f"target_accept={1 - (1 - target_accept) / 5:.5g}, or " if target_accept < 0.999 else ""

@@ -26,6 +26,7 @@ from okstan.units import LENGTH
 LOG_SHAPE = Prior(np.log(2.5), 0.6)
 SCALE_SD, SLOPE_SD = 1.2, 1.0  # the scale's prior is about 0.4 of the truncation
 TOLERANCE = 1e-6  # the relative error in a half-width
+MANY = 5_000  # schools, which leave no doubt between two modes
 MOST_CURVES = 300  # classes that are averaged for the plot
 MOST_PANELS = 12
 NO_PATTERNS = pd.DataFrame({"pattern": pd.Series(dtype=object), "observed": 0.0, "expected": 0.0})
@@ -173,7 +174,7 @@ class Model:
         """The hazard-rate can have two: a gentle slope, and a wide shoulder with a cliff."""
         coefficients, density = self.coefficients, program.density()
         starts = [coefficients.start]
-        if program.hazard_rate and coefficients.free[0].name == "Intercept":
+        if program.hazard_rate and coefficients.free[0].name == "Intercept" and len(self.x) < MANY:
             cliff = {
                 "log_scale.Intercept": np.log(np.quantile(program.points.x, 0.9) or 1),
                 "log_shape.Intercept": 2,
@@ -187,8 +188,13 @@ class Model:
 
     def _audit(self, program: Program, mode: Mode) -> float:
         """The worst relative error in a half-width, against a rule with twice the nodes."""
+        theta = self.coefficients.origin + self.coefficients.basis @ mode.point
+        order = np.argsort(self.X_scale @ theta)
+        some = program.only(
+            order[np.linspace(0, len(order) - 1, min(len(order), MOST_CURVES)).astype(int)]
+        )
         coarse, fine = (
-            replace(program, nodes=n * program.nodes).widths(mode.point[None])[1] for n in (1, 2)
+            replace(some, nodes=n * some.nodes).widths(mode.point[None])[1] for n in (1, 2)
         )
         with np.errstate(all="ignore"):
             return float(np.abs(coarse / fine - 1).max())
@@ -211,9 +217,10 @@ class Model:
         theta = self.coefficients.origin + self.coefficients.basis @ mode.point
         terms = zip(self.coefficients.terms, theta, strict=True)
         if steep := [t.label for t, value in terms if t.parameter == "log_shape" and value < 0]:
+            zeros = "Distances of exactly 0 then draw its scale towards 0, and can spoil sampling. "
             remarks.warn(
-                f"The hazard-rate's shape is below 1, so it has no shoulder: "
-                f"{listed(steep)}. Try key=half-normal."
+                f"The hazard-rate's shape is below 1, so it has no shoulder: {listed(steep)}. "
+                f"{zeros * bool((self.x == 0).any())}Try key=half-normal."
             )
 
     def _conditions(self) -> pd.DataFrame:

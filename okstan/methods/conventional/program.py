@@ -14,6 +14,7 @@ from okstan.methods.coefficients import Coefficients
 
 PROGRAM = "conventional"
 NODES = 24
+CLASSES_AT_ONCE = 10_000  # bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +53,13 @@ class Program:
         return Density(self.engine, PROGRAM, data)
 
     def log_prior(self, points: Floats) -> Floats:
-        data = self._only([0])._data([], []) | {"fitting": 1}
+        data = self.only([0])._data([], []) | {"fitting": 1}
         return self.engine.bind(PROGRAM, data).gradients(points)[0]
 
     def log_lik(self, points: Floats) -> Floats:
         """A column for each school."""
-        found = self._at_points(points, ["mu", "log_g"])
-        log_density = found["log_g"] - np.log(found["mu"])[:, self.points.of_class]
+        log_g = self._log_keys(self.points.of_class, self.points.x, points)
+        log_density = log_g - np.log(self.widths(points)[1])[:, self.points.of_class]
         return log_density @ self.points.shares.T
 
     def widths(self, points: Floats) -> tuple[Floats, Floats]:
@@ -69,24 +70,26 @@ class Program:
     def key(self, classes: np.ndarray, x: Floats, point: Floats) -> Floats:
         """g(x) for each pair of a class and a distance."""
         used, place = np.unique(classes, return_inverse=True)
-        bound = self.engine.bind(PROGRAM, self._only(used)._data(place, x))
-        return np.exp(bound.quantities(point[None], ["log_g"])["log_g"][0])
+        return np.exp(self.only(used)._log_keys(place, x, point[None])[0])
 
     def integral(self, classes: np.ndarray, x: Floats, point: Floats) -> Floats:
         """Of g from 0 to x. It is the half-width of a key whose scale is stretched by w / x."""
+        if len(x) > CLASSES_AT_ONCE:
+            halves = zip(np.array_split(classes, 2), np.array_split(x, 2), strict=True)
+            return np.concatenate([self.integral(*half, point) for half in halves])
         stretch = self.truncation / np.maximum(x, 1e-12 * self.truncation)
-        data = self._only(classes)._data([], []) | {"scale_offset": np.log(stretch)}
+        data = self.only(classes)._data([], []) | {"scale_offset": np.log(stretch)}
         return self.engine.bind(PROGRAM, data).quantities(point[None], ["mu"])["mu"][0] / stretch
 
-    @cached_property
-    def _at_points(self) -> Callable[..., dict[str, Floats]]:
-        return self.engine.bind(PROGRAM, self._data(self.points.of_class, self.points.x)).quantities
+    def _log_keys(self, classes: np.ndarray, x: Floats, points: Floats) -> Floats:
+        data = replace(self, nodes=1)._data(classes, x)  # no integral is wanted
+        return self.engine.bind(PROGRAM, data).quantities(points, ["log_g"])["log_g"]
 
     @cached_property
     def _without_points(self) -> Callable[..., dict[str, Floats]]:
         return self.engine.bind(PROGRAM, self._data([], [])).quantities
 
-    def _only(self, classes: Any) -> "Program":
+    def only(self, classes: Any) -> "Program":
         return replace(self, X_scale=self.X_scale[classes], X_shape=self.X_shape[classes])
 
     def _data(self, classes: Any, x: Any) -> dict[str, Any]:
