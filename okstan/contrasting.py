@@ -79,9 +79,8 @@ def contrast(
         )
         if folder is not None:
             results[name].save(Path(folder, name))
-    table = _figures(results[conventional]).join(
-        _figures(results[method]), how="inner", lsuffix="_conventional", rsuffix="_ok"
-    )
+    table = _figures(results[conventional]).add_suffix("_conventional")
+    table = table.join(_figures(results[method]).add_suffix("_ok"), how="inner")
     width = column_of(results[method].abundance, "esw")[0].replace("esw", "width")
     over = {
         name: table[f"{column}_ok"] / table[f"{column}_conventional"]

@@ -34,7 +34,7 @@ def replicates_of(model, values):
 def test_replicates_at_the_truth_match_the_simulator(tmp_path):
     truth = okstan.simulate(tmp_path, schools=20_000, strata=2)["parameters"]
     model = prepared(tmp_path).models[0]
-    checks = check_fit(model.sample, 1.5, replicates_of(model, at_the_truth(model, truth, 199)))
+    checks = check_fit(model, replicates_of(model, at_the_truth(model, truth, 199)))
     assert checks["check"].nunique() == 11
     assert not misfits(checks)
     assert checks["observed"].between(checks["lower"], checks["upper"]).mean() > 0.9
@@ -115,7 +115,7 @@ def test_an_extreme_draw_is_left_out_and_counted(small):
     values[9, model.coefficients.places("log_tau_r")[0] - 1] = -40  # sights to the horizon
     replicates = replicates_of(model, values)
     assert list(np.flatnonzero(np.isnan(replicates["forward_nm"]).any(axis=1))) == [3, 9]
-    assert check_fit(model.sample, 1.5, replicates) is not None
+    assert check_fit(model, replicates) is not None
     assert "too extreme to simulate (2)" in model.sample.remarks.notes[-1]
 
 

@@ -52,7 +52,9 @@ def replicate(
     with ThreadPoolExecutor(threads) as pool:
         parts = pool.map(turn, (values[rows] for rows in turns), rng.spawn(n_turns))
         for rows, part in zip(turns, parts, strict=True):
-            found = found or {k: np.empty((len(values), n_schools), v.dtype) for k, v in part.items()}
+            found = found or {
+                k: np.empty((len(values), n_schools), v.dtype) for k, v in part.items()
+            }
             for name, simulated in part.items():
                 found[name][rows] = simulated
     return found

@@ -10,7 +10,8 @@ from okstan.prepare.sample import Sample
 from okstan.settings import Settings
 
 TRIAL_RESAMPLES = 10_000
-MOST_STRETCH = 5
+MOST_STRETCH = 3
+MOST_CV = 1.5  # above it, a power of the bootstrap has too long a tail to calibrate
 
 
 def encounter_parts(sample: Sample, derived: Derived, settings: Settings) -> pd.DataFrame:
@@ -72,7 +73,7 @@ class Bootstrap:
 
     Each is a Bayesian bootstrap of the transects, raised to the power that gives it that CV. The
     plain bootstrap's variance is too small, by a factor of about (J - 1) / (J + 1) for J transects.
-    Where the CV is far above what the transects show, the factor is a gamma variate.
+    Where the CV is far above what the transects show, as with only one, it is a gamma variate.
     """
 
     def __init__(
@@ -87,7 +88,7 @@ class Bootstrap:
             if not (density > 0 and (cv := np.sqrt(variance[name]) / density) > 1e-9):
                 continue
             trial = _resample(counts, TRIAL_RESAMPLES, rng)
-            if cv > MOST_STRETCH * trial.std():  # the transects do not show it, as with only one
+            if cv > min(MOST_STRETCH * trial.std(), MOST_CV):
                 self._poisson[strata.get_loc(name)] = 1 / cv**2
                 continue
             power = _power_for(cv, trial)
@@ -99,7 +100,7 @@ class Bootstrap:
         for i, (counts, power, mean) in self._resampled.items():
             factors[:, i] = _resample(counts, n, rng) ** power / mean
         for i, count in self._poisson.items():
-            factors[:, i] = rng.gamma(count, 1 / count, n)
+            factors[:, i] = rng.gamma(count, 1 / count, n).clip(1e-100)
         return factors
 
 

@@ -1,4 +1,4 @@
-"""The JARPA analysis of Hakamada and others, as far as the density of schools on each track line.
+"""The analysis of the JARPA abundance paper, as far as the density of schools on each track line.
 
 Its likelihood is stan/conventional.stan. estimate/jarpa.py adds school size and joins the modes.
 """

@@ -53,7 +53,7 @@ def complete_records(
 
 
 def _doubt_modes(own: pd.Series, of_leg: pd.Series, remarks: Remarks) -> None:
-    if (differs := own.notna() & (own != of_leg.fillna("IO"))).any():
+    if (differs := own.notna() & (own != of_leg.astype(object).fillna("IO"))).any():
         remarks.warn(
             "Some sightings have another mode than their leg. The leg's mode (IO, if it has none) "
             f"decides whether they enter abundance. Rows: {listed(own.index[differs])}."

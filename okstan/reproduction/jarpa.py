@@ -40,7 +40,7 @@ def _from_table_1() -> Iterator[Row]:
         ["set", "region", "stratum", "mode"]
     )
     strata = strata.join(
-        ours[["abundance", "cv"]], on=["season", "region", "stratum", "mode"], rsuffix="_ours"
+        ours[["abundance", "cv"]].add_suffix("_ours"), on=["season", "region", "stratum", "mode"]
     )
     for row in strata[strata["abundance"] > 0].itertuples():
         name = f"{row.mode} {row.region} {row.season} {row.stratum}"
