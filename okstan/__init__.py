@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from okstan.messages import InputError
     from okstan.present.result import Result, load
     from okstan.read.survey import Survey, read_survey
+    from okstan.selecting import select
     from okstan.sensitivities import sensitivity
     from okstan.simulation.writing import simulate
     from okstan.studies.run import study
@@ -28,6 +29,7 @@ __all__ = [
     "fit",
     "load",
     "read_survey",
+    "select",
     "sensitivity",
     "simulate",
     "study",
@@ -45,6 +47,7 @@ _HOMES = {
     "fit": "fitting",
     "load": "present.result",
     "read_survey": "read.survey",
+    "select": "selecting",
     "sensitivity": "sensitivities",
     "simulate": "simulation.writing",
     "study": "studies.run",

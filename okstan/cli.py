@@ -197,6 +197,32 @@ def contrast(survey: Path, out: Path | None, **options: Any) -> None:
 
 
 @main.command()
+@survey_argument
+@click.argument("covariates", metavar="COVARIATE...", nargs=-1, required=True)
+@method_option
+@click.option("--parameter", metavar="NAME", help="[default: omega, log_scale or eta_r, by method]")
+@settings_option
+@out_option
+@workers_option
+@engine_option
+def select(
+    survey: Path, covariates: tuple[str, ...], out: Path | None, workers: int | None, **options: Any
+) -> None:
+    """Fit SURVEY with every subset of the covariates, and show the best of each size by AIC."""
+    from okstan import selecting
+    from okstan.batch import open_executor
+
+    out = out or _new_folder(f"{_name_of(survey)}-select")
+    with show_progress() as say, open_executor(workers) as executor:
+        table = selecting.select(
+            survey, covariates, out, executor=executor, progress=say, **options
+        )
+    click.echo(f"{selecting.describe(table)}\nEvery model is in {out / 'models.csv'}.")
+    if table["failure"].notna().all():
+        sys.exit(NOT_CONVERGED)
+
+
+@main.command()
 @click.argument("estimates", metavar="ESTIMATES.csv", type=click.Path(path_type=Path))
 @set_option("correction, r1, r1_cv, r2 or r2_cv. May be repeated.")
 @out_option
@@ -262,14 +288,14 @@ def reproduce(
     from okstan.batch import open_executor
     from okstan.engines import choose_engine
     from okstan.folders import require_empty, write_folder
-    from okstan.reproduction import jarpa, recomputed
+    from okstan.reproduction import jarpa, norway, recomputed
     from okstan.reproduction.replicas import recovered
     from okstan.reproduction.rows import as_table, describe
 
-    choose_engine(engine, 1, seed)
+    stan = choose_engine(engine, 1, seed)
     if out:
         require_empty(out)
-    rows = [*recomputed.recomputed(), *jarpa.recomputed()]
+    rows = [*recomputed.recomputed(), *jarpa.recomputed(), *norway.recomputed(stan)]
     click.echo(describe(as_table(rows)))
     if replicas or sensitivity:
         with show_progress() as say, open_executor(workers) as executor:

@@ -83,14 +83,14 @@ def combine(
     for name, own in rows.groupby("set", sort=False):
         for region, part in (*own.groupby("region", sort=False), (None, own)):
             names.append((name, "total", "Total") if region is None else (name, "region", region))
-            groups.append(rows.index.isin(part.index) & rows["counted"])
+            groups.append(rows.index.isin(part.index) * rows["weight"])
     members = np.array(groups, dtype=float)
     se = (rows["abundance"] * rows["cv"]).fillna(0).to_numpy()
     covariance = members @ (correlation * np.outer(se, se)) @ members.T
 
     table = pd.DataFrame(names, columns=["set", "level", "name"])
-    table["blocks"] = members.sum(axis=1).astype(int)
-    table["area_nm2"] = [rows["area_nm2"][group].sum(skipna=False) or np.nan for group in groups]
+    table["blocks"] = members.sum(axis=1).round().astype(int)
+    table["area_nm2"] = [(rows["area_nm2"] * g)[g > 0].sum(skipna=False) or np.nan for g in groups]
     table["abundance"] = np.where(table["blocks"], members @ rows["abundance"], np.nan)
     table["density_per_nm2"] = table["abundance"] / table["area_nm2"]
     table["se"] = np.where(table["abundance"] > 0, np.sqrt(np.diag(covariance).clip(0)), np.nan)
@@ -98,7 +98,7 @@ def combine(
     factor = log_normal_factor(table["cv"])
     table["lower"], table["upper"] = table["abundance"] / factor, table["abundance"] * factor
     table["cv_with_additional"] = additional.cv_with_additional(
-        table, members @ rows["abundance"] ** 2, additional_cv
+        table, members**2 @ rows["abundance"] ** 2, additional_cv
     )
 
     between = to_correlation(covariance)

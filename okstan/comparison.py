@@ -85,6 +85,14 @@ def _data(result: Result) -> pd.DataFrame:
     }
     if result.run["method"] in CONVENTIONAL:  # whose densities are per unit of the input
         data["units"] = pd.Series(unit, schools.index)
+    elif result.run["method"] == "norway":
+        data["patterns"] = schools["pattern"].where(schools["fitted"] == "yes", "")
+        data["trials"] = pd.Series(
+            0 if result.trials is None else len(result.trials), schools.index
+        )
+        data["radial limits"] = pd.Series(
+            float(result.run["settings"]["radial_min"][:-2]), schools.index
+        )
     else:
         censor = result.run["settings"]["censor_size"] or schools.groupby("set")["size"].transform(
             censor_size
@@ -144,13 +152,15 @@ def _loo(result: Result, order: pd.Index) -> tuple[Floats, float, int]:
     sizes = result.posterior["log_likelihood"].sizes
     ess = [of_set["sampling"]["ess_bulk"] or 1 for of_set in result.run["sets"].values()]
     efficiency = min(1, min(ess) / (sizes["chain"] * sizes["draw"]))
+    tree = result.posterior.copy()
+    log_lik = tree["log_likelihood"].to_dataset()
+    varies = log_lik["sighting"].any(["chain", "draw"]).to_numpy()  # not if it is only counted
+    tree["log_likelihood"] = log_lik.isel(school=varies)
     with warnings.catch_warnings(action="ignore"):  # of high Pareto k, which we count
-        found = loo(result.posterior, pointwise=True, reff=efficiency)
-    return (
-        found.elpd_i.to_numpy()[order],
-        float(found.p),
-        int((found.pareto_k > found.good_k).sum()),
-    )
+        found = loo(tree, pointwise=True, reff=efficiency)
+    elpd = np.zeros(len(varies))
+    elpd[varies] = found.elpd_i
+    return elpd[order], float(found.p), int((found.pareto_k > found.good_k).sum())
 
 
 def _by_loo(table: pd.DataFrame, loos: list[tuple[Floats, float, int]]) -> pd.DataFrame:

@@ -111,14 +111,33 @@ def fit(
     does not converge returns a result whose `converged` is False.
     """
     started = time.perf_counter()
-    say = progress or (lambda _: None)
+    say = progress or _silent
     say("Preparing the schools")
     given = {**(settings or {}), **more_settings}
     prepared = prepare(as_survey(survey, given), method, given, bayes)
-    survey = prepared.survey
     stan = _start_engine(engine, threads, seed, prepared, say)
     with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores
         sets = _estimate(prepared, stan, bayes, seed, say)
+    return _result(prepared, sets, stan, seed, started)
+
+
+def at_the_mode(survey: Survey, method: str, given: Mapping[str, Any], engine: str) -> Result:
+    """For a batch of fits: on one thread, and with no checks of fit."""
+    started, prepared = time.perf_counter(), prepare(survey, method, given)
+    stan = _start_engine(engine, 1, 1, prepared, _silent)
+    with threadpool_limits(1):
+        sets = [estimate(m, m.solve(stan, _silent), prepared.settings) for m in prepared.models]
+    return _result(prepared, sets, stan, 1, started)
+
+
+def _silent(_text: str) -> None:
+    pass
+
+
+def _result(
+    prepared: Prepared, sets: list[Estimates], stan: Engine, seed: int, started: float
+) -> Result:
+    survey, method = prepared.survey, prepared.method
     more = dict(prepared.tables)
     if method == "jarpa":
         sets, found = corrected(sets, prepared.settings, seed, prepared.remarks)

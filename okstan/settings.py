@@ -12,13 +12,16 @@ from okstan.units import AREA, FASTEST_KN, LENGTH
 Parser = Callable[[Any], Any]  # raises ValueError, with the cure
 
 OK, CONVENTIONAL = ("ok2011", "ok2009"), ("distance", "jarpa")
-METHODS = (*OK, *CONVENTIONAL)
+METHODS = (*OK, *CONVENTIONAL, "norway")
 # The settings and parameters that only some methods have.
 ONLY = {
     OK: "integration censor_size speeds confirmation size_experiment size_error single_animals "
-    "surfacing_rate log_tau_r log_tau_a omega log_gamma_r log_gamma_a log_lambda log_phi0 log_phi1 "
+    "log_tau_r log_tau_a omega log_gamma_r log_gamma_a log_lambda log_phi0 log_phi1 "
     "log_psi0 confirm_io confirm_cl",
     (*OK, "distance"): "g0 g0_cv",
+    (*OK, "norway"): "surfacing_rate",
+    ("norway",): "radial_min match_seconds match_angle match_distance match_gap match_swim_kn "
+    "eta_r beta_theta beta_mu log_lambda_r",
     CONVENTIONAL: "key units log_scale log_shape adjustment order nadj cutpoints",
     ("distance",): "er_method",
     ("jarpa",): "smear_angle smear_distance pool_below correction r1 r1_cv r2 r2_cv",
@@ -84,6 +87,13 @@ class Settings:
     r1_cv: float | None = None
     r2: float | None = None
     r2_cv: float | None = None
+    # Of the Norwegian method.
+    radial_min: float | None = None  # nm
+    match_seconds: float | None = None
+    match_angle: float | None = None
+    match_distance: float | None = None  # the log of a ratio
+    match_gap: float | None = None  # seconds
+    match_swim_kn: float | None = None
     # Of sampling. Where these are None, estimate/sampling.py chooses.
     chains: int | None = None
     warmup: int | None = None
@@ -95,6 +105,8 @@ class Settings:
         plain = asdict(self) | {"truncation": f"{self.truncation!r}nm"}
         plain["prior"] = {name: str(prior) for name, prior in self.prior.items()}
         del plain["truncated_share"]
+        if self.radial_min is not None:
+            plain["radial_min"] = f"{self.radial_min!r}nm"
         return dict(flattened(plain))
 
 
@@ -175,7 +187,7 @@ def all_parsers(method: str) -> dict[str, Parser]:
         "duplicates": choice("definite", "possible"),
         "species": _labels,
         "censor_size": whole(2, 10_000),
-        "variance": choice("R2", "R3"),
+        "variance": choice("R2", "R3", *["MMPP"] * (method == "norway")),
         "max_iterations": whole(1),
         "preset": PRESETS,
         "bad_weather": number(0, 13),
@@ -196,6 +208,12 @@ def all_parsers(method: str) -> dict[str, Parser]:
         "smear_distance": number(0, 1, above=False),
         "pool_below": whole(2),
         "correction": choice("strata", "super_strata"),
+        "radial_min": lambda value: _distance(value, zero=True),
+        "match_seconds": number(0, 600),
+        "match_angle": number(0, 180),
+        "match_distance": number(0, 10),
+        "match_gap": number(0, 3600, above=False),
+        "match_swim_kn": number(0, 50, above=False),
         **dict.fromkeys(["r1", "r2"], number(0)),
         **dict.fromkeys(["r1_cv", "r2_cv"], number(0, above=False)),
         **{key: _unsupported(what) for key, what in UNSUPPORTED.items()},
@@ -270,11 +288,11 @@ def _float(value: Any) -> float:
     return x if math.isfinite(x) else math.nan
 
 
-def _distance(value: Any, *, shares: bool = False) -> Distance:
+def _distance(value: Any, *, shares: bool = False, zero: bool = False) -> Distance:
     parts = re.fullmatch(r"(.*?)\s*(nm|km|m|%)?", str(value).strip().lower(), re.S)
     assert parts
     x = _float(parts[1])
-    if not (shares and 0 <= x < 100 if parts[2] == "%" else x > 0):
+    if not (shares and 0 <= x < 100 if parts[2] == "%" else x > 0 or (zero and x == 0)):
         or_share = ", or the share to drop, such as 5%" * shares
         raise ValueError(f"Give a distance above 0, such as 1.5nm, 5.5km or 2000m{or_share}.")
     return Distance(x, parts[2])

@@ -12,7 +12,14 @@ SPEED = {"kn": 1.0, "kmh": 1 / KM_PER_NM}
 ANGLE = {"deg": 1.0}
 
 # The columns of results that go back in the survey's units.
-DISTANCES = ("esw_nm", "lower_esw_nm", "upper_esw_nm", "perpendicular_nm", "forward_nm")
+DISTANCES: tuple[str, ...] = (
+    "esw_nm",
+    "lower_esw_nm",
+    "upper_esw_nm",
+    "perpendicular_nm",
+    "forward_nm",
+)
+DISTANCES += ("radial_nm", "second_perpendicular_nm", "second_forward_nm")
 DENSITIES = ("density_per_nm2", "lower_density_per_nm2", "upper_density_per_nm2")
 CONVERTED = ("area_nm2", "effort_nm", *DENSITIES, *DISTANCES)
 

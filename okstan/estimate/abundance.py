@@ -141,17 +141,19 @@ def _levels(sample: Sample) -> tuple[pd.DataFrame, Floats]:
     Regions and the total are sums of the counted blocks if there are any, and else of the strata.
     """
     strata = sample.strata
-    parts = strata.assign(stratum=strata.index, counted=True)
+    parts = strata.assign(stratum=strata.index, weight=1.0)
     groups: list[tuple[str, Any, pd.DataFrame]] = []
     if sample.blocks is not None:
-        groups += [("block", name, own) for name, own in sample.blocks.groupby("name", sort=False)]
+        whole, averaged = sample.blocks.assign(weight=1.0), sample.blocks.query("averaged")
+        groups += [("block", name, own) for name, own in whole.groupby("name", sort=False)]
+        groups += [("block", name, own) for name, own in averaged.groupby("block", sort=False)]
         if sample.blocks["counted"].any():
             parts = sample.blocks[sample.blocks["counted"]]
     groups += [("region", name, own) for name, own in parts.groupby("region", sort=False)]
     groups.append(("total", "Total", parts))
 
     def shares(own: pd.DataFrame) -> np.ndarray:
-        share = (own["area_nm2"] / own["stratum"].map(strata["area_nm2"])).fillna(1)
+        share = (own["area_nm2"] / own["stratum"].map(strata["area_nm2"])).fillna(1) * own["weight"]
         return np.bincount(strata.index.get_indexer(own["stratum"]), share, len(strata))
 
     rows = [("stratum", name) for name in strata.index] + [group[:2] for group in groups]

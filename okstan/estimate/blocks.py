@@ -36,11 +36,12 @@ def with_blocks(sets: list[Estimates], remarks: Remarks) -> tuple[list[Estimates
     def widened(estimates: Estimates) -> Estimates:
         rows = estimates.abundance
         own = table[table["set"] == estimates.sample.name]
-        squares = (own["abundance"] ** 2).where(own["counted"], 0)
+        squares = (own["abundance"] * own["weight"]) ** 2
         of_row = {("total", "Total"): squares.sum(min_count=1)}
         of_row |= {
             ("region", name): value for name, value in squares.groupby(own["region"]).sum().items()
         }
+        of_row |= {("block", k): v for k, v in squares.groupby(own["block"]).sum().items() if v}
         of_row |= {("block", row.name): row.abundance**2 for row in own.itertuples()}
         by_row = np.array(
             [of_row.get(key, np.nan) for key in zip(rows["level"], rows["name"], strict=True)]
@@ -57,7 +58,9 @@ def with_blocks(sets: list[Estimates], remarks: Remarks) -> tuple[list[Estimates
         for c in ("block", "year")
     }
     pairs = {"set": table["set"].to_numpy()[one], **pairs, "correlation": correlation[one, other]}
-    shown = table[COLUMNS].assign(counted=np.where(table["counted"], "yes", "no"))
+    shown = table[COLUMNS + ["effort_nm"] * bool(table["averaged"].any())].assign(
+        counted=np.select([table["averaged"], table["counted"]], ["average", "yes"], "no")
+    )
     return [widened(estimates) for estimates in sets], Blocks(shown, pd.DataFrame(pairs), sigma)
 
 
@@ -74,11 +77,10 @@ def _of_set(estimates: Estimates) -> tuple[pd.DataFrame, Floats]:
     """The blocks that have an estimate, and their covariance (F.5)."""
     sample, table = estimates.sample, estimates.abundance
     assert sample.blocks is not None
-    rows, tally = table[(table["level"] == "block") & table["abundance"].notna()], Tally(sample)
+    known = sample.blocks.drop_duplicates("name").set_index("name")
+    known = known[["region", "block", "year", "counted", "averaged", "weight", "effort_nm"]]
+    rows = table[(table["level"] == "block") & table["name"].isin(known.index)]
+    rows, tally = rows.dropna(subset="abundance").drop(columns="effort_nm"), Tally(sample)
     shares = tally.members[rows.index][:, tally.searched]
-    known = sample.blocks.drop_duplicates("name").set_index("name")[
-        ["region", "block", "year", "counted"]
-    ]
-    return rows.join(known, on="name").assign(
-        set=sample.name
-    ), shares @ estimates.covariance.to_numpy() @ shares.T
+    covariance = shares @ estimates.covariance.to_numpy() @ shares.T
+    return rows.join(known, on="name").assign(set=sample.name), covariance

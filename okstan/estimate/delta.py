@@ -7,7 +7,7 @@ from okstan.engines.base import Floats
 from okstan.engines.differences import SHARED
 from okstan.estimate.abundance import Z_95, estimate_abundance, log_normal_factor
 from okstan.estimate.base import Estimates
-from okstan.estimate.encounter import encounter_parts
+from okstan.estimate.encounter import clustered_variance, encounter_parts
 from okstan.estimate.satterthwaite import with_satterthwaite
 from okstan.messages import listed
 from okstan.methods.base import Derived, Model, Solution
@@ -15,6 +15,7 @@ from okstan.methods.coefficients import Coefficients
 from okstan.settings import Settings
 
 AT_BOUND = 1e-3
+DESIGN_EXCESS = 1.4
 
 
 def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
@@ -23,9 +24,11 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
     derived = solution.derive(stencil.around(mode.point))
     own = coefficients.coordinates(list(sample.strata.index))
 
-    def count(derived: Derived) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+    def count(
+        derived: Derived, variance: pd.Series | None = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
         parts = encounter_parts(sample, derived, settings)
-        variance = parts.groupby("stratum")["variance"].sum()
+        variance = parts.groupby("stratum")["variance"].sum() if variance is None else variance
         table, between = estimate_abundance(
             sample, derived, lambda values: stencil.jacobian(values, own), covariance, variance
         )
@@ -34,6 +37,18 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
         return table, between, variance
 
     abundance, between, encounter = count(derived)
+    if settings.variance == "MMPP" and sample.legs is not None and solution.leg_widths is not None:
+        by_design = abundance[["cv", "cv_encounter"]].add_suffix("_design")
+        abundance, between, encounter = count(
+            derived, clustered_variance(sample, derived, solution.leg_widths)
+        )
+        abundance = abundance.join(by_design)
+        ours, theirs = abundance[["cv", "cv_design"]].iloc[-1]
+        if theirs > DESIGN_EXCESS * ours:
+            sample.remarks.warn(
+                f"The design-based CV, {theirs:.2f}, is well above the MMPP's {ours:.2f}. Density "
+                "may vary more between transects than along them: consider variance=R3."
+            )
     of_schools = None
     if settings.er_method and (derived.mean_size != 1).any():
         of_schools = count(derived._replace(mean_size=np.ones_like(derived.esw)))[0]

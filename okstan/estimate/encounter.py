@@ -5,13 +5,14 @@ import pandas as pd
 from scipy import optimize
 
 from okstan.engines.base import Floats
+from okstan.estimate.clustering import excess
 from okstan.methods.base import Derived
 from okstan.prepare.sample import Sample
 from okstan.settings import Settings
 
 TRIAL_RESAMPLES = 10_000
 MOST_STRETCH = 3
-MOST_CV = 1.5  # above it, a power of the bootstrap has too long a tail to calibrate
+MOST_CV = 1.2  # above it, a power of the bootstrap has too long a tail to calibrate
 
 
 def encounter_parts(sample: Sample, derived: Derived, settings: Settings) -> pd.DataFrame:
@@ -41,6 +42,13 @@ def encounter_parts(sample: Sample, derived: Derived, settings: Settings) -> pd.
     )
 
 
+def clustered_variance(sample: Sample, derived: Derived, leg_widths: Floats) -> pd.Series:
+    """Of each searched stratum's density: that of a Poisson count, and what clustering adds."""
+    sums = transect_animals(sample, derived.mean_size[0] / derived.esw[0]).groupby("stratum").sum()
+    added = excess(sample, leg_widths)[sums.index]
+    return (sums["squares"] + added * sums["animals"] ** 2) / sums["length_nm"] ** 2
+
+
 def transect_animals(sample: Sample, per_school: Floats) -> pd.DataFrame:
     """By stratum and transect: `length_nm`, `animals` (its density times its length), and the sum
     of the `squares` of each school's part in that. `per_school` is mean size over half-width."""
@@ -61,7 +69,7 @@ def density_variance(lines: pd.DataFrame, estimator: str) -> pd.Series:
     by_stratum = length.groupby("stratum")
     share, n_lines = length / by_stratum.transform("sum"), by_stratum.count()
     deviation = animals / length - (share * animals / length).groupby("stratum").transform("sum")
-    weight = share if estimator == "R3" else share**2 * by_stratum.transform("count")
+    weight = share**2 * by_stratum.transform("count") if estimator == "R2" else share
     variance = (weight * deviation**2).groupby("stratum").sum() / (n_lines - 1)
     # One transect shows no spread, so its count of schools is taken as Poisson.
     poisson = lines["squares"].groupby("stratum").sum() / by_stratum.sum() ** 2

@@ -110,12 +110,13 @@ def _whole_strata(sample: Sample) -> Sample:
             "Strata with no effort have no estimate, and are left out of every total: "
             f"{listed(unsearched)}."
         )
+    transects = sample.transects.assign(stratum=sample.transects["stratum"].map(of_line))
     return replace(
         sample,
         schools=sample.schools.assign(stratum=sample.schools["of_stratum"]),
         strata=strata[["area_nm2", "region"]],
-        transects=sample.transects.assign(stratum=sample.transects["stratum"].map(of_line)),
-        blocks=blocks_of(survey, strata.index, sample.remarks),
+        transects=transects,
+        blocks=blocks_of(survey, strata.index, transects, sample.remarks),
     )
 
 

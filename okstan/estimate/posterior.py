@@ -97,7 +97,7 @@ def _abundance(drawing: Drawing) -> pd.DataFrame:
             "Abundance has so long a tail that its se and CV depend on a few draws. Quote the "
             "median and the interval."
         )
-    return tally.table(medians | spreads)
+    return tally.table(medians | spreads).join(drawing.at_mode.abundance.filter(like="_design"))
 
 
 def _parameters(at_mode: pd.DataFrame, values: Floats) -> pd.DataFrame:

@@ -91,6 +91,7 @@ class Solution:
     information: Floats | None = None  # for the delta method, if not the mode's precision
     by_school: pd.DataFrame | None = None  # more columns for schools.csv
     statistics: dict[str, float] | None = None  # more figures for run.json
+    leg_widths: Floats | None = None  # at the mode, for the sample's legs
 
     @property
     def covariance(self) -> Floats:

@@ -2,17 +2,20 @@
 
 import pandas as pd
 
-from okstan.messages import Remarks, listed
+from okstan.messages import InputError, Problem, Remarks, listed
 from okstan.prepare.seasons import end_years
 from okstan.read.survey import Survey
 
 STRETCH = 1.02  # of a stratum's area, that its counted parts may add up to without a warning
 
 
-def blocks_of(survey: Survey, strata: pd.Index, remarks: Remarks) -> pd.DataFrame | None:
+def blocks_of(
+    survey: Survey, strata: pd.Index, transects: pd.DataFrame, remarks: Remarks
+) -> pd.DataFrame | None:
     """The parts in these strata, each with the `name` and `year` of the estimate that it is in.
 
-    A block's counted parts make one estimate. Its other parts make one for each season.
+    A block's counted parts make one estimate. Its other parts make one for each season. `weight`
+    is how much of a part the totals take: of seasons that are averaged, their share of the effort.
     """
     if survey.blocks is None or survey.strata is None:
         return None
@@ -23,8 +26,17 @@ def blocks_of(survey: Survey, strata: pd.Index, remarks: Remarks) -> pd.DataFram
         return None
     of_stratum = survey.strata.set_index("stratum")
     season = parts["stratum"].map(of_stratum["season"])
-    other = parts["block"] + " " + season.fillna("again").astype(str) + ", not counted"
-    parts = parts.assign(name=parts["block"].where(parts["counted"], other))
+    once = parts["counted"] & ~parts["averaged"]
+    _check_averages(survey, parts, season, once)
+    other = parts["block"] + " " + season.fillna("again").astype(str)
+    parts = parts.assign(
+        name=parts["block"].where(once, other.where(parts["counted"], other + ", not counted"))
+    )
+    effort = parts["stratum"].map(transects.groupby("stratum")["length_nm"].sum()).fillna(0)
+    effort *= parts["area_nm2"] / parts["stratum"].map(of_stratum["area_nm2"])
+    parts["effort_nm"] = effort.groupby(parts["name"]).transform("sum")
+    of_block = (effort * parts["averaged"]).groupby(parts["block"]).transform("sum")
+    parts["weight"] = (parts["effort_nm"] / of_block).where(parts["averaged"], once * 1.0).fillna(0)
     share = parts["area_nm2"] / parts.groupby("name")["area_nm2"].transform("sum")
     years = (
         (share * end_years(season)).groupby(parts["name"]).transform(lambda v: v.sum(skipna=False))
@@ -37,3 +49,14 @@ def blocks_of(survey: Survey, strata: pd.Index, remarks: Remarks) -> pd.DataFram
     if len(used) and len(unused := strata[~strata.isin(used.index)]):
         remarks.note(f"Strata in no counted block are in no region or total: {listed(unused)}.")
     return parts
+
+
+def _check_averages(
+    survey: Survey, parts: pd.DataFrame, season: pd.Series, once: pd.Series
+) -> None:
+    wrong = parts["averaged"] & (season.isna() | once.groupby(parts["block"]).transform("any"))
+    if wrong.any():
+        source, fault = survey.sources["blocks"], "An average is over a block's seasons."
+        cure = "Give each of its strata a season, and none of its rows counted=yes."
+        rows = parts.index[wrong]
+        raise InputError(*(Problem(source, fault, cure, row, "counted", "average") for row in rows))

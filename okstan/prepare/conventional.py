@@ -23,7 +23,9 @@ def merge_records(
     if survey.flatfile is not None and survey.sightings["reason"].notna().any():
         records["reason"] = records["reason"].fillna(survey.sightings["reason"])
         remarks.warn("The file has two observers. Only what the first detected is used.")
-    records["reason"] = records["reason"].mask(records["perpendicular_nm"].isna(), "no position")
+    if len(lost := records.index[records["reason"].isna() & records["perpendicular_nm"].isna()]):
+        remarks.warn(f"Records with no position are dropped. Rows: {listed(lost)}.")
+        records.loc[lost, "reason"] = "no position"
     kept = records[records["reason"].isna()]
     require_some(survey, kept, records["reason"])
     records["group"] = group_duplicates(survey, kept, settings, remarks)

@@ -28,7 +28,7 @@ LABELS = (
 OPTIONAL = ("weather", "vessel")  # absent from a survey, they have one level
 # What the likelihood explains cannot also explain it.
 OUTCOMES = {"perpendicular_nm", "forward_nm", "angle_deg", "time", "school", "duplicate"}
-OUTCOMES |= {"size", "confirmed", "platform", "platforms"}
+OUTCOMES |= {"size", "confirmed", "platform", "platforms", "radial_nm", "signed_angle_deg"}
 
 
 def covariates(

@@ -18,11 +18,12 @@ def doubt_truncation(
         remarks.warn(f"Every school is within a quarter of the truncation distance. {cure}")
 
 
-def doubt_records(
-    records: pd.DataFrame, schools: pd.DataFrame, truncation: float, remarks: Remarks
-) -> None:
-    _doubt_duplicates(records, schools, truncation, remarks)
+def doubt_radii(tracks: pd.DataFrame, truncation: float, remarks: Remarks) -> None:
+    radial = tracks.assign(perpendicular_nm=tracks["radial_nm"])
+    doubt_truncation(radial, tracks["outside"].notna(), truncation, remarks)
 
+
+def doubt_angles(records: pd.DataFrame, remarks: Remarks) -> None:
     angles = records["angle_deg"].dropna()
     if len(angles) >= ENOUGH_TO_JUDGE:
         tens, zeros = (angles % 10 == 0).mean(), (angles == 0).mean()
@@ -31,6 +32,14 @@ def doubt_records(
                 f"The angles are heaped: {tens:.0%} are multiples of 10 degrees and {zeros:.0%} "
                 "are 0. The model takes them as exact, which can bias the half-width."
             )
+
+
+def doubt_records(
+    records: pd.DataFrame, schools: pd.DataFrame, truncation: float, remarks: Remarks
+) -> None:
+    _doubt_duplicates(records, schools, truncation, remarks)
+
+    doubt_angles(records, remarks)
 
     times = records.loc[records["clock"] == "second", "time"].dropna()
     if len(times) >= ENOUGH_TO_JUDGE and (times % 60 == 0).all() and schools["delay_s"].count():

@@ -6,17 +6,26 @@ import pandas as pd
 from okstan.messages import InputError, Problem, Remarks, counted, listed, suggestion
 from okstan.prepare.idcr import exclude, preset_speeds
 from okstan.prepare.sample import UNNAMED, missing_speed
+from okstan.prepare.tracks import later_surfacings, numbered
 from okstan.read.survey import Survey
 from okstan.settings import Settings
 
 OWN = ["leg", "school", "platform", "time", "perpendicular_nm", "forward_nm", "angle_deg"]
-OWN += ["size", "confirmed", "duplicate", "species"]
+OWN += ["size", "confirmed", "duplicate", "species", "track"]
 
 
 def complete_records(
-    survey: Survey, settings: Settings, remarks: Remarks, *, by_platform: bool = True
+    survey: Survey,
+    settings: Settings,
+    remarks: Remarks,
+    *,
+    by_platform: bool = True,
+    by_track: bool = False,
 ) -> pd.DataFrame:
-    """Those that are dropped already have a `reason`. `by_platform` says that the watch matters."""
+    """Those that are dropped already have a `reason`.
+
+    `by_platform` says that the watch matters, and `by_track` that later surfacings do.
+    """
     records = survey.sightings[OWN].copy()
     records["stratum"] = survey.condition("stratum").fillna(UNNAMED)
     records["set"], records["transect"] = UNNAMED, None
@@ -28,9 +37,11 @@ def complete_records(
         for column in ("set", "region"):
             if len(survey.sources_of(column)) > 1 and strata[column].isna().all():
                 remarks.warn(f"The column {column} is not used: it belongs with the strata.")
-    of_school = records.groupby("school")["species"].transform("first")
-    records["species"] = records["species"].where(records["species"].notna(), of_school)
-    if by_platform and survey.condition("mode").isna().all():
+    tracked = bool(records["track"].notna().any())
+    for whale in (numbered(records)["track_row"],) * tracked + (records["school"],):
+        of_whale = records["species"].groupby(whale).transform("first")
+        records["species"] = records["species"].where(records["species"].notna(), of_whale)
+    if by_platform and not by_track and survey.condition("mode").isna().all():
         remarks.note("There is no column mode, so all searching is taken to be in IO mode.")
     records["mode"] = survey.condition("mode").fillna("IO")
     records["clock"] = survey.condition("clock").fillna("second")
@@ -47,6 +58,9 @@ def complete_records(
         watches = sorted(f"{watch} in {mode}" for mode, watch in assumed.to_numpy())
         remarks.note(f"The platforms on watch are taken to be those that occur: {listed(watches)}.")
     records = exclude(survey, records, settings)
+    if tracked and not by_track:
+        later = later_surfacings(records, remarks)
+        records["reason"] = records["reason"].mask(later, "a later surfacing of its track")
     other = _other_species(records, settings, remarks)
     why = np.where(records["species"].isna(), "no species", "another species")
     return records.assign(reason=records["reason"].mask(other, why))
@@ -77,9 +91,6 @@ def require_position(survey: Survey, column: str) -> None:
     if missing.all():
         fault = "It has only perpendicular distances, and this method needs each position."
         raise InputError(Problem(source, fault, f"{cure} Or use --method distance."))
-    if missing.any():
-        fault = "The row has no position."
-        raise InputError(*(Problem(source, fault, cure, row) for row in missing.index[missing]))
 
 
 def rows_by_group(records: pd.DataFrame) -> pd.Series:

@@ -27,6 +27,7 @@ class Sample:
     remarks: Remarks
     blocks: pd.DataFrame | None = None  # the rows of blocks.csv, as blocks_of gives them
     legs: pd.DataFrame | None = None  # the rows of effort.csv that make the transects
+    trials: pd.DataFrame | None = None  # the Norwegian method's, each with its school's row
 
     @property
     def weights(self) -> pd.Series:
@@ -74,7 +75,7 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
             n := (is_bh(survey.effort) & survey.effort["stratum"].isin(strata.index)).sum()
         ):
             remarks.note(f"Effort under activity BH ({counted(n, 'leg')}) is left out.")
-        blocks = blocks_of(survey, strata.index, remarks)
+        blocks = blocks_of(survey, strata.index, transects, remarks)
         samples.append(Sample(str(name), survey, own, strata, transects, remarks, blocks, legs))
     return samples
 
@@ -127,6 +128,6 @@ def _doubt_strata(counted: pd.DataFrame, transects: pd.DataFrame, remarks: Remar
         )
     if (single := sighted & (n_transects == 1)).any():
         remarks.warn(
-            "In strata with a single transect, the encounter-rate variance assumes a Poisson count "
+            "In strata with a single transect, the design-based variance assumes a Poisson count "
             f"of schools, which is too small if they cluster: {listed(n_transects.index[single])}."
         )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, counted
+from okstan.messages import InputError, Problem, Remarks, counted, listed
 from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_records, doubt_truncation
 from okstan.prepare.records import (
     complete_records,
@@ -41,6 +41,9 @@ def make_schools(
         speed_kn=speeds(survey, settings), size=_rounded(records["size"], remarks)
     )
     reason = records.pop("reason")
+    if len(lost := records.index[reason.isna() & records["forward_nm"].isna()]):
+        remarks.warn(f"Records with no position are dropped. Rows: {listed(lost)}.")
+        reason[lost] = "no position"
     reason[reason.isna() & (records["forward_nm"] < 0)] = "behind abeam"
     records["group"] = group_duplicates(survey, records[reason.isna()], settings, remarks)
     kept = records[reason.isna()]

@@ -33,6 +33,9 @@ OPTIONAL_TABLES = (
     "modes",
     "factors",
     "trends",
+    "matches",
+    "trials",
+    "half_widths",
 )
 POSTERIOR, REPORT = "posterior.nc", "report.html"
 
@@ -62,6 +65,9 @@ class Result:
     modes: pd.DataFrame | None = None
     factors: pd.DataFrame | None = None
     trends: pd.DataFrame | None = None
+    matches: pd.DataFrame | None = None
+    trials: pd.DataFrame | None = None
+    half_widths: pd.DataFrame | None = None
 
     @property
     def converged(self) -> bool:

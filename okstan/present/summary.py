@@ -124,6 +124,10 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
             f"{ratio(total['cv'])}: detection {ratio(total['cv_detection'])}, "
             f"encounter rate {ratio(total['cv_encounter'])}"
         )
+        if "cv_design" in total:
+            lines.append(
+                f"With the design-based variance instead, the CV is {ratio(total['cv_design'])}"
+            )
         if pd.notna(wider := total.get("cv_with_additional")):
             lines.append(f"With the additional variance between surveys, the CV is {ratio(wider)}")
     if density := density_text(total):

@@ -54,6 +54,7 @@ def read_effort(table: Table) -> pd.DataFrame:
         table.lacks("length_nm (or length_km, length_m)", "Add it, or give start and end.")
     columns["length_nm"] = length
     columns["duration_h"] = _hours(table, length.isna()) if timed else length * np.nan
+    columns |= {f"{name}_s": table.unchecked().seconds(name) for name in ("start", "end")}
     return _with_unknown(table, columns)
 
 
@@ -72,6 +73,7 @@ def read_sightings(table: Table, *, has_effort: bool, idcr: bool) -> pd.DataFram
         "leg": table.label("leg", complete=has_effort),
         "stratum": table.label("stratum", complete=not has_effort),
         "school": table.optional_label("school"),
+        "track": table.optional_label("track"),
         "platform": table.code("platform", platforms, complete=True, hint=hint).fillna("A"),
         "time": table.seconds("time"),
         **_position(table),
@@ -93,7 +95,7 @@ def read_blocks(table: Table) -> pd.DataFrame:
         "region": table.label("region"),
         "stratum": table.label("stratum", complete=True),
         "area_nm2": quantity(table, "area", AREA, complete=True, above=True),
-        "counted": table.code("counted", YES_NO, complete=True).ne(False),
+        **read_counted(table),
     }
     blocks = pd.DataFrame(columns)
     again = blocks.duplicated(["block", "stratum"]) & blocks["stratum"].notna()
@@ -111,6 +113,12 @@ def read_blocks(table: Table) -> pd.DataFrame:
         "Give each block one region, and a label of its own.",
     )
     return blocks
+
+
+def read_counted(table: Table) -> dict[str, pd.Series]:
+    """A block's surveys that are `averaged` are counted too, each by its share of their effort."""
+    codes = table.code("counted", YES_NO | {"average": "average"}, complete=True)
+    return {"counted": codes.ne(False), "averaged": codes.eq("average")}
 
 
 def read_size_experiment(table: Table) -> pd.DataFrame:
@@ -168,21 +176,25 @@ def _position(table: Table) -> dict[str, pd.Series]:
     if not polar and not across:
         cure = "Give either pair. A distance's header ends in its unit: _nm, _km or _m."
         table.lacks("pair radial_nm and angle_deg, nor perpendicular_nm and forward_nm", cure)
-    radial = quantity(table, "radial", LENGTH, complete=polar and not square)
-    bearing = table.number("angle_deg", -180, 360, complete=polar and not square).abs()
-    angle = np.minimum(bearing, 360 - bearing)
-    x = quantity(table, "perpendicular", LENGTH, low=-np.inf, complete=not polar)
-    y = quantity(table, "forward", LENGTH, low=-np.inf, complete=square and not polar)
-    by_angle = radial.notna() & angle.notna()
-    if polar and square:
+    whole = not table.has("track")  # a track's other surfacings can fill a gap
+    radial = quantity(table, "radial", LENGTH, complete=whole and polar and not square)
+    bearing = table.number("angle_deg", -180, 360, complete=whole and polar and not square)
+    bearing = bearing.mask(bearing > 180, bearing - 360)
+    angle = bearing.abs()
+    x = quantity(table, "perpendicular", LENGTH, low=-np.inf, complete=whole and not polar)
+    y = quantity(table, "forward", LENGTH, low=-np.inf, complete=whole and square and not polar)
+    by_angle, by_axes = radial.notna() & angle.notna(), x.notna() & y.notna()
+    if whole and polar and square:
         column = f"radial_{table.unit('radial', LENGTH)}"
         cure = "Give a radial distance and an angle, or perpendicular and forward distances."
-        table.refuse(~by_angle & (x.isna() | y.isna()), column, "The row has no position.", cure)
+        table.refuse(~by_angle & ~by_axes, column, "The row has no position.", cure)
     return {
         "perpendicular_nm": x.abs().mask(by_angle, radial * np.sin(np.radians(angle))),
         # The sine is exactly zero abeam, where the cosine is not.
         "forward_nm": y.mask(by_angle, radial * np.sin(np.radians(90 - angle))),
         "angle_deg": angle.where(by_angle),
+        "radial_nm": radial.mask(by_axes & ~by_angle, np.hypot(x, y)),
+        "signed_angle_deg": bearing.mask(by_axes & ~by_angle, np.degrees(np.arctan2(x, y))),
     }
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from okstan.messages import InputError, Problem, Remarks, listed
-from okstan.read.columns import YES_NO
+from okstan.read.columns import quantity, read_counted
 from okstan.read.files import Files, Sheet
 from okstan.read.table import Table, has_value
-from okstan.units import AREA, Units
+from okstan.units import AREA, LENGTH, Units
 
 Source: TypeAlias = pd.DataFrame | str | PathLike[str]
 
@@ -52,7 +52,7 @@ def _blocks(table: Table, units: Units) -> pd.DataFrame:
             "year": table.number("year", 0, 3000, complete=True),
             "abundance": table.number("abundance", 0, np.inf, complete=True),
             "cv": table.number("cv", 0, np.inf),
-            "counted": table.code("counted", YES_NO, complete=True).ne(False),
+            **read_counted(table),
             "area_nm2": AREA[units.area]
             * table.number(f"area_{units.area}", 0, np.inf, above=True),
         }
@@ -68,19 +68,17 @@ def _blocks(table: Table, units: Units) -> pd.DataFrame:
     table.refuse(
         again, "block", "An earlier row has this set, block and year.", "Remove one of them."
     )
-    twice = (
-        rows[rows["counted"]]
-        .duplicated(["set", "region", "block"])
-        .reindex(rows.index, fill_value=False)
-    )
-    cure = "In the column counted, write no for all of its surveys in the set but one."
-    table.refuse(
-        twice & ~again & rows["block"].notna(),
-        "block",
-        "Its set would count this block twice.",
-        cure,
-    )
-    return rows
+    counted, keys = rows[rows["counted"]], ["set", "region", "block"]
+    block = counted.groupby(keys, dropna=False).ngroup()
+    twice = block.duplicated() & ~counted["averaged"].groupby(block).transform("all")
+    cure = "In the column counted, write no for all its surveys in the set but one, or average."
+    wrong = twice.reindex(rows.index, fill_value=False) & ~again & rows["block"].notna()
+    table.refuse(wrong, "block", "Its set would count this block twice.", cure)
+    effort = quantity(table.only(rows["averaged"]), "effort", LENGTH, complete=True, above=True)
+    if rows["averaged"].any() and not table.unit("effort", LENGTH):
+        table.lacks("effort_nm (or effort_km)", "Add it: an average is weighted by effort.")
+    share = effort / effort.groupby(block).transform("sum")
+    return rows.assign(weight=share.reindex(rows.index).fillna(rows["counted"] * 1.0))
 
 
 def _correlations(table: Table, blocks: pd.DataFrame, remarks: Remarks) -> NDArray[np.float64]:

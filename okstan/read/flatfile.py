@@ -12,7 +12,16 @@ from okstan.read.table import Table, has_value
 
 UNNAMED = "all"
 # What a Survey has and a flatfile does not.
-LACKING = ["platform", "time", "forward_nm", "angle_deg", "duplicate", "school", *CONDITIONS]
+LACKING = [
+    "platform",
+    "time",
+    "forward_nm",
+    "angle_deg",
+    "duplicate",
+    "school",
+    "track",
+    *CONDITIONS,
+]
 
 
 def read_flatfile(sheet: Sheet) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from okstan.read.columns import (
 )
 from okstan.read.files import FLATFILE, TABLES, read_files
 from okstan.read.flatfile import read_flatfile
-from okstan.read.table import Table
+from okstan.read.table import Table, key_of
 from okstan.settings import PRESETS, parse
 from okstan.units import AREA, LENGTH, Units
 
@@ -68,9 +68,9 @@ class Survey:
             strata = _rows_of(legs.map(self.effort["stratum"]), self.strata["stratum"])
             tables |= {"effort": (self.effort, legs), "strata": (self.strata, strata)}
         return [
-            (self.sources[name], rows, rows.map(table[column]))
+            (self.sources[name], rows, rows.map(table[header]))
             for name, (table, rows) in tables.items()
-            if column in table
+            if (header := next((h for h in table if key_of(h) == key_of(column)), None))
         ]
 
     def condition(self, column: str) -> pd.Series:
@@ -182,7 +182,9 @@ def _check_duplicates(survey: Survey, table: Table) -> None:
     shared = records["school"].notna() & (records["duplicate"] != "possible")
     cure = "Give each school its own label across the whole survey, with one record a platform."
     observer = table.text("platform").str.upper()  # two IDCR codes can share a platform
-    again = shared & records[["school"]].assign(observer=observer).where(shared).duplicated()
+    owners = records[["school", "track"]].assign(observer=observer).where(shared)
+    same_track = owners.duplicated() & records["track"].notna()
+    again = shared & owners.duplicated(["school", "observer"]) & ~same_track
     table.refuse(again, "school", "This platform has an earlier record of the school.", cure)
     for column in ("stratum", "mode"):
         values = survey.condition(column).where(shared)

@@ -26,7 +26,7 @@ def to_numbers(cells: pd.Series) -> pd.Series:
     return numbers.where(np.isfinite(numbers))
 
 
-def _key(header: str) -> str:
+def key_of(header: str) -> str:
     return re.sub(r"\s+", "_", header.lower())
 
 
@@ -41,7 +41,7 @@ class Table:
         self.source = sheet.source
         self.problems = problems
         self.cells = _cells(sheet, problems)
-        self._headers = {_key(header): header for header in self.cells}
+        self._headers = {key_of(header): header for header in self.cells}
         self._read: set[str] = set()
 
     def has(self, column: str) -> bool:
@@ -66,6 +66,12 @@ class Table:
         part = copy.copy(self)
         part.cells = self.cells[rows]
         return part
+
+    def unchecked(self) -> "Table":
+        """For a column that is used if it can be read, and is otherwise no fault."""
+        same = copy.copy(self)
+        same.problems, same._read = [], set()
+        return same
 
     def blank(self, column: str, numbers: Iterable[float]) -> None:
         """Take these codes for empty cells."""
@@ -171,11 +177,11 @@ def _cells(sheet: Sheet, problems: list[Problem]) -> pd.DataFrame:
 
     named: dict[str, int] = {}
     for place, header in enumerate(headers):
-        if _key(header) in named:
+        if key_of(header) in named:
             cure = "Rename or remove one."
             problems.append(Problem(sheet.source, "It occurs twice.", cure, header_row, header))
         elif header:  # a column without a name is R's row names
-            named[_key(header)] = place
+            named[key_of(header)] = place
 
     width = len(headers)
     for number, row in rows.items():

@@ -33,6 +33,17 @@ CHECKS = {
         ACROSS,
         "By recorded size. Larger schools should be seen farther out.",
     ),
+    "perpendicular distance by platform": (
+        ACROSS,
+        "Each platform's own first sightings. A misfit near the trackline matters most.",
+    ),
+    "radial distance by platform": ("Radial distance", "Spikes suggest rounded distances."),
+    "forward distance by platform": (
+        "Forward distance",
+        "A misfit may mean a wrong surfacing rate or speed.",
+    ),
+    "angle by platform": ("Angle from the bow", "Spikes suggest rounded angles."),
+    "first sighting": ("First seen by", "Too few by both suggests missed duplicates."),
     "radial distance": (
         "Radial distance",
         "Spikes suggest rounded distances, and a long tail suggests errors in them.",

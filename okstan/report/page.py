@@ -10,7 +10,7 @@ from okstan import __version__
 from okstan.estimate.checks import MISFIT
 from okstan.messages import listed
 from okstan.present import numbers
-from okstan.present.result import Result, truncation_nm
+from okstan.present.result import Result
 from okstan.present.summary import (
     correction_lines,
     density_text,
@@ -20,10 +20,12 @@ from okstan.present.summary import (
 )
 from okstan.present.tables import column_of
 from okstan.report.plots import CHECK, plots_of, rows_of
-from okstan.settings import CONVENTIONAL
+from okstan.settings import OK
 from okstan.units import Units
 
-SCALES = "In nautical miles, radians and hours"
+SCALES = dict.fromkeys(OK, "In nautical miles, radians and hours")
+SCALES["norway"] = "In metres and degrees"
+DISTANCES = ("truncation", "radial_min")  # among the settings
 MOST_ROWS = 200  # of the sightings file, listed for each reason
 
 
@@ -45,15 +47,20 @@ def render(result: Result) -> str:
         bayes=run.get("bayes", False),
         esw=esw,
         unit=unit,
-        truncation=Units(unit).show_distance(truncation_nm(run)),
         misfit=MISFIT,
-        scales=f"With distances in {unit}" if run["method"] in CONVENTIONAL else SCALES,
+        scales=SCALES.get(run["method"], f"With distances in {unit}"),
         corrections=correction_lines(result.factors, result.trends),
         biases=[] if result.biases is None else result.biases.fillna("").to_dict("records"),
         sets=[_set(result, name) for name in run["sets"]],
         ratios=[] if result.ratios is None else list(result.ratios.itertuples()),
         dropped=_dropped(result.schools),
-        settings={key: value for key, value in run["settings"].items() if value is not None},
+        settings={
+            key: Units(unit).show_distance(float(value.removesuffix("nm")))
+            if key in DISTANCES
+            else value
+            for key, value in run["settings"].items()
+            if value is not None
+        },
     )
 
 

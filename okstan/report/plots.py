@@ -8,7 +8,7 @@ from okstan.engines.base import Floats
 from okstan.messages import InputError, Problem, suggestion
 from okstan.present.result import Result
 from okstan.present.tables import column_of
-from okstan.report import checks, conventional, estimates, sampler
+from okstan.report import checks, conventional, estimates, norway, sampler
 from okstan.report.panels import Plot
 from okstan.settings import CONVENTIONAL
 
@@ -41,6 +41,11 @@ def plots_of(result: Result, name: str) -> dict[str, Plot]:
             plots["detection"] = conventional.detection(surface, schools)
         if "cdf" in schools and schools["cdf"].notna().all():
             plots["qq"] = conventional.quantiles(schools["cdf"], result.run["sets"][name])
+    elif result.run["method"] == "norway":
+        if has_surface:
+            plots |= {"hazard": estimates.hazard(surface), "detection": norway.curves(surface)}
+        if len(trials := rows_of(result.trials, name)) and trials["probability"].notna().all():
+            plots["trials"] = norway.trials(trials)
     else:
         if has_surface:
             plots |= {"hazard": estimates.hazard(surface), "detection": estimates.curves(surface)}

@@ -11,12 +11,12 @@ from okstan import __version__
 from okstan.folders import require_empty, write_folder
 from okstan.messages import InputError, Problem
 from okstan.methods import choose_method
-from okstan.simulation import jarpa, survey
+from okstan.simulation import jarpa, norway, survey
 from okstan.simulation.replica import write_replica
 from okstan.simulation.scenario import scenario_of
 
 # Each has a Scenario and make_survey. The other methods take the OK method's surveys.
-SIMULATORS: dict[str, Any] = {"jarpa": jarpa}
+SIMULATORS: dict[str, Any] = {"jarpa": jarpa, "norway": norway}
 
 
 def simulate(

@@ -1,0 +1,230 @@
+"""The Norwegian hazard on one sample: its mode, and the half-widths w_A and w_B of each block."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from okstan.engines.base import Engine, Floats
+from okstan.engines.mode import Mode, find_mode
+from okstan.engines.sampler import Sampler
+from okstan.methods.base import Derived, FixedTarget, Progress, Solution
+from okstan.methods.coefficients import Coefficients, Term, slopes
+from okstan.methods.histograms import Histograms
+from okstan.methods.norway import predictive, tables
+from okstan.methods.norway.observers import leg_speeds, observers
+from okstan.methods.norway.program import Program, Strips
+from okstan.prepare.formulas import Design, Formula
+from okstan.prepare.sample import Sample
+from okstan.settings import Prior, Settings
+from okstan.units import LENGTH
+
+METRE = LENGTH["m"]
+TOLERANCE = 1e-3  # the relative error in a half-width, and in the mean whale's likelihood
+MOST_NODES = 60
+MOST_AUDITED = 200  # whales
+
+
+def hazard_terms(design: Design | None, truncation_m: float) -> list[Term]:
+    """In metres and degrees. The weak priors follow the truncation distance."""
+    radius, steepness = np.log(truncation_m / 8), np.log(8 / truncation_m)
+    return [
+        Term("eta_r", "Intercept", Prior(radius, 1.2), radius, on_ridge=True),
+        *(slopes("eta_r", design, Prior(0, 1)) if design else []),
+        Term("beta_theta", "Intercept", Prior(np.log(60), 0.5), np.log(60)),
+        Term("beta_mu", "Intercept", Prior(0, 1.5), 0),
+        Term("log_lambda_r", "Intercept", Prior(steepness, 1), steepness),
+    ]
+
+
+class Model:
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        self.sample, self.settings, whales = sample, settings, sample.schools
+        self.radii = (settings.radial_min or 0) / METRE, settings.truncation / METRE
+        formula = Formula("eta_r", settings.formula["eta_r"])
+        self.observers = observers(sample, formula, settings)
+        self.design = Design.of(formula, self.observers)
+        self.design.remark(sample.remarks)
+        self.coefficients = Coefficients(hazard_terms(self.design, self.radii[1]), settings)
+        self._X = pd.DataFrame(self.design.matrix(self.observers), self.observers.index)
+        of_first = list(zip(whales["platform"], whales.index, strict=True))
+        self.covariates = self.observers.loc[of_first].set_axis(whales.index)
+        self.strips, self.strip = Strips.of(*self._watches(whales))
+
+        # Without effort, each whale stands in for a leg.
+        self.legs = whales.assign(length_nm=1.0)
+        if sample.legs is not None:
+            usual = "".join(p for p in "AB" if whales["platforms"].str.contains(p).any())
+            self.legs = sample.legs.assign(
+                speed_kn=leg_speeds(sample, settings),
+                platforms=sample.legs["platforms"].astype(object).fillna(usual),
+            ).set_axis(-sample.legs.index)
+
+    def solve(self, engine: Engine, progress: Progress) -> Solution:
+        progress("Finding the mode")
+        coefficients, whales = self.coefficients, self.sample.schools
+        program = Program(engine, coefficients, self.radii, self.strips, *self._sightings())
+        search = coefficients.start, coefficients.stencil, self.settings.max_iterations
+        mode = find_mode(program.density(), *search)
+        while (error := _audit(program, mode)) > TOLERANCE and 2 * program.nodes <= MOST_NODES:
+            program = replace(program, nodes=2 * program.nodes)
+            mode = find_mode(program.density(), *search, near=mode)
+        if error > TOLERANCE and not mode.failure:
+            self.sample.remarks.warn(f"The half-widths have an integration error of {error:.1g}.")
+
+        widths = Widths(program, self.legs, *self._watches(self.legs))
+        stratum = widths.strata.get_indexer(whales["stratum"])
+
+        def derive(points: Floats) -> Derived:
+            w_a, w_b, g0 = (values[:, stratum] for values in widths.by_stratum(points))
+            size = np.broadcast_to(whales["size"].to_numpy(), g0.shape)
+            return Derived(coefficients.origin + points @ coefficients.basis.T, w_a + w_b, g0, size)
+
+        conditions, of_conditions = tables.conditions(self.observers, self.design, self._usual_rate)
+        listed = program.without_sightings(of_conditions[0])
+
+        def detect(points: Floats) -> tuple[Floats, Floats]:
+            g0, esw = (v[:, of_conditions[1]] for v in listed.generate(points, "g0", "esw"))
+            return g0, esw * METRE
+
+        by_whale, (w_a, w_b, _) = ByWhale(program, self.sample), widths.by_leg(mode.point[None])
+        mean_a, mean_b = (np.average(w[0], weights=self.legs["length_nm"]) for w in (w_a, w_b))
+        return Solution(
+            mode,
+            float(mode.log_density - program.log_prior(mode.point[None])[0]),
+            error,
+            derive,
+            conditions,
+            detect,
+            tables.patterns(program, mode.point),
+            {
+                "half_widths": tables.half_widths(
+                    whales, widths.strata, *widths.by_stratum(mode.point[None])[:2]
+                ),
+                "trials": tables.trials(program, mode.point, self.sample),
+            },
+            tables.surface(program, mode.point, self.strip, self.covariates),
+            predictive.Replicator(
+                whales,
+                self.strips.observers,
+                self.strips.pairs[self.strip],
+                self.strips.rate[self.strip],
+                self.radii,
+            ),
+            lambda _chains, _rng: iter(
+                [FixedTarget(Sampler(program.density(), mode), by_whale, error)]
+            ),
+            by_school=whales[["radial_nm", "angle_deg"]].assign(
+                fitted=np.where(whales["fitted"], "yes", "no")
+            ),
+            statistics={"esw_A_m": float(mean_a / METRE), "esw_B_m": float(mean_b / METRE)},
+            leg_widths=(w_a + w_b)[0],
+        )
+
+    def histograms(self) -> Histograms:
+        unit = self.sample.survey.units.distance
+        return predictive.histograms(self.sample.schools, self.settings.truncation, unit)
+
+    @property
+    def _usual_rate(self) -> float:
+        return float(self._rate(np.average(self.legs["speed_kn"], weights=self.legs["length_nm"])))
+
+    def _rate(self, speed_kn: Floats) -> Floats:
+        """Surfacings for each metre steamed."""
+        return np.asarray((self.settings.surfacing_rate or 0) * METRE / speed_kn)
+
+    def _watches(self, places: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+        """For whales or legs: each platform's row of the predictor, and the rate of surfacing."""
+        a, b = (
+            self._X.loc[p]
+            .loc[places.index]
+            .mul(places["platforms"].str.contains(p), axis=0)
+            .to_numpy(dtype=float)
+            for p in "AB"
+        )
+        return a, b, self._rate(places["speed_kn"].to_numpy(dtype=float))
+
+    def _sightings(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        whales, trials = self.sample.schools.assign(strip=self.strip), self.sample.trials
+        assert trials is not None
+        first = whales[whales["fitted"]]
+        strip = trials["school"].map(whales["strip"]).to_numpy(dtype=int)
+        return (
+            first[["strip"]].assign(
+                r=first["radial_nm"] / METRE,
+                angle=first["angle_deg"],
+                seen_A=first["pattern"] != "B",
+                seen_B=first["pattern"] != "A",
+            ),
+            pd.DataFrame(
+                {
+                    "observer": self.strips.pairs[
+                        strip, (trials["platform"] == "B").to_numpy(dtype=int)
+                    ],
+                    "r": trials["radial_nm"] / METRE,
+                    "angle": trials["angle_deg"],
+                    "success": trials["seen"],
+                }
+            ),
+        )
+
+
+class Widths:
+    """w_A and w_B in nm, and the g(0) of the platforms together, with a row for each point."""
+
+    def __init__(
+        self, program: Program, legs: pd.DataFrame, a: Floats, b: Floats, rate: Floats
+    ) -> None:
+        strips, place = Strips.of(
+            np.vstack([a, 0 * b, a]), np.vstack([0 * a, b, b]), np.tile(rate, 3)
+        )
+        self._program, self._places = program.without_sightings(strips), np.split(place, 3)
+        stratum, self.strata = pd.factorize(legs["stratum"])
+        share = legs["length_nm"] / legs.groupby("stratum")["length_nm"].transform("sum")
+        self._shares = sparse.csr_array((share, (stratum, np.arange(len(legs)))))
+
+    def by_leg(self, points: Floats) -> list[Floats]:
+        (esw, g0), (a, b, both) = self._program.generate(points, "esw", "g0"), self._places
+        return [esw[:, a] * METRE, esw[:, b] * METRE, g0[:, both]]
+
+    def by_stratum(self, points: Floats) -> list[Floats]:
+        """Weighted by effort."""
+        return [values @ self._shares.T for values in self.by_leg(points)]
+
+
+@dataclass(frozen=True, eq=False)
+class ByWhale:
+    """A whale's likelihood is that of its first sighting and its trials."""
+
+    program: Program
+    sample: Sample
+
+    def log_prior(self, points: Floats) -> Floats:
+        return self.program.log_prior(points)
+
+    def log_lik(self, points: Floats) -> Floats:
+        whales, trials = self.sample.schools, self.sample.trials
+        assert trials is not None
+        found = np.zeros((len(points), len(whales)))
+        found[:, whales["fitted"]] = self.program.generate(points, "log_lik")[0]
+        if len(trials):
+            of_trials = self.program.generate(points, "trial_log_lik")[0]
+            np.add.at(found.T, whales.index.get_indexer(trials["school"]), of_trials.T)
+        return found
+
+
+def _audit(program: Program, mode: Mode) -> float:
+    """Against twice the nodes, on some whales and their strips."""
+    first = program.first.sort_values(["r", "angle"])
+    first = first.iloc[:: -(-len(first) // MOST_AUDITED)]
+    used, place = np.unique(first["strip"], return_inverse=True)
+    some = replace(
+        program.without_sightings(program.strips.only(used)), first=first.assign(strip=place)
+    )
+    (esw, log_lik), (finer_esw, finer_log_lik) = (
+        replace(some, nodes=n * some.nodes).generate(mode.point[None], "esw", "log_lik")
+        for n in (1, 2)
+    )
+    with np.errstate(all="ignore"):
+        return float(max(np.abs(esw / finer_esw - 1).max(), np.abs(log_lik - finer_log_lik).mean()))
