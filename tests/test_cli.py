@@ -115,3 +115,11 @@ def test_bad_input_exits_2_and_writes_nothing(tmp_path, words, message):
 def test_help_imports_nothing_heavy():
     code = "import sys, okstan.cli; sys.exit(bool({'numpy', 'pandas', 'rich'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("method", ["ok2011", "distance"])
+def test_select(small, method):
+    done = run("select", small, "vessel", "--method", method, "--workers", 1, "--engine", "stanli")
+    assert (done.exit_code, "2 models, of which 0 failed" in done.stdout) == (0, True)
+    misspelt = run("select", small, "vesel", "--method", method)
+    assert (misspelt.exit_code, "Did you mean vessel?" in misspelt.stderr) == (2, True)

@@ -3,11 +3,14 @@
 The paper names the process without giving it, so this form is ours. Along a transect, density
 switches between a low and a high state. Whatever the states, two whales at distance d are then
 1 + c exp(-d / range) times as common as under a Poisson process, and that alone gives the variance
-of a count. c and the range are shared by the strata. They are fitted to the pairs of whales in each
-stratum, given their number. Distance is stretched on legs with a wide strip, and shrunk on others.
+of a count. It is fitted to the pairs of whales in each stratum, given their number. The strata
+share the range, and c but for a power of their encounter rate: a stratum may have more whales
+because its patches are denser (the power 0), or because it has more of them (-1).
 """
 
 from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,115 +21,124 @@ from okstan.prepare.sample import Sample
 from okstan.read.table import DAY_S
 
 RANGES = 30  # tried, from SHORTEST_NM to the length of the median transect
+POWERS = (0, -0.5, -1)
 SHORTEST_NM = 0.2
 BINS = 60  # of the distances between whales
 MOST_EXCESS = 4  # what clustering may add to the squared CV of the median stratum
 SLACK_S = 1800  # by which a sighting may miss its leg's times
 
-# The number of pairs in each class, and the correlation within the class at a given range.
-Pairs = tuple[Floats, Callable[[float], Floats]]
+
+class Pairs(NamedTuple):
+    """Classes of pairs of whales on one transect."""
+
+    stratum: np.ndarray
+    number: np.ndarray
+    correlation: Callable[[float], Floats]  # at a given range
+
+
+def stretched(legs: pd.DataFrame, widths: Floats) -> pd.Series:
+    """Each leg's length at its stratum's mean half-width. Whales are as likely anywhere on it."""
+    place, covered = pd.factorize(legs["stratum"])[0], legs["length_nm"] * widths
+    mean = np.bincount(place, covered) / np.bincount(place, legs["length_nm"])
+    return (covered / mean[place]).fillna(0).clip(1e-9)
 
 
 def excess(sample: Sample, leg_widths: Floats) -> pd.Series:
     """What clustering adds to the squared CV of each searched stratum's count."""
     assert sample.legs is not None
-    legs = sample.legs.assign(covered=sample.legs["length_nm"] * leg_widths)
-    totals = legs.groupby("stratum")[["length_nm", "covered"]].transform("sum")
-    legs = legs.assign(
-        span=(legs["covered"] * totals["length_nm"] / totals["covered"]).fillna(0).clip(1e-9),
-        line=legs.groupby(["stratum", "transect"]).ngroup(),
-    ).set_index("leg")
-    lines = legs.groupby("line").agg(stratum=("stratum", "first"), span=("span", "sum"))
-    share = lines["span"] / lines.groupby("stratum")["span"].transform("sum")
-    stratum, strata = pd.factorize(lines["stratum"])
+    place, strata = pd.factorize(sample.legs["stratum"], sort=True)
+    span = stretched(sample.legs, leg_widths)
+    effort = np.bincount(place, span)
+    line = sample.legs.groupby(["stratum", "transect"]).ngroup()
+    legs = sample.legs.assign(stratum=place, span=span, line=line).set_index("leg")
+    lines = legs.groupby("line").agg({"stratum": "first", "span": "sum"})
+    share = lines["span"] / effort[lines["stratum"]]
+
     whales = sample.schools[sample.schools["counted"]]
     n = whales["stratum"].value_counts().reindex(strata, fill_value=0).to_numpy()
-
     along = _along_the_line(legs, whales)
-    counts, correlation = (
-        _by_leg(legs, whales) if along is None else _by_distance(*along, lines["span"].max())
-    )
+    pairs = _by_leg(legs, lines, whales) if along is None else _by_distance(along, lines)
 
-    def fit(reach: float) -> tuple[float, float, float, np.ndarray]:
-        overall = np.bincount(stratum, share**2 * _mean_correlation(lines["span"] / reach))
-        within = correlation(reach)
+    def fit(reach: float, power: float) -> tuple[float, float, Floats]:
+        overall = np.bincount(lines["stratum"], share**2 * _mean_correlation(lines["span"] / reach))
+        relative = (n.clip(1) / effort) ** power
+        relative /= np.median(relative * overall)
+        within = relative[pairs.stratum] * pairs.correlation(reach)
 
         def loss(root: float) -> float:
-            c = root**2 / np.median(overall)
-            return n * (n - 1) / 2 @ np.log1p(c * overall) - counts @ np.log1p(c * within)
+            of_all = n * (n - 1) / 2 @ np.log1p(root**2 * relative * overall)
+            return of_all - pairs.number @ np.log1p(root**2 * within)
 
-        root = optimize.minimize_scalar(
+        found = optimize.minimize_scalar(
             loss, bounds=(0, MOST_EXCESS**0.5), options={"xatol": 1e-8}
-        ).x
-        root = min(0, root, key=loss)
-        return round(loss(root), 6), reach, root**2 / np.median(overall), overall
+        )
+        root = min(0, found.x, key=loss)
+        return round(loss(root), 6), reach, root**2 * relative * overall
 
     longest = lines["span"].median()
-    _, reach, c, overall = min(
-        map(fit, np.geomspace(min(SHORTEST_NM, longest), longest, RANGES)),
-        key=lambda found: found[0],
+    tried = product(np.geomspace(min(SHORTEST_NM, longest), longest, RANGES), POWERS)
+    _, reach, added = min((fit(*pair) for pair in tried), key=lambda found: found[0])
+    sample.remarks.note(
+        f"By the legs' {'counts and lengths' if along is None else 'times'}, clustering makes the "
+        f"variance of the count {1 + added @ n**2 / max(n.sum(), 1):.2f} times the Poisson one"
+        + (f", with a range of {reach:.3g} nm." if added.any() else ".")
     )
-    how = "counts and lengths alone" if along is None else "times"
-    found = f"c is {c:.3g}, and the range {reach:.3g} nm" if c else "the whales show none"
-    sample.remarks.note(f"Clustering, from the legs' {how}: {found}.")
-    return pd.Series(c * overall, strata)
+    return pd.Series(added, strata)
 
 
-def _mean_correlation(z: pd.Series) -> Floats:
-    """Between two random places on a line that is z ranges long."""
-    z = z.to_numpy().clip(1e-6)
+def _mean_correlation(ranges: pd.Series) -> Floats:
+    """Between two random places on a line that is so many ranges long."""
+    z = ranges.to_numpy().clip(1e-6)
     return 2 * (z + np.expm1(-z)) / z**2
 
 
-def _along_the_line(legs: pd.DataFrame, whales: pd.DataFrame) -> tuple[Floats, np.ndarray] | None:
-    """Each whale's place on its transect, and that transect. None unless the times tell."""
-    legs = legs.sort_values(["line", "start_s"])
-    own = legs.assign(before=legs.groupby("line")["span"].cumsum() - legs["span"]).loc[
-        whales["leg"]
-    ]
-    speed = whales["speed_kn"].to_numpy() / 3600
-    duration = (own["end_s"] - own["start_s"]).where(lambda s: s > 0, own["length_nm"] / speed)
-    elapsed = whales["time"].to_numpy() - own["start_s"]
-    # Times of day cannot put the legs of a transect in order.
-    undated = (legs["start_s"].abs() <= DAY_S).any()
-    if (
-        legs["start_s"].isna().any()
-        or undated
-        or not elapsed.between(-SLACK_S, duration + SLACK_S).all()
-    ):
+def _along_the_line(legs: pd.DataFrame, whales: pd.DataFrame) -> pd.DataFrame | None:
+    """Each whale's `line`, and its `place` there. None unless the times tell."""
+    if not (legs["start_s"].abs() > DAY_S).all():  # times of day cannot put legs in order
         return None
-    ahead = whales["forward_nm"].to_numpy() / own["length_nm"]
-    return (own["before"] + own["span"] * (elapsed / duration + ahead)).to_numpy(), own[
-        "line"
-    ].to_numpy()
+    legs = legs.sort_values(["line", "start_s"])
+    legs["before"] = legs.groupby("line")["span"].cumsum() - legs["span"]
+    own = legs.loc[whales["leg"]].set_axis(whales.index)
+    duration = own["end_s"] - own["start_s"]
+    duration = duration.where(duration > 0, 3600 * own["length_nm"] / whales["speed_kn"])
+    elapsed = whales["time"] - own["start_s"]
+    if not elapsed.between(-SLACK_S, duration + SLACK_S).all():
+        return None
+    share = elapsed / duration + whales["forward_nm"] / own["length_nm"]
+    return own.assign(place=own["before"] + own["span"] * share)
 
 
-def _by_distance(place: Floats, line: np.ndarray, longest: float) -> Pairs:
+def _by_distance(whales: pd.DataFrame, lines: pd.DataFrame) -> Pairs:
+    longest, n_strata = lines["span"].max(), lines["stratum"].max() + 1
     edges = np.append(0, np.geomspace(min(SHORTEST_NM, longest) / 10, longest, BINS))
-    apart = np.sort(place + line * (np.ptp(place) + 2 * longest) if len(place) else place)
-    within = [
-        (apart.searchsorted(apart + d, "right") - np.arange(len(apart)) - 1).sum()
-        for d in edges[1:]
-    ]
-    middle = (edges[1:] + edges[:-1]) / 2
-    return np.diff([0, *within]).astype(float), lambda reach: np.exp(-middle / reach)
-
-
-def _by_leg(legs: pd.DataFrame, whales: pd.DataFrame) -> Pairs:
-    """Pairs on one leg, and pairs on two legs of a transect, whose order is taken as unknown."""
-    n, line = (
-        whales["leg"].value_counts().reindex(legs.index, fill_value=0).to_numpy(),
-        legs["line"],
+    whales = whales.sort_values(["line", "place"])
+    apart = (
+        whales["place"] + whales["line"] * 2 * (whales["place"].abs().max() + longest)
+    ).to_numpy()
+    onward = (apart.searchsorted(apart + d, "right") - np.arange(len(apart)) - 1 for d in edges[1:])
+    counts = np.diff(
+        [np.bincount(whales["stratum"], n, n_strata) for n in onward], axis=0, prepend=0
     )
-    whole = legs.groupby("line")["span"].sum()
-    between = np.maximum(whole**2 - np.bincount(line, legs["span"] ** 2), 1e-9).to_numpy()
-    counts = np.append(n * (n - 1), np.bincount(line, n) ** 2 - np.bincount(line, n**2)) / 2
+    middle = (edges[1:] + edges[:-1]) / 2
+    distance, stratum = np.nonzero(counts)
+    return Pairs(
+        stratum, counts[distance, stratum], lambda reach: np.exp(-middle[distance] / reach)
+    )
+
+
+def _by_leg(legs: pd.DataFrame, lines: pd.DataFrame, whales: pd.DataFrame) -> Pairs:
+    """Pairs on one leg, and pairs on two legs of a transect, whose order is taken as unknown."""
+    n = whales["leg"].value_counts().reindex(legs.index, fill_value=0).to_numpy()
+    line, squares, whole = legs["line"], legs["span"] ** 2, lines["span"].to_numpy() ** 2
+    counts = 0.5 * np.append(n * (n - 1), np.bincount(line, n) ** 2 - np.bincount(line, n**2))
 
     def correlation(reach: float) -> Floats:
         on_leg = _mean_correlation(legs["span"] / reach)
-        on_line = whole.to_numpy() ** 2 * _mean_correlation(whole / reach)
+        rest = whole * _mean_correlation(lines["span"] / reach) - np.bincount(
+            line, squares * on_leg
+        )
         return np.append(
-            on_leg, ((on_line - np.bincount(line, legs["span"] ** 2 * on_leg)) / between).clip(0, 1)
+            on_leg, (rest / (whole - np.bincount(line, squares)).clip(1e-9)).clip(0, 1)
         )
 
-    return counts, correlation
+    return Pairs(np.append(legs["stratum"], lines["stratum"]), counts, correlation)

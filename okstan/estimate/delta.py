@@ -7,7 +7,7 @@ from okstan.engines.base import Floats
 from okstan.engines.differences import SHARED
 from okstan.estimate.abundance import Z_95, estimate_abundance, log_normal_factor
 from okstan.estimate.base import Estimates
-from okstan.estimate.encounter import clustered_variance, encounter_parts
+from okstan.estimate.encounter import at_mean_width, clustered_variance, encounter_parts
 from okstan.estimate.satterthwaite import with_satterthwaite
 from okstan.messages import listed
 from okstan.methods.base import Derived, Model, Solution
@@ -27,7 +27,7 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
     def count(
         derived: Derived, variance: pd.Series | None = None
     ) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
-        parts = encounter_parts(sample, derived, settings)
+        parts = encounter_parts(at_mean_width(sample, solution.leg_widths), derived, settings)
         variance = parts.groupby("stratum")["variance"].sum() if variance is None else variance
         table, between = estimate_abundance(
             sample, derived, lambda values: stencil.jacobian(values, own), covariance, variance

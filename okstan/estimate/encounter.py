@@ -1,11 +1,13 @@
 """The encounter-rate variance: the spread of density between the transects of a stratum."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import optimize
 
 from okstan.engines.base import Floats
-from okstan.estimate.clustering import excess
+from okstan.estimate.clustering import excess, stretched
 from okstan.methods.base import Derived
 from okstan.prepare.sample import Sample
 from okstan.settings import Settings
@@ -40,6 +42,15 @@ def encounter_parts(sample: Sample, derived: Derived, settings: Settings) -> pd.
             (of_sizes, (sizes["count"] - 1).fillna(1).clip(lower=1)),
         )
     )
+
+
+def at_mean_width(sample: Sample, leg_widths: Floats | None) -> Sample:
+    """Where each leg's half-width is known, a transect weighs by the area that it covered."""
+    if leg_widths is None or sample.legs is None:
+        return sample
+    legs = sample.legs.assign(length_nm=stretched(sample.legs, leg_widths))
+    transects = legs.groupby(["stratum", "transect"], as_index=False)["length_nm"].sum()
+    return replace(sample, transects=transects)
 
 
 def clustered_variance(sample: Sample, derived: Derived, leg_widths: Floats) -> pd.Series:

@@ -104,7 +104,7 @@ class Model:
                 ),
                 "trials": tables.trials(program, mode.point, self.sample),
             },
-            tables.surface(program, mode.point, self.strip, self.covariates),
+            tables.surface(program, mode.point, self.strip, self.observers),
             predictive.Replicator(
                 whales,
                 self.strips.observers,

@@ -23,9 +23,7 @@ def default_formula(survey: Survey, remarks: Remarks) -> str:
     for term in ("beaufort_class", "glare", "vessel", "team"):
         column = _column(survey, SOURCE.get(term, term), "A")
         given = {
-            s: v
-            for s, _, v in survey.sources_of(column)
-            if has_value(v.fillna("").astype(str)).any()
+            s: v for s, _, v in survey.sources_of(column) if has_value(v.dropna().astype(str)).any()
         }
         if given and not _known_on_legs(survey, column):
             unusable.append(column)

@@ -76,7 +76,7 @@ def patterns(program: Program, point: Floats) -> pd.DataFrame:
 
 
 def surface(
-    program: Program, point: Floats, strip: np.ndarray, covariates: pd.DataFrame
+    program: Program, point: Floats, strip: np.ndarray, observers: pd.DataFrame
 ) -> pd.DataFrame:
     """In the commonest conditions: either platform's Q, and each watch's detection curve."""
     usual = np.bincount(strip).argmax()
@@ -100,8 +100,10 @@ def surface(
         _hazard(program, point, places.assign(observer=who)) for who in program.strips.pairs[usual]
     )
     cues = pd.DataFrame({"of": "cue", "perpendicular_nm": x * METRE, "forward_nm": y * METRE})
-    shown = covariates.drop(columns="platform", errors="ignore")[strip == usual].iloc[0]
-    words = [f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in shown.items()]
+    whale = observers.loc["A"].index[(strip == usual).argmax()]
+    shown = observers.xs(whale, level="row").drop(columns="platform", errors="ignore")
+    shown = shown.astype(object).map(lambda v: f"{v:.3g}" if isinstance(v, float) else str(v))
+    words = [f"{name} {' and '.join(values.unique())}" for name, values in shown.items()]
     return pd.concat(
         [cues.assign(probability=q_a + q_b - q_a * q_b), *curves], ignore_index=True
     ).assign(conditions=", ".join(words) or "all")
