@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
 import sys
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 import click
 
 from okstan import __version__
+from okstan.folders import contents
 from okstan.messages import EngineError, InputError, Problem, counted
 from okstan.terminal import show_progress
 
 ENGINE_FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+RESULTS = Path("results")
 
 
 class Commands(click.Group):
@@ -106,7 +109,10 @@ def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None
         from okstan import fitting
         from okstan.present.result import check_destination
 
-        check_destination(out or _new_folder(name))
+        if out:
+            check_destination(out)
+        else:
+            contents(RESULTS)
         result = fitting.fit(survey, progress=say, **options)
     click.echo(f"{result}\n")
     out = out or _new_folder(name)
@@ -286,6 +292,7 @@ def reproduce(
 ) -> None:
     """Set okstan's figures beside the published ones."""
     from okstan.batch import open_executor
+    from okstan.csv_text import to_csv
     from okstan.engines import choose_engine
     from okstan.folders import require_empty, write_folder
     from okstan.reproduction import jarpa, norway, recomputed
@@ -303,9 +310,7 @@ def reproduce(
         click.echo(f"\n{describe(as_table(more))}")
         rows += more
     if out:
-        write_folder(
-            out, {"reproduce.csv": as_table(rows).to_csv(index=False, lineterminator="\n")}
-        )
+        write_folder(out, {"reproduce.csv": to_csv(as_table(rows))})
 
 
 @main.command()
@@ -338,7 +343,7 @@ def simulate(
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
-    default=Path("results", "study"),
+    default=RESULTS / "study",
     show_default=True,
     metavar="DIR",
     help="The study's folder. A study that is already there is resumed.",
@@ -375,5 +380,17 @@ def _name_of(path: Path) -> str:
 
 
 def _new_folder(name: str) -> Path:
-    folders = (Path("results", name if n == 1 else f"{name}-{n}") for n in count(1))
-    return next(folder for folder in folders if not folder.exists())
+    """Made at once, so that no other fit takes it. It goes again if nothing is written to it."""
+    contents(RESULTS)  # refuses a place that cannot be written
+    for n in count(1):
+        folder = RESULTS / (name if n == 1 else f"{name}-{n}")
+        with suppress(FileExistsError):
+            folder.mkdir(parents=True)
+            break
+
+    def tidy() -> None:
+        with suppress(OSError):
+            folder.rmdir()
+
+    click.get_current_context().call_on_close(tidy)
+    return folder

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from okstan.csv_text import to_csv
 from okstan.fitting import as_survey, fit, prepare
 from okstan.folders import require_empty, write_folder
 from okstan.messages import InputError, Problem, prefixed
@@ -15,7 +16,7 @@ from okstan.methods.base import Progress
 from okstan.prepare.sample import UNNAMED
 from okstan.present.numbers import count, figure, ratio
 from okstan.present.result import Result
-from okstan.present.tables import column_of, to_csv
+from okstan.present.tables import column_of
 from okstan.read.survey import Survey
 from okstan.settings import CONVENTIONAL, OK, flattened, users_of
 

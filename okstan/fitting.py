@@ -22,7 +22,7 @@ from okstan.estimate.delta import estimate
 from okstan.estimate.jarpa import corrected
 from okstan.estimate.posterior import summarise
 from okstan.estimate.sampling import Drawing, check_settings, draw_together
-from okstan.messages import EngineError, Remarks, counted, prefixed
+from okstan.messages import EngineError, InputError, Problem, Remarks, counted, prefixed
 from okstan.methods import choose_method
 from okstan.methods.base import Model, Progress
 from okstan.prepare.idcr import with_idcr_conditions
@@ -30,6 +30,8 @@ from okstan.prepare.sample import FEW_SCHOOLS
 from okstan.prepare.units import with_units
 from okstan.present.result import FORMAT, Result, text_columns
 from okstan.present.tables import result_tables
+from okstan.read.options import Options
+from okstan.read.slips import doubt_survey
 from okstan.read.survey import Survey, read_survey
 from okstan.settings import Settings, resolve
 
@@ -66,7 +68,13 @@ class Prepared:
 
 
 def as_survey(survey: Survey | str | PathLike[str], given: Mapping[str, Any]) -> Survey:
-    return survey if isinstance(survey, Survey) else read_survey(survey, preset=given.get("preset"))
+    if not isinstance(survey, Survey):
+        return read_survey(survey, settings=given)
+    for key, value in Options.of({}, given).values.items():
+        if key != "preset" and survey.reading.get(key) != value:
+            fault, cure = "The survey has been read without it.", "Give it to read_survey."
+            raise InputError(Problem(f"Setting {key}", fault, cure))
+    return survey
 
 
 def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool = False) -> Prepared:
@@ -81,6 +89,8 @@ def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool =
         settings = resolve(method, defaults, survey.settings, given, survey.units.distance, remarks)
         survey = with_idcr_conditions(survey, remarks)
     survey = with_units(survey, settings.units, method, remarks)
+    remarks.absorb(survey.remarks)
+    doubt_survey(survey, remarks)
     if bayes:
         check_settings(settings, remarks)
     made = chosen.make_samples(survey, settings, remarks)
@@ -229,7 +239,7 @@ def _describe(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dict
         "bayes": sets[0].draws is not None,
         "engine": engine.name,
         "threads": engine.threads,
-        "settings": prepared.settings.as_given(),
+        "settings": prepared.settings.as_given() | survey.reading,
         "converged": bool(by_set["converged"].all()),
         "log_likelihood": float(by_set["log_likelihood"].sum(skipna=False)),
         "aic": float(by_set["aic"].sum(skipna=False)),

@@ -5,6 +5,7 @@ then are the files moved into place, and whoever finds the move unfinished compl
 """
 
 import contextlib
+import errno
 import os
 import shutil
 import uuid
@@ -50,8 +51,7 @@ def write_folder(
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
-        finish_writing(folder)
-        staging.rename(folder / COMMITTED)
+        _commit(staging, folder)
     except BaseException as error:
         shutil.rmtree(staging, ignore_errors=True)
         if is_new:
@@ -62,6 +62,18 @@ def write_folder(
         fault = f"It cannot be written ({error.strerror}), and is as it was."
         raise InputError(Problem(str(folder), fault, "Choose another place.")) from None
     finish_writing(folder)
+
+
+def _commit(staging: Path, folder: Path) -> None:
+    """Another process may commit between the two steps."""
+    for tries_left in range(100, -1, -1):
+        finish_writing(folder)
+        try:
+            staging.rename(folder / COMMITTED)
+            return
+        except OSError as error:
+            if error.errno not in (errno.EEXIST, errno.ENOTEMPTY) or not tries_left:
+                raise
 
 
 def finish_writing(folder: Path) -> None:

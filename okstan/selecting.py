@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.batch import Failure, open_executor, run_batch
+from okstan.csv_text import to_csv
 from okstan.engines import choose_engine
 from okstan.fitting import as_survey, at_the_mode, prepare
 from okstan.folders import require_empty, write_folder
@@ -21,7 +22,7 @@ from okstan.methods import choose_method
 from okstan.methods.base import Progress
 from okstan.present.numbers import count, figure, fixed
 from okstan.present.result import Result
-from okstan.present.tables import column_of, to_csv
+from okstan.present.tables import column_of
 from okstan.read.survey import Survey
 from okstan.settings import OK, flattened
 from okstan.units import LENGTH

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from okstan.csv_text import to_csv
 from okstan.fitting import Prepared, as_survey, fit, prepare
 from okstan.folders import require_empty, write_folder
 from okstan.messages import InputError, Problem, prefixed
@@ -95,7 +96,7 @@ def sensitivity(
         from okstan.report.sensitivity import plot_sensitivity
 
         files: dict[str, str | bytes] = {
-            "sensitivity.csv": table.to_csv(index=False, lineterminator="\n"),
+            "sensitivity.csv": to_csv(table),
             "sensitivity.txt": describe(table) + "\n",
             "sensitivity.png": plot_sensitivity(table),
         }

@@ -26,6 +26,7 @@ ONLY = {
     ("distance",): "er_method",
     ("jarpa",): "smear_angle smear_distance pool_below correction r1 r1_cv r2 r2_cv",
 }
+READING = ("encoding", "decimal", "date_order", "columns", "codes", "files")  # see read/options.py
 UNSUPPORTED = dict.fromkeys(["adjustment", "order", "nadj"], "Adjustment terms")
 UNSUPPORTED["cutpoints"] = "Binned distances"
 IN_PAIRS = ("g0", "r1", "r2")  # with a CV
@@ -120,11 +121,13 @@ def resolve(
 ) -> Settings:
     """Parse the settings. A bare distance is in `unit`, or in that of the setting units."""
     parsers = all_parsers(method) | {key: str for key in defaults if key.startswith("formula.")}
+    parsers |= dict.fromkeys(READING, str)  # so that they can be suggested
     formulas = [key for key in defaults if key.startswith("formula.")]
     values: dict[str, Any] = {}
     problems: list[Problem] = []
     for source, settings in (("Setting", defaults), ("settings.toml:", stored), ("Setting", given)):
         flat = {key: value for key, value in flattened(settings) if value is not None}
+        flat = {key: value for key, value in flat.items() if key.partition(".")[0] not in READING}
         if len(formulas) == 1 and "formula" in flat:
             flat[formulas[0]] = flat.pop("formula")
         foreign = {key: users for key in flat if method not in (users := users_of(key))}
@@ -185,7 +188,7 @@ def all_parsers(method: str) -> dict[str, Parser]:
         "g0_cv": number(0),
         "speed_kn": number(0, FASTEST_KN),
         "duplicates": choice("definite", "possible"),
-        "species": _labels,
+        "species": labels,
         "censor_size": whole(2, 10_000),
         "variance": choice("R2", "R3", *["MMPP"] * (method == "norway")),
         "max_iterations": whole(1),
@@ -307,7 +310,7 @@ def _key(value: Any) -> str:
 
 
 def _units(value: Any) -> str:
-    units = [unit.lower() for unit in _labels(value)]
+    units = [unit.lower() for unit in labels(value)]
     if not 1 <= len(units) <= 3 or any(
         u not in known for u, known in zip(units, (LENGTH, LENGTH, AREA), strict=False)
     ):
@@ -326,9 +329,9 @@ def _unsupported(what: str) -> Parser:
     return parser
 
 
-def _labels(value: Any) -> list[str]:
-    labels = value if isinstance(value, list | tuple) else str(value).split(",")
-    return [str(label).strip() for label in labels]
+def labels(value: Any) -> list[str]:
+    items = value if isinstance(value, list | tuple) else str(value).split(",")
+    return [str(item).strip() for item in items]
 
 
 def _prior(value: Any) -> Prior:

@@ -18,7 +18,7 @@ from scipy import optimize
 
 from okstan.engines.base import Floats
 from okstan.prepare.sample import Sample
-from okstan.read.table import DAY_S
+from okstan.read.times import DAY_S
 
 RANGES = 30  # tried, from SHORTEST_NM to the length of the median transect
 POWERS = (0, -0.5, -1)

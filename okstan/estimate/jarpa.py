@@ -67,6 +67,11 @@ def _lines(estimates: Estimates) -> pd.DataFrame:
             "Strata with no confirmed size take the mean size of the others, or if none is "
             f"confirmed that of all schools: {listed(strata.loc[borrowed, 'of_stratum'].unique())}."
         )
+    alone = sizes.loc[sizes["cv_size"].isna() & (found["schools"] > 0), "size_from"].unique()
+    if len(alone) and (schools["size"] != 1).any():
+        sample.remarks.warn(
+            f"A mean size from one school has no CV, so it adds none: {listed(alone)}."
+        )
     table = pd.DataFrame(
         {
             "set": sample.name,

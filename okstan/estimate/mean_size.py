@@ -22,7 +22,7 @@ def mean_size(size: Floats, g: Floats) -> MeanSize:
     slope is not significant at 15%, or if the regression gives less than 1."""
     n, z = len(size), np.log(size)
     plain = MeanSize(
-        size.mean(), size.std(ddof=1) / size.mean() / np.sqrt(n) if n > 1 else 0, "mean"
+        size.mean(), size.std(ddof=1) / size.mean() / np.sqrt(n) if n > 1 else np.nan, "mean"
     )
     spread = np.sum((g - g.mean()) ** 2)
     if n < 3 or not spread > 1e-12 or not np.ptp(z):

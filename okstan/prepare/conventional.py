@@ -3,7 +3,7 @@
 import pandas as pd
 
 from okstan.messages import Remarks, counted, listed
-from okstan.prepare.doubts import doubt_truncation
+from okstan.prepare.doubts import doubt_duplicates, doubt_truncation
 from okstan.prepare.records import (
     complete_records,
     dropped_records,
@@ -64,6 +64,7 @@ def truncate(
     reason = records["reason"].mask(records["group"].isin(schools.loc[outside, "group"]), beyond)
     require_some(survey, schools[~outside], reason)
     doubt_truncation(schools, outside, truncation, remarks)
+    doubt_duplicates(records[reason.isna()], schools, truncation, remarks)
     return schools[~outside].drop(columns="group"), dropped_records(records, reason)
 
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from okstan.messages import InputError, Problem, suggestion
 from okstan.prepare.sample import Sample
-from okstan.read.survey import Survey
-from okstan.read.table import has_value, to_numbers
+from okstan.read.numbers import to_numbers
+from okstan.read.survey import Survey, header_of
+from okstan.read.table import YES_NO, alike, has_value
 from okstan.units import LENGTH
 
 BAD_WEATHER_FROM = 4  # Beaufort
@@ -54,7 +55,7 @@ def _covariate(
     sample: Sample, name: str, setting: str, is_factor: bool, bad_weather: float | None
 ) -> pd.Series:
     flatfile = sample.survey.flatfile
-    in_flatfile = flatfile is not None and name in flatfile
+    in_flatfile = flatfile is not None and header_of(flatfile, name)
     if name in PER_SCHOOL and name in sample.schools and not in_flatfile:
         values = sample.schools.get(f"of_{name}", sample.schools[name])  # JARPA's strata are lines
         return values if name == "speed_kn" else _categories(values)
@@ -73,7 +74,12 @@ def _covariate(
     numbers = to_numbers(values)
     if numbers.notna().all():
         return numbers
+    answers = values.astype(str).str.lower().map(YES_NO)
+    if answers.notna().all() and values.nunique() > answers.nunique():  # spelt in several ways
+        return _categories(answers.map({True: "yes", False: "no"}))
     if is_factor or numbers.notna().mean() < 0.5:
+        if pairs := alike(values):
+            sample.remarks.warn(f"These are taken as different levels of {name}: {pairs}.")
         return _categories(values)
     fault = f"Most of this column is numbers, and {setting} uses it."
     cure = f"Give a number, or write C({name}) in the formula if these are labels."

@@ -37,7 +37,7 @@ def doubt_angles(records: pd.DataFrame, remarks: Remarks) -> None:
 def doubt_records(
     records: pd.DataFrame, schools: pd.DataFrame, truncation: float, remarks: Remarks
 ) -> None:
-    _doubt_duplicates(records, schools, truncation, remarks)
+    doubt_duplicates(records, schools, truncation, remarks)
 
     doubt_angles(records, remarks)
 
@@ -55,16 +55,20 @@ def doubt_records(
         )
 
 
-def _doubt_duplicates(
+def doubt_duplicates(
     records: pd.DataFrame, schools: pd.DataFrame, truncation: float, remarks: Remarks
 ) -> None:
     school = records.groupby("group")
     spread = school["perpendicular_nm"].max() - school["perpendicular_nm"].min()
-    steamed = (school["order_s"].max() - school["order_s"].min()) * school["speed_kn"].min() / 3600
+    steamed = 0 * spread
+    if "order_s" in records:
+        steamed = (
+            (school["order_s"].max() - school["order_s"].min()) * school["speed_kn"].min() / 3600
+        )
     farthest = np.hypot(records["perpendicular_nm"], records["forward_nm"]).max()
     apart = spread.index[(spread > truncation / 2) | (steamed > 1.5 * farthest)]
     if len(doubtful := schools[schools["group"].isin(apart)]):
         remarks.warn(
             f"The duplicates of {counted(len(doubtful), 'school')} are far apart in place or time "
-            f"to be one school: {listed(doubtful['school'])}. False duplicates raise g(0)."
+            f"to be one school: {listed(doubtful['school'])}. False ones lower abundance."
         )

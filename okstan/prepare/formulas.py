@@ -1,6 +1,7 @@
 """Formulas to design matrices, with the term names of parameters.csv."""
 
 import ast
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
+from formulaic.parser.algos import tokenize
 from numpy.typing import NDArray
 
 from okstan.messages import InputError, Problem, Remarks, listed
@@ -18,6 +20,10 @@ from okstan.messages import InputError, Problem, Remarks, listed
 FUNCTIONS = ("C", "I", "log", "exp", "sqrt")
 SYNTAX = (ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.Compare, ast.cmpop)
 ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub)
+TOO_LARGE = (OverflowError, RecursionError, MemoryError)
+UNPARSED = (FormulaicError, SyntaxError, ValueError, AttributeError, IndexError, *TOO_LARGE)
+LONGEST, MOST_TERMS, MOST_COEFFICIENTS = 2000, 20_000, 5000
+COLLINEAR = 1e-3  # a correlation of 0.999, for two
 
 
 class Formula:
@@ -29,8 +35,10 @@ class Formula:
         self.factors: set[str] = set()
         self.stepped: set[str] = set()  # in a comparison or a factor, so not smooth
         try:
+            if len(text) > LONGEST or _most_terms(_from_r(text)) > MOST_TERMS:
+                raise ValueError("it is too long, or has too many interactions.")
             self.parsed = formulaic.Formula(_from_r(text))
-        except (FormulaicError, SyntaxError, ValueError, AttributeError, IndexError) as error:
+        except UNPARSED as error:
             reason = str(error).partition("\n")[0]
             raise self.refusal(f"It does not parse: {reason}") from None
         if not isinstance(self.parsed, formulaic.SimpleFormula):
@@ -72,6 +80,25 @@ class Formula:
         return _variables(tree)
 
 
+def _most_terms(text: str) -> float:
+    """A bound, found without expanding: a short formula can have billions."""
+    levels, power = [[0.0, 1.0]], False  # in each bracket: the sum so far, and the last product
+    for token in tokenize(text):
+        if token.token in "([":
+            levels.append([0.0, 1.0])
+        elif token.token in ")]" and len(levels) > 1:
+            inner = sum(levels.pop())
+            levels[-1][1] *= inner
+        elif token.token in ("**", "^"):
+            power = True
+        elif token.kind.value == "operator" and set(token.token) <= set("+-~|"):
+            levels[-1] = [sum(levels[-1]), 1.0]
+        elif token.kind.value != "operator":
+            levels[-1][1] = levels[-1][1] ** float(token.token) if power else 2 * levels[-1][1]
+            power = False
+    return sum(map(sum, levels))
+
+
 def _from_r(text: str) -> str:
     """factor(x) is C(x), and a dot in a name is an underscore, as in a flatfile's headers."""
     text = re.sub(r"\b(as\.)?factor\(", "C(", text)
@@ -103,11 +130,23 @@ class Design:
     scale: NDArray[np.float64]
     constant: list[str]  # the variables with one value, which have no coefficient
     idle: list[str]  # other terms that never vary, and so have none either
+    alike: list[str]  # terms of which some say the same as the others
     _spec: Any
     _kept: NDArray[np.bool_]
 
     @classmethod
     def of(cls, formula: Formula, data: pd.DataFrame) -> "Design":
+        factors = formula.factors | set(data.select_dtypes(exclude="number"))
+        levels = {
+            name: data[name].nunique() if name in factors else 1 for name in formula.variables
+        }
+        if (
+            sum(math.prod(levels[n] for n in set(formula.variables_of(t))) for t in formula.parsed)
+            > MOST_COEFFICIENTS
+        ):
+            raise formula.refusal(
+                f"It has over {MOST_COEFFICIENTS:,} coefficients.", "Use factors with fewer levels."
+            )
         matrix = _evaluate(formula, formula.parsed, data)
         spec, values = matrix.model_spec, np.asarray(matrix, dtype=float)
         names = np.array([re.sub(r"\[T\.", "[", name) for name in spec.column_names])
@@ -123,7 +162,10 @@ class Design:
             for term, columns in spec.term_indices.items()
             if not kept[list(columns)].any() and not set(formula.variables_of(term)) & set(constant)
         ]
-        return cls(formula, names.tolist(), centre, scale, constant, idle, spec, kept)
+        of_column = {i: str(term) for term, columns in spec.term_indices.items() for i in columns}
+        tied = np.flatnonzero(kept)[1:][_collinear(values[:, 1:])]
+        alike = list(dict.fromkeys(of_column[i] for i in tied))
+        return cls(formula, names.tolist(), centre, scale, constant, idle, alike, spec, kept)
 
     def remark(self, remarks: Remarks) -> None:
         """Name what the formula asks for and cannot have."""
@@ -132,11 +174,24 @@ class Design:
                 f"Terms of {self.formula.setting} that never vary have no coefficient: "
                 f"{listed(self.idle)}. Labels are text: compare them as in vessel == '2'."
             )
+        if len(self.alike) > 1:
+            remarks.warn(
+                f"These covariates say the same thing, so their effects cannot be told apart: "
+                f"{listed(self.alike)}. Remove one from {self.formula.setting}."
+            )
         if constant := listed(sorted(set(self.constant) - {"size", "log_size"})):
             remarks.note(f"Covariates that do not vary have no coefficient: {constant}.")
 
     def matrix(self, data: pd.DataFrame) -> NDArray[np.float64]:
         return np.asarray(_evaluate(self.formula, self._spec, data), dtype=float)[:, self._kept]
+
+
+def _collinear(columns: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Those that are nearly a linear function of the others."""
+    if columns.shape[1] < 2:
+        return np.zeros(columns.shape[1], dtype=bool)
+    spreads, axes = np.linalg.eigh(np.corrcoef(columns.T))
+    return (axes[:, spreads < COLLINEAR] ** 2).sum(axis=1) > 0.01
 
 
 def _evaluate(formula: Formula, spec: Any, data: pd.DataFrame) -> Any:

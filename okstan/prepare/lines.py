@@ -7,7 +7,7 @@ import pandas as pd
 from okstan.messages import InputError, Problem
 from okstan.prepare.idcr import is_bh
 from okstan.prepare.sample import Sample, split_sets
-from okstan.read.survey import Survey
+from okstan.read.survey import Survey, header_of
 from okstan.settings import Settings
 
 AS_JARPA = {"SSV": "SSV", "CL": "CL", "PS": "PS", "IO": "PS"}  # IO mode is a passing mode
@@ -15,8 +15,8 @@ AS_JARPA = {"SSV": "SSV", "CL": "CL", "PS": "PS", "IO": "PS"}  # IO mode is a pa
 
 def own_column(table: pd.DataFrame, name: str) -> pd.Series:
     """One that only this method reads, as text. It is empty if the table lacks it."""
-    found = table.filter(regex=f"(?i)^{name}$")
-    return found.iloc[:, 0] if found.shape[1] else pd.Series("", table.index, dtype=object)
+    header = header_of(table, name)
+    return table[header] if header else pd.Series("", table.index, dtype=object)
 
 
 def by_season(survey: Survey) -> Survey:
@@ -43,7 +43,7 @@ def by_line(survey: Survey, schools: pd.DataFrame, settings: Settings) -> list[S
         {
             "of_stratum": effort["stratum"],
             "mode": effort["mode"].fillna("PS").map(AS_JARPA),
-            "trackline": own_column(effort, "track_?line"),
+            "trackline": own_column(effort, "trackline"),
         }
     )
     varying = [name for name in legs if name == "of_stratum" or legs[name].nunique() > 1]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.messages import Remarks
-from okstan.read.table import DAY_S
+from okstan.read.times import DAY_S
 from okstan.settings import Settings
 
 SAME, PROJECTED, LABELLED = "same surfacing", "projected", "column school"

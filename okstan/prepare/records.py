@@ -7,6 +7,7 @@ from okstan.messages import InputError, Problem, Remarks, counted, listed, sugge
 from okstan.prepare.idcr import exclude, preset_speeds
 from okstan.prepare.sample import UNNAMED, missing_speed
 from okstan.prepare.tracks import later_surfacings, numbered
+from okstan.read.slips import beyond_the_horizon
 from okstan.read.survey import Survey
 from okstan.settings import Settings
 
@@ -38,7 +39,7 @@ def complete_records(
             if len(survey.sources_of(column)) > 1 and strata[column].isna().all():
                 remarks.warn(f"The column {column} is not used: it belongs with the strata.")
     tracked = bool(records["track"].notna().any())
-    for whale in (numbered(records)["track_row"],) * tracked + (records["school"],):
+    for whale in [*([numbered(records)["track_row"]] if tracked else []), records["school"]]:
         of_whale = records["species"].groupby(whale).transform("first")
         records["species"] = records["species"].where(records["species"].notna(), of_whale)
     if by_platform and not by_track and survey.condition("mode").isna().all():
@@ -164,6 +165,6 @@ def group_duplicates(
 def require_some(survey: Survey, kept: pd.DataFrame, reason: pd.Series) -> None:
     if kept.empty:
         why = "; ".join(f"{n:,} {text}" for text, n in reason.value_counts().items())
-        cure = "Check the units in the headers, and the setting truncation."
+        cure = beyond_the_horizon(survey) or "Check the units, and the setting truncation."
         fault = f"Every record is dropped: {why}."
         raise InputError(Problem(survey.sources["sightings"], fault, cure))

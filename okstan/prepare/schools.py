@@ -17,7 +17,7 @@ from okstan.prepare.records import (
 from okstan.prepare.sample import Preparation, split_sets
 from okstan.read.columns import PLATFORMS
 from okstan.read.survey import Survey
-from okstan.read.table import DAY_S
+from okstan.read.times import DAY_S
 from okstan.settings import Settings
 
 PATTERNS = ("A", "B", "C", "AxB", "A>B", "B>A", "C>A", "C>B", "CL")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.messages import Remarks, counted, listed
-from okstan.read.table import DAY_S
+from okstan.read.times import DAY_S
 
 LONGEST_S = 1800  # no whale stays ahead of a ship for so long
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from okstan.csv_text import guarded, to_csv, unguard
 from okstan.folders import contents, finish_writing, write_folder
 from okstan.messages import InputError, Problem, listed
 from okstan.present.summary import summary
@@ -37,6 +38,7 @@ OPTIONAL_TABLES = (
     "trials",
     "half_widths",
 )
+GUARDS = "guarded_labels"  # in run.json, if any label has been kept from being a formula
 POSTERIOR, REPORT = "posterior.nc", "report.html"
 
 
@@ -96,12 +98,14 @@ class Result:
     def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
         """Write every file, or none. Earlier results there are replaced; other files never are."""
         earlier = check_destination(Path(folder))
+        tables = {name: getattr(self, name) for name in (*TABLES, *OPTIONAL_TABLES)}
+        tables = {name: table for name, table in tables.items() if table is not None}
         files: dict[str, str | bytes] = {
-            f"{name}.csv": table.to_csv(index=name == "covariance", lineterminator="\n")
-            for name in (*TABLES, *OPTIONAL_TABLES)
-            if (table := getattr(self, name)) is not None
+            f"{name}.csv": to_csv(table, index=name == "covariance")
+            for name, table in tables.items()
         }
-        run = json.dumps(self.run, indent=1, ensure_ascii=False, allow_nan=False)
+        guards = {GUARDS: True} if any(not guarded(t).equals(t) for t in tables.values()) else {}
+        run = json.dumps(self.run | guards, indent=1, ensure_ascii=False, allow_nan=False)
         files["run.json"] = run + "\n"
         if self.posterior is not None:
             from okstan.present.draws import to_bytes
@@ -160,9 +164,9 @@ def load(folder: str | PathLike[str]) -> Result:
         fault = "It has no run.json from okstan."
         raise InputError(Problem(str(folder), fault, "Give a folder of results."))
     _check_format(folder, run, "Upgrade okstan.")
-    text = run["text_columns"]
+    text, guards = run["text_columns"], run.pop(GUARDS, False)
     names = [*TABLES, *(name for name in OPTIONAL_TABLES if name in text)]
-    tables = {name: _read_table(folder / f"{name}.csv", text[name]) for name in names}
+    tables = {name: _read_table(folder / f"{name}.csv", text[name], guards) for name in names}
     if not run.get("bayes"):
         return Result(**tables, run=run)
     from okstan.present.draws import read_tree
@@ -189,9 +193,10 @@ def _check_format(folder: Path, run: dict[str, Any], cure: str) -> None:
         raise InputError(Problem(str(folder / "run.json"), fault, cure, value=run["format"]))
 
 
-def _read_table(path: Path, text: list[str]) -> pd.DataFrame:
+def _read_table(path: Path, text: list[str], guards: bool) -> pd.DataFrame:
     try:
         cells = pd.read_csv(path, header=None, dtype=object, keep_default_na=False, na_values=[""])
+        cells = cells.map(unguard).astype(object) if guards else cells
         header, cells = cells.iloc[0].tolist(), cells.iloc[1:].reset_index(drop=True)
         if path.stem == "covariance":
             strata = pd.Index(header[1:])

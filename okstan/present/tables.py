@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from okstan import __version__
+from okstan.csv_text import to_csv
 from okstan.estimate.base import Estimates
 from okstan.estimate.blocks import Blocks
 from okstan.estimate.ratios import ratios
@@ -111,10 +112,6 @@ def _schools(sets: list[Estimates], dropped: pd.DataFrame) -> pd.DataFrame:
 def column_of(table: pd.DataFrame, stem: str) -> tuple[str, str]:
     """The name and the unit of a column such as esw_km."""
     return next((f"{stem}_{unit}", unit) for unit in LENGTH if f"{stem}_{unit}" in table)
-
-
-def to_csv(table: pd.DataFrame, *, index: bool = False) -> str:
-    return table.to_csv(index=index, lineterminator="\n")
 
 
 def save_tables(

@@ -6,7 +6,9 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from okstan.read.table import DAY_S, Table, has_value
+from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
+from okstan.read.table import YES_NO, Table
+from okstan.read.times import DAY_S
 from okstan.units import ANGLE, AREA, FASTEST_KN, LENGTH, SPEED
 
 PLATFORMS = "ABC"
@@ -14,10 +16,8 @@ PLATFORMS = "ABC"
 IDCR_PLATFORMS = {"1": "A", "2": "B", "3": "C", "4": "C", "5": "A", "6": "B"}
 IDCR_NO_SPEED = (888, 999)  # variable, and missing
 MODES = ("IO", "CL", "PS", "SSV")  # the last two are JARPA's: passing, and the sampling vessels
-LARGEST_SCHOOL = 100_000
 CONDITIONS = ["mode", "speed_kn", "vessel", "beaufort", "clock", "platforms"]
-YES_NO = {"yes": True, "no": False, "y": True, "n": False}
-YES_NO |= {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
+CLOCKS = {name + s: name for s in ("", "s") for name in ("second", "minute")}
 WATCHES = {
     "".join(watch): "".join(sorted(watch))
     for n in (1, 2, 3)
@@ -27,6 +27,7 @@ WATCHES = {
 
 def read_strata(table: Table) -> pd.DataFrame:
     table.require("stratum")
+    require_at_most(table.source, len(table.cells), MOST_STRATA, "strata")
     if not table.unit("area", AREA):
         table.lacks("area_nm2 (or area_km2, area_ha)")
     columns = {
@@ -64,11 +65,11 @@ def read_sightings(table: Table, *, has_effort: bool, idcr: bool) -> pd.DataFram
     size = table.number("size", 1, LARGEST_SCHOOL)
     confirmed = table.code("confirmed", YES_NO, complete=False)
     if table.has("confirmed"):
-        unsaid = size.notna() & ~has_value(table.text("confirmed"))
+        unsaid = size.notna() & ~table.given("confirmed")
         table.refuse(unsaid, "confirmed", "The record has a size.", "Write yes or no.")
     duplicate = {"definite": "definite", "possible": "possible"}
     platforms = {p: p for p in PLATFORMS} | (IDCR_PLATFORMS if idcr else {})
-    hint = "" if idcr else " For the IDCR codes 1 to 6, set preset=idcr."
+    hint = "" if idcr else " For the IDCR codes, set preset=idcr; for your own, codes.platform."
     columns = {
         "leg": table.label("leg", complete=has_effort),
         "stratum": table.label("stratum", complete=not has_effort),
@@ -148,7 +149,7 @@ def read_estimation_experiment(table: Table) -> pd.DataFrame:
             f"{kind}_{stem}_{table.unit(f'{kind}_{stem}', units)}" for kind in ("true", "recorded")
         ]
         for name, other in permutations(names):
-            alone = has_value(table.text(name)) & ~has_value(table.text(other))
+            alone = table.given(name) & ~table.given(other)
             cure = "Give both the true and the recorded value, or neither."
             table.refuse(alone, name, "It has nothing to be compared with.", cure)
     if not table.unit("true_radial", LENGTH) and not table.has("true_angle_deg"):
@@ -163,7 +164,7 @@ def _conditions(table: Table, *, complete: bool) -> dict[str, pd.Series]:
         "speed_kn": quantity(table, "speed", SPEED, high=FASTEST_KN, above=True),
         "vessel": table.optional_label("vessel"),
         "beaufort": table.number("beaufort", 0, 12),
-        "clock": table.code("clock", {"second": "second", "minute": "minute"}, complete=False),
+        "clock": table.code("clock", CLOCKS, complete=False),
         "platforms": table.code("platforms", WATCHES, complete=False),
     }
 
@@ -204,7 +205,7 @@ def _hours(table: Table, needed: pd.Series) -> pd.Series:
     start, end = timed.seconds("start"), timed.seconds("end")
     for column in ("start", "end"):
         cure = "Give its length, or both its start and its end."
-        timed.refuse(~has_value(timed.text(column)), column, "The leg has no length.", cure)
+        timed.refuse(~timed.given(column), column, "The leg has no length.", cure)
     undated = start.abs() <= DAY_S
     seconds = (end - start).mask(undated, (end - start) % DAY_S)  # a watch may cross midnight
     wrong = (seconds <= 0) | (undated != (end.abs() <= DAY_S)) & seconds.notna()
@@ -239,5 +240,5 @@ def _unique_label(table: Table, column: str) -> pd.Series:
 
 
 def _with_unknown(table: Table, columns: dict[str, pd.Series]) -> pd.DataFrame:
-    unknown = table.unread()
+    unknown = table.as_text(unread=True)
     return pd.DataFrame(columns).join(unknown.drop(columns=list(columns), errors="ignore"))

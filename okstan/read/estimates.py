@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from okstan.csv_text import unguard
 from okstan.messages import InputError, Problem, Remarks, listed
 from okstan.read.columns import quantity, read_counted
 from okstan.read.files import Files, Sheet
-from okstan.read.table import Table, has_value
+from okstan.read.table import Table
+from okstan.read.workbook import as_text
 from okstan.units import AREA, LENGTH, Units
 
 Source: TypeAlias = pd.DataFrame | str | PathLike[str]
@@ -21,25 +23,26 @@ def read_estimates(
     blocks: Source, correlations: Source | None, remarks: Remarks
 ) -> tuple[pd.DataFrame, NDArray[np.float64], Units]:
     problems: list[Problem] = []
-    table = Table(as_sheet(blocks, "blocks"), problems)
+    table = Table(as_sheet(blocks, "blocks", remarks), problems, remarks)
     units = Units(area=table.unit("area", AREA) or "nm2")
     rows = _blocks(table, units)
     matrix = np.eye(len(rows))
-    if (
-        correlations is not None
-        and len((sheet := as_sheet(correlations, "correlations")).rows) != 1
-    ):
-        matrix = _correlations(Table(sheet, problems), rows, remarks)
+    if correlations is not None:
+        sheet = as_sheet(correlations, "correlations", remarks)
+        if len(sheet.rows) != 1:
+            matrix = _correlations(Table(sheet, problems, remarks), rows, remarks)
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return rows.reset_index(drop=True), matrix, units
 
 
-def as_sheet(source: Source, name: str) -> Sheet:
+def as_sheet(source: Source, name: str, remarks: Remarks) -> Sheet:
+    """A file may be one that okstan wrote, with its labels guarded."""
     if not isinstance(source, pd.DataFrame):
-        return Files().read_csv(Path(source))
-    cells = source.astype(object).where(source.notna(), "").map(str)
-    return Sheet(name, [[str(column) for column in source], *cells.to_numpy().tolist()])
+        sheet = Files(remarks).read_table(Path(source))
+        return Sheet(sheet.source, [list(map(unguard, row)) for row in sheet.rows])
+    cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
+    return Sheet(name, [list(map(as_text, row)) for row in (source.columns, *cells)])
 
 
 def _blocks(table: Table, units: Units) -> pd.DataFrame:
@@ -59,7 +62,7 @@ def _blocks(table: Table, units: Units) -> pd.DataFrame:
     )
     if table.has("cv"):
         table.refuse(
-            (rows["abundance"] > 0) & ~has_value(table.text("cv")),
+            (rows["abundance"] > 0) & ~table.given("cv"),
             "cv",
             "The estimate has no CV.",
             "Give it, as 0.25 for 25%.",

@@ -1,36 +1,91 @@
-"""A folder of CSV files, or a workbook, as rows of text."""
+"""Finding a survey's tables, in a folder or a workbook, as rows of text."""
 
-import codecs
-import csv
 import hashlib
-import io
 import tomllib
-import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from okstan.messages import InputError, Problem
+from okstan.messages import InputError, Problem, Remarks, suggestion
+from okstan.read import text
+from okstan.read.headers import key_of
+from okstan.read.limits import MOST_BYTES, MOST_SETTINGS_BYTES, require_at_most
+from okstan.read.options import ALL_TABLES, FLATFILE, TABLES, Options
+from okstan.read.workbook import read_sheets
 
-TABLES = ("strata", "effort", "sightings")
-OPTIONAL_TABLES = ("blocks", "size_experiment", "estimation_experiment")
-FLATFILE = "flatfile"  # of the R package Distance, which stands for the first three
+TEXT, WORKBOOKS = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm")
+SETTINGS = "settings.toml"
 
 
 @dataclass(frozen=True)
 class Sheet:
     source: str  # its name in messages
     rows: list[list[str]]
+    table: str = ""  # which of okstan's it is
 
 
 @dataclass
 class Files:
+    remarks: Remarks = field(default_factory=Remarks)
+    options: Options = field(default_factory=Options)
     sheets: dict[str, Sheet] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
 
-    def read(self, path: Path) -> bytes:
+    def read_table(self, path: Path, table: str = "") -> Sheet:
+        """A text file, or the first sheet of a workbook."""
+        content = self._read(path, MOST_BYTES)
+        if path.suffix.lower() in WORKBOOKS:
+            ((title, rows),) = read_sheets(path.name, content, lambda titles: titles[:1]).items()
+            return Sheet(f"{path.name}, sheet {title}", rows, table)
+        whole = text.decode(path.name, content, self.options.get("encoding"), self.remarks)
+        own = [header for header, _ in self.options.columns(table).values()]
+        return Sheet(path.name, text.split(path.name, whole, own), table)
+
+    def read_settings(self, path: Path) -> None:
+        content = text.decode(path.name, self._read(path, MOST_SETTINGS_BYTES), None, self.remarks)
         try:
+            self.settings = tomllib.loads("\n".join(content.rstrip("\x1a").splitlines()))
+        except (ValueError, RecursionError) as error:
+            cure = 'Write one setting a line, with text in quotes: truncation = "5.5km".'
+            raise InputError(Problem(path.name, f"This is not TOML: {error}.", cure)) from None
+
+    def read_workbook(self, path: Path) -> None:
+        chosen: dict[str, str] = {}
+
+        def wanted(titles: list[str]) -> list[str]:
+            chosen.update(
+                self.among(path.name, {t: t.lower().removesuffix(".csv") for t in titles})
+            )
+            if len(titles) == 1 and not chosen:
+                chosen[FLATFILE] = titles[0]
+            return list(chosen.values())
+
+        rows = read_sheets(path.name, self._read(path, MOST_BYTES), wanted)
+        for table, title in chosen.items():
+            self.sheets[table] = Sheet(f"{path.name}, sheet {title}", rows[title], table)
+
+    def among(self, source: str, stems: Mapping[str, str]) -> dict[str, str]:
+        """For each table, the first of these files or sheets that has its name, or the user's."""
+        found = {}
+        for table in ALL_TABLES:
+            own = self.options.get(f"files.{table}")
+            names = (
+                n for n, stem in stems.items() if key_of(own or table) in map(key_of, (n, stem))
+            )
+            if name := next(names, None):
+                found[table] = name
+            elif own:
+                fault, cure = f"{source} has nothing of this name.", suggestion(own, stems)
+                raise InputError(Problem(f"Setting files.{table}", fault, cure, value=own))
+        return found
+
+    def _read(self, path: Path, most: int) -> bytes:
+        try:
+            if path.exists() and not path.is_file():
+                raise OSError(0, "not an ordinary file")
+            require_at_most(path.name, path.stat().st_size, most, "bytes")
             content = path.read_bytes()
         except OSError as error:
             fault = f"It cannot be read ({error.strerror})."
@@ -38,25 +93,33 @@ class Files:
         self.checksums[path.name] = hashlib.sha256(content).hexdigest()
         return content
 
-    def read_csv(self, path: Path) -> Sheet:
-        return _parse_csv(path.name, _decode(path.name, self.read(path)))
 
-
-def read_files(path: Path) -> Files:
-    if path.is_dir():
-        files = _read_folder(path)
-    elif path.is_file() and path.suffix.lower() in (".xlsx", ".xlsm"):
-        files = _read_workbook(path)
-    elif path.is_file() and path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        files = Files()
-        files.sheets[FLATFILE] = files.read_csv(path)
-    else:
+def read_files(path: Path, given: Mapping[str, Any]) -> Files:
+    """`given` are the caller's settings."""
+    if not path.is_dir() and not (path.is_file() and path.suffix.lower() in TEXT + WORKBOOKS):
         fault = "This is not a survey." if path.exists() else "There is no such folder or file."
         cure = "Give the folder that holds sightings.csv, an .xlsx workbook or a flatfile."
         raise InputError(Problem(str(path), fault, cure))
+    files, beside = Files(), _contents(path if path.is_dir() else path.parent)
+    settings = next((other for other in beside if other.name.lower() == SETTINGS), None)
+    if settings and path.is_dir():
+        files.read_settings(settings)
+    elif settings:
+        files.remarks.warn(
+            f"The {SETTINGS} beside {path.name} is read only if you give their folder."
+        )
+    files.options = Options.of(files.settings, given)
+
+    if path.is_dir():
+        _read_folder(path, beside, files)
+    elif path.suffix.lower() in WORKBOOKS:
+        files.read_workbook(path)
+    else:
+        files.sheets[FLATFILE] = files.read_table(path, FLATFILE)
 
     absent = [name for name in TABLES if name not in files.sheets]
     if len(absent) == len(TABLES) and FLATFILE in files.sheets:
+        files.sheets = {FLATFILE: files.sheets[FLATFILE]}
         return files
     files.sheets.pop(FLATFILE, None)
     if absent and absent != ["strata", "effort"]:
@@ -66,62 +129,30 @@ def read_files(path: Path) -> Files:
     return files
 
 
-def _read_folder(folder: Path) -> Files:
-    files = Files()
-    paths = {path.name.lower(): path for path in sorted(folder.iterdir())}
-    for name in (*TABLES, *OPTIONAL_TABLES) if "sightings.csv" in paths else (*TABLES, FLATFILE):
-        if path := paths.get(f"{name}.csv"):
-            files.sheets[name] = files.read_csv(path)
-    if path := paths.get("settings.toml"):
-        try:
-            files.settings = tomllib.loads(_decode(path.name, files.read(path)))
-        except tomllib.TOMLDecodeError as error:
-            cure = 'Write one setting a line, with text in quotes: truncation = "5.5km".'
-            raise InputError(Problem(path.name, f"This is not TOML: {error}.", cure)) from None
-    return files
-
-
-def _decode(source: str, content: bytes) -> str:
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+def _contents(folder: Path) -> list[Path]:
+    """Without the hidden files, such as a spreadsheet's locks."""
     try:
-        return content.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        row = content.count(b"\n", 0, error.start) + 1
-        byte = f"byte 0x{content[error.start]:02x}"
-        problem = Problem(source, "This is not UTF-8 text.", "Save it as UTF-8.", row, value=byte)
-        raise InputError(problem) from None
+        return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    except OSError:
+        return []
 
 
-def _parse_csv(source: str, text: str) -> Sheet:
-    header = text.lstrip().partition("\n")[0]
-    delimiter = max(",;\t", key=header.count)
-    rows: list[list[str]] = []
-    try:
-        rows.extend(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True))
-    except csv.Error as error:
-        cure = "Look for an unmatched quotation mark."
-        problem = Problem(source, f"This is not CSV ({error}).", cure, len(rows) + 1)
-        raise InputError(problem) from None
-    return Sheet(source, rows)
-
-
-def _read_workbook(path: Path) -> Files:
-    import openpyxl
-
-    files = Files()
-    content = io.BytesIO(files.read(path))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which we do not read
-            book = openpyxl.load_workbook(content, data_only=True)
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        fault = f"It cannot be opened as a workbook ({error})."
-        raise InputError(Problem(path.name, fault, "Save it again as .xlsx.")) from None
-    for sheet in book.worksheets:
-        name = sheet.title.strip().lower().removesuffix(".csv")
-        if len(book.worksheets) == 1 and name not in TABLES:
-            name = FLATFILE
-        if name in (*TABLES, *OPTIONAL_TABLES, FLATFILE):
-            rows = [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
-            files.sheets[name] = Sheet(f"{path.name}, sheet {sheet.title}", rows)
-    return files
+def _read_folder(folder: Path, paths: list[Path], files: Files) -> None:
+    """A file for each table, by preference a CSV file; or else the folder's only workbook."""
+    tables = [
+        path for suffix in TEXT + WORKBOOKS for path in paths if path.suffix.lower() == suffix
+    ]
+    found = files.among(str(folder), {path.name: path.stem for path in tables})
+    if not found and len(only := [path for path in tables if path.suffix.lower() != ".txt"]) == 1:
+        if only[0].suffix.lower() in WORKBOOKS:
+            return files.read_workbook(only[0])
+        found = {FLATFILE: only[0].name}
+    if "sightings" in found:
+        found.pop(FLATFILE, None)
+    kinds = (".csv", Path(found.get("sightings", "")).suffix.lower())
+    for table, name in found.items():
+        needed = table == FLATFILE or (table in TABLES and {"strata", "effort"} <= set(found))
+        if needed or name.lower().endswith(kinds) or files.options.get(f"files.{table}"):
+            files.sheets[table] = files.read_table(folder / name, table)
+        else:  # it may be someone's notes
+            files.remarks.warn(f"{name} is not read. If it is a table, save it as {table}.csv.")

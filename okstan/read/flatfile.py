@@ -6,35 +6,26 @@ import numpy as np
 import pandas as pd
 
 from okstan.messages import InputError, Problem
-from okstan.read.columns import CONDITIONS, LARGEST_SCHOOL, YES_NO
-from okstan.read.files import Sheet
-from okstan.read.table import Table, has_value
+from okstan.read.columns import CONDITIONS
+from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
+from okstan.read.table import YES_NO, Table
 
 UNNAMED = "all"
 # What a Survey has and a flatfile does not.
-LACKING = [
-    "platform",
-    "time",
-    "forward_nm",
-    "angle_deg",
-    "duplicate",
-    "school",
-    "track",
-    *CONDITIONS,
-]
+LACKING = ["time", "forward_nm", "radial_nm", "angle_deg", "signed_angle_deg"]
+LACKING += ["platform", "duplicate", "school", "track", *CONDITIONS]
 
 
-def read_flatfile(sheet: Sheet) -> dict[str, Any]:
+def read_flatfile(table: Table) -> dict[str, Any]:
     """Fields of a Survey. The numbers are as written, whatever their columns' names say."""
-    problems: list[Problem] = []
-    table = Table(sheet, problems)
+    problems = table.problems
     _require_exact_distances(table)
     distance = table.number("distance", 0, np.inf)
-    sighted = has_value(table.text("distance"))
+    sighted = table.given("distance")
     size = table.number("size", 0, LARGEST_SCHOOL).where(sighted)
     if size.notna().any():
         table.refuse(size == 0, "size", "The row has a distance.", "Give a size above 0.")
-        unsized = sighted & ~has_value(table.text("size"))
+        unsized = sighted & ~table.given("size")
         table.refuse(unsized, "size", "Other sightings have a size.", "Fill it in.")
     objects = table.optional_label("object")
     fault, cure = "The row has an object and a size.", "Give the distance, or empty both."
@@ -69,7 +60,7 @@ def read_flatfile(sheet: Sheet) -> dict[str, Any]:
         raise InputError(*sorted(dict.fromkeys(problems), key=lambda p: p.row or 0))
 
     sightings = rows[sighted].drop(columns="transect")
-    own = table.cells[sighted].rename(columns=lambda name: name.replace(".", "_"))
+    own = table.as_text()[sighted].rename(columns=lambda name: name.replace(".", "_"))
     return fields | {
         "sightings": sightings.assign(**dict.fromkeys(LACKING, np.nan)).assign(platform="A"),
         "flatfile": own.loc[:, ~own.columns.duplicated()],
@@ -97,6 +88,7 @@ def _other_observers(table: Table) -> pd.Series:
 
 
 def _design(table: Table, rows: pd.DataFrame) -> dict[str, Any]:
+    require_at_most(table.source, rows["stratum"].nunique(), MOST_STRATA, "strata")
     length = table.number("effort", 0, np.inf, complete=True, above=True)
     area = table.number("area", 0, np.inf, complete=True)
     _require_one_value(table, "effort", length, rows["leg"], "transect")
@@ -105,7 +97,7 @@ def _design(table: Table, rows: pd.DataFrame) -> dict[str, Any]:
         cure = "Give every area, or 0 throughout for density alone."
         table.refuse(area == 0, "area", "Other strata have an area.", cure)
     effort = rows[["leg", "stratum", "transect"]].assign(
-        length_nm=length, duration_h=np.nan, **dict.fromkeys(CONDITIONS, np.nan)
+        length_nm=length, **dict.fromkeys([*CONDITIONS, "duration_h", "start_s", "end_s"], np.nan)
     )
     strata = rows[["stratum"]].assign(area_nm2=area, set=None, region=None, season=None)
     return {

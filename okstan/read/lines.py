@@ -6,7 +6,7 @@ import pandas as pd
 from okstan.messages import InputError, Problem, Remarks, counted
 from okstan.read.columns import quantity
 from okstan.read.estimates import Source, as_sheet
-from okstan.read.table import Table, has_value
+from okstan.read.table import Table
 from okstan.units import AREA, LENGTH, Units
 
 MODES = {"SSV": "SSV", "CL": "CL", "PS": "PS", "IO": "PS", "sv_closing": "CL", "sv_passing": "PS"}
@@ -16,7 +16,7 @@ COMPONENTS = ("schools", "mean_size", "cv_encounter", "cv_esw", "cv_size")
 def read_lines(source: Source, remarks: Remarks) -> tuple[pd.DataFrame, Units]:
     """With `abundance` and `cv`, or else with the parts of equations 1 and 2."""
     problems: list[Problem] = []
-    table = Table(as_sheet(source, "estimates"), problems)
+    table = Table(as_sheet(source, "estimates", remarks), problems, remarks)
     if table.has("level"):  # a fit's modes.csv also has sums of its lines
         table = table.only(table.text("level") == "line")
     table.require("mode")
@@ -70,6 +70,6 @@ def _estimates(table: Table, lines: pd.DataFrame) -> pd.DataFrame:
         table.require(*needed)
         seen = table.number("schools", 0, np.inf, complete=True) > 0
     for column in filter(table.has, needed):
-        empty = seen & ~has_value(table.text(column))
+        empty = seen & ~table.given(column)
         table.refuse(empty, column, "The row has whales, so a value is needed.", "Fill it in.")
     return pd.DataFrame(found, lines.index)

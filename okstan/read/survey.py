@@ -1,5 +1,6 @@
 """The Survey, and the checks that its tables agree with each other."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from okstan.messages import InputError, Problem
+from okstan.messages import InputError, Problem, Remarks
 from okstan.read.columns import (
     CONDITIONS,
     IDCR_NO_SPEED,
@@ -18,10 +19,11 @@ from okstan.read.columns import (
     read_size_experiment,
     read_strata,
 )
-from okstan.read.files import FLATFILE, TABLES, read_files
+from okstan.read.files import read_files
 from okstan.read.flatfile import read_flatfile
-from okstan.read.table import Table, key_of
-from okstan.settings import PRESETS, parse
+from okstan.read.headers import key_of
+from okstan.read.options import FLATFILE, TABLES
+from okstan.read.table import Table, unused_settings
 from okstan.units import AREA, LENGTH, Units
 
 
@@ -48,6 +50,8 @@ class Survey:
     # A flatfile's own columns, as text. Its numbers are as written until `with_units` is called.
     flatfile: pd.DataFrame | None = None
     density_only: bool = False  # the strata have no areas
+    reading: dict[str, Any] = field(default_factory=dict)  # the settings that it was read with
+    remarks: Remarks = field(default_factory=Remarks)
 
     def __repr__(self) -> str:
         return f"<okstan.Survey {str(self.path)!r}: {len(self.sightings)} records>"
@@ -60,8 +64,8 @@ class Survey:
         For each table with that column: its name, and each sighting's row and value there.
         """
         rows = self.sightings.index.to_series()
-        if self.flatfile is not None and column in self.flatfile and covariate:
-            return [(self.sources["sightings"], rows, self.flatfile[column])]
+        if self.flatfile is not None and covariate and (header := header_of(self.flatfile, column)):
+            return [(self.sources["sightings"], rows, self.flatfile[header])]
         tables = {"sightings": (self.sightings, rows)}
         if self.effort is not None and self.strata is not None:
             legs = _rows_of(self.sightings["leg"], self.effort["leg"])
@@ -70,7 +74,7 @@ class Survey:
         return [
             (self.sources[name], rows, rows.map(table[header]))
             for name, (table, rows) in tables.items()
-            if (header := next((h for h in table if key_of(h) == key_of(column)), None))
+            if (header := header_of(table, column))
         ]
 
     def condition(self, column: str) -> pd.Series:
@@ -82,30 +86,49 @@ class Survey:
         return values
 
 
-def read_survey(path: str | PathLike[str], *, preset: str | None = None) -> Survey:
+def read_survey(
+    path: str | PathLike[str],
+    *,
+    preset: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Survey:
     """Read a folder of CSV files, a workbook, or a flatfile made for the R package Distance.
 
-    Raises InputError with every problem found. `preset` is the setting of that name: with
-    "idcr", the files may hold raw IDCR/SOWER codes.
+    Raises InputError with every problem found. With `preset` "idcr", the files may hold raw
+    IDCR/SOWER codes. Of the `settings`, those for reading count, such as `decimal` and `columns`.
     """
-    files = read_files(Path(path))
-    settings = files.settings | ({} if preset is None else {"preset": preset})
-    problems: list[Problem] = []
-    chosen = parse({"preset": settings.get("preset")}, {"preset": PRESETS}, "Setting", problems)
+    given = {**(settings or {}), **({} if preset is None else {"preset": preset})}
+    files, problems = read_files(Path(path), given), list[Problem]()
+    options, remarks = files.options, files.remarks
+    tables = {
+        name: Table(sheet, problems, remarks, options) for name, sheet in files.sheets.items()
+    }
+    if unused := unused_settings(list(tables.values()), options):
+        raise InputError(*unused)
+    for table in tables.values():
+        table.others = [other for other in tables.values() if other is not table]
+    origin: dict[str, Any] = {
+        "path": Path(path),
+        "settings": files.settings | {k: v for k, v in options.values.items() if k == "preset"},
+        "checksums": files.checksums,
+        "reading": {k: v for k, v in options.values.items() if k != "preset"},
+        "remarks": remarks,
+    }
+    if FLATFILE in tables:
+        sources = dict.fromkeys(TABLES, tables[FLATFILE].source)
+        survey = Survey(units=Units(), sources=sources, **origin, **read_flatfile(tables[FLATFILE]))
+    else:
+        survey = _read_tables(tables, origin, options.get("preset") == "idcr")
     if problems:
-        raise InputError(*problems)
-    if FLATFILE in files.sheets:
-        sheet = files.sheets[FLATFILE]
-        return Survey(
-            path=Path(path),
-            units=Units(),
-            sources=dict.fromkeys(TABLES, sheet.source),
-            settings=settings,
-            checksums=files.checksums,
-            **read_flatfile(sheet),
-        )
-    idcr = chosen.get("preset") == "idcr"
-    tables = {name: Table(sheet, problems) for name, sheet in files.sheets.items()}
+        order = [table.source for table in tables.values()]
+        ranked = sorted(dict.fromkeys(problems), key=lambda p: (order.index(p.source), p.row or 0))
+        raise InputError(*ranked)
+    for table in tables.values():
+        table.doubt_headers()
+    return survey
+
+
+def _read_tables(tables: dict[str, Table], origin: dict[str, Any], idcr: bool) -> Survey:
     for table in tables.values() if idcr else ():
         table.blank("speed_kn", IDCR_NO_SPEED)
     has_effort = "effort" in tables
@@ -125,28 +148,28 @@ def read_survey(path: str | PathLike[str], *, preset: str | None = None) -> Surv
     blocks = read_blocks(tables["blocks"]) if "blocks" in tables and has_effort else None
     experiment, estimation = tables.get("size_experiment"), tables.get("estimation_experiment")
 
-    sources = {name: table.source for name, table in tables.items()}
     survey = Survey(
         sightings,
         effort,
         strata,
-        Path(path),
-        units,
-        sources,
-        settings,
-        files.checksums,
-        blocks,
-        experiment and read_size_experiment(experiment),
-        estimation and read_estimation_experiment(estimation),
+        units=units,
+        sources={name: table.source for name, table in tables.items()},
+        blocks=blocks,
+        size_experiment=experiment and read_size_experiment(experiment),
+        estimation_experiment=estimation and read_estimation_experiment(estimation),
+        **origin,
     )
     if has_effort:
         _check_links(survey, tables)
     _check_duplicates(survey, records)
-    if problems:
-        order = list(sources.values())
-        ranked = sorted(dict.fromkeys(problems), key=lambda p: (order.index(p.source), p.row or 0))
-        raise InputError(*ranked)
     return survey
+
+
+def header_of(table: pd.DataFrame, column: str) -> str | None:
+    """As it is spelt if the table has that, and else in any case and spacing."""
+    return (
+        column if column in table else next((h for h in table if key_of(h) == key_of(column)), None)
+    )
 
 
 def _rows_of(labels: pd.Series, keys: pd.Series) -> pd.Series:
@@ -161,11 +184,28 @@ def _check_links(survey: Survey, tables: dict[str, Table]) -> None:
             labels = tables[child].label(column)
             unknown = labels.notna() & ~labels.isin(tables[parent].label(column))
             fault = f"{tables[parent].source} has no such {column}."
-            tables[child].refuse(unknown, column, fault, "Correct the label, or add it there.")
+            spelt = (
+                {_bare(label): label for label in tables[parent].text(column)}
+                if unknown.any()
+                else {}
+            )
+            like = labels[unknown].map(_bare).map(spelt).astype(object).fillna("")
+            for other, rows in like.groupby(like):
+                cure = (
+                    f"It has '{other}': spell them alike."
+                    if other
+                    else "Correct the label, or add it there."
+                )
+                tables[child].refuse(labels.index.isin(rows.index), column, fault, cure)
     (_, _, own), (_, _, of_leg), _ = survey.sources_of("stratum")
     differs = own.notna() & of_leg.notna() & (own != of_leg)
     cure = "Correct one of them, or remove this column."
     tables["sightings"].refuse(differs, "stratum", "Its leg is in another stratum.", cure)
+
+
+def _bare(label: str) -> str:
+    """Without what a spreadsheet or a typist may have changed."""
+    return key_of(label.removesuffix(".0")).lstrip("0")
 
 
 def _check_duplicates(survey: Survey, table: Table) -> None:

@@ -1,33 +1,43 @@
 """Cells of text to typed columns. Faults are collected, so that the user sees them all at once."""
 
 import copy
-import re
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem
+from okstan.messages import Problem, Remarks, listed, suggestion
+from okstan.read import numbers, times
+from okstan.read.cells import cells_of
 from okstan.read.files import Sheet
+from okstan.read.headers import NUMERIC, exactly, key_of, meant
+from okstan.read.options import Options
 
 NO_VALUE = ("", "na", "n/a", "nan")  # except among labels, where NA may be a name
-TIME_OF_DAY = r"^(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$"
-DATE_AND_TIME = r"^\d{4}-\d\d-\d\d[T ]\d{1,2}:\d\d"
-DAY_S = 86_400
+NO_NUMBER = (*NO_VALUE, "-", "--", "\u2013", "\u2014", ".", "#n/a", "<na>", "null", "none", "nat")
+YES = "yes y true t 1 1.0 ja j oui vrai si sí sim wahr sann はい"
+NO = "no n false f 0 0.0 nei nej nein nee non faux não falsch usann いいえ"
+YES_NO = (
+    {"yes": True, "no": False} | dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
+)
+TIMES = ("time", "start", "end")
 
 
-def has_value(cells: pd.Series) -> pd.Series:
-    return ~cells.str.lower().isin(NO_VALUE)
+def has_value(cells: pd.Series, blanks: Iterable[str] = NO_VALUE) -> pd.Series:
+    return ~cells.str.lower().isin(blanks)
 
 
-def to_numbers(cells: pd.Series) -> pd.Series:
-    """Finite numbers, and NaN for anything else."""
-    numbers = pd.to_numeric(cells, errors="coerce").astype(float)
-    return numbers.where(np.isfinite(numbers))
+def alike(labels: pd.Series) -> str:
+    """The labels that differ only in case or spacing, for a message."""
+    distinct = pd.Series(labels.dropna().unique(), dtype=object).astype(str).sort_values()
+    keys = _squeezed(distinct)
+    groups = distinct[keys.duplicated(keep=False)].groupby(keys)
+    return listed(" and ".join(f"'{label}'" for label in group) for _, group in groups)
 
 
-def key_of(header: str) -> str:
-    return re.sub(r"\s+", "_", header.lower())
+def _squeezed(cells: pd.Series) -> pd.Series:
+    return cells.str.casefold().str.replace(" ", "")
 
 
 class Table:
@@ -37,57 +47,96 @@ class Table:
     With `complete`, a column that is present must have no empty cell.
     """
 
-    def __init__(self, sheet: Sheet, problems: list[Problem]) -> None:
-        self.source = sheet.source
-        self.problems = problems
-        self.cells = _cells(sheet, problems)
-        self._headers = {key_of(header): header for header in self.cells}
-        self._read: set[str] = set()
+    def __init__(
+        self,
+        sheet: Sheet,
+        problems: list[Problem],
+        remarks: Remarks,
+        options: Options | None = None,
+    ) -> None:
+        self.source, self.problems, self.remarks = sheet.source, problems, remarks
+        self.options = options or Options()
+        own = self.options.columns(sheet.table)
+        self.cells = cells_of(sheet, [header for header, _ in own.values()], problems, remarks)
+        self.others: list[Table] = []  # of the same survey, whose notation may settle a doubt
+        self.settings_used: set[str] = set()
+        self._written = list(self.cells)
+        self._names = list(self._written)  # as okstan knows them
+        self.cells.columns = range(len(self._names))
+        self._read: set[int] = set()
+        self._absent: set[str] = set()
+        self._rename(own)
+        self._recode()
 
     def has(self, column: str) -> bool:
-        return column in self._headers
+        return self._place(column) is not None
 
     def header(self, column: str) -> str:
         """As the file spells it."""
-        return self._headers.get(column, column)
+        return column if (place := self._place(column)) is None else self._written[place]
 
     def text(self, column: str) -> pd.Series:
-        self._read.add(column)
-        if not self.has(column):
+        if (place := self._place(column)) is None:
+            self._absent.add(column)
             return pd.Series("", index=self.cells.index, dtype=object)
-        return self.cells[self._headers[column]]
+        self._read.add(place)
+        return self.cells[place]
 
-    def unread(self) -> pd.DataFrame:
-        """The columns that okstan does not know, as text."""
-        return self.cells[[name for key, name in self._headers.items() if key not in self._read]]
+    def given(self, column: str) -> pd.Series:
+        """Which cells hold a number, a time or a code, or a fault in its place."""
+        return has_value(self.text(column), NO_NUMBER)
+
+    def as_text(self, *, unread: bool = False) -> pd.DataFrame:
+        """All the columns, or those that okstan does not know, with decimal points."""
+        keys = pd.Series([exactly(name) for name in self._names], dtype=object)
+        places = [
+            p for p in keys.index[~keys.duplicated(keep=False)] if not (unread and p in self._read)
+        ]
+        return pd.DataFrame(
+            {self._names[p]: self._with_points(self.cells[p]) for p in places}, self.cells.index
+        )
+
+    def doubt_headers(self) -> None:
+        """Once the table has been read."""
+        stems = {self._names[place].rpartition("_")[0].lower() for place in self._read}
+        absent = [
+            name for name in self._absent if "_" not in name or name.rpartition("_")[0] not in stems
+        ]
+        for place, name in enumerate(self._names):
+            if place not in self._read and (column := meant(name, absent)):
+                self.remarks.warn(
+                    f"{self.source} has a column '{name}' that okstan does not know. If it is "
+                    f"meant for {column}, rename it, or set columns.{column}."
+                )
 
     def only(self, rows: pd.Series) -> "Table":
         """Some of the rows. Their faults still go to the common list."""
         part = copy.copy(self)
         part.cells = self.cells[rows]
+        part.marks, part.orders = self.marks, self.orders
         return part
 
     def unchecked(self) -> "Table":
         """For a column that is used if it can be read, and is otherwise no fault."""
         same = copy.copy(self)
-        same.problems, same._read = [], set()
+        same.problems, same._read, same._absent = [], set(), set()
         return same
 
-    def blank(self, column: str, numbers: Iterable[float]) -> None:
-        """Take these codes for empty cells."""
-        if self.has(column):
-            cells = self.text(column)
-            self.cells = self.cells.assign(
-                **{self._headers[column]: cells.mask(to_numbers(cells).isin(numbers), "")}
-            )
+    def blank(self, column: str, codes: Iterable[float]) -> None:
+        """Take these numbers for empty cells."""
+        if (place := self._place(column)) is not None:
+            coded = self.unchecked().number(column, -np.inf, np.inf).isin(codes)
+            self.cells[place] = self.cells[place].mask(coded, "")
 
     def refuse(self, rows: pd.Series, column: str, fault: str, cure: str) -> None:
         header = self.header(column)
         for row, value in self.text(column)[rows].items():
             self.problems.append(Problem(self.source, fault, cure, int(row), header, value))
 
-    def lacks(self, what: str, cure: str = "Add it, or correct its header.") -> None:
-        fault = f"It has no column {what}; its columns are {', '.join(self.cells)}."
+    def lacks(
+        self, what: str, cure: str = "Add it, correct its header, or map it in settings.toml."
+    ) -> None:
+        fault = f"It has no column {what}; its columns are {listed(self._written, 30)}."
         self.problems.append(Problem(self.source, fault, cure))
 
     def require(self, *columns: str) -> None:
@@ -98,28 +147,34 @@ class Table:
     def label(self, column: str, *, complete: bool = False) -> pd.Series:
         cells = self.text(column)
         self._check_complete(column, cells != "", complete)
-        return cells.where(cells != "")
+        return self._doubt_case(column, cells.where(cells != ""))
 
     def optional_label(self, column: str) -> pd.Series:
         """For a column that may be left empty, which R writes as NA."""
         cells = self.text(column)
-        return cells.where(has_value(cells))
+        dashes = ("-", "#n/a") * (column in ("school", "track"))  # or they would join records
+        return self._doubt_case(column, cells.where(has_value(cells, (*NO_VALUE, *dashes))))
 
     def number(
         self, column: str, low: float, high: float, *, complete: bool = False, above: bool = False
     ) -> pd.Series:
         """Numbers from `low` to `high`; with `above`, not `low` itself."""
-        cells = self.text(column)
-        given, numbers = has_value(cells), to_numbers(cells)
+        given = self.given(column)
+        cells = self.text(column).where(given, "")
         self._check_complete(column, given, complete)
-        cure = "Write digits with a decimal point, and no unit."
-        self.refuse(given & numbers.isna(), column, "This is not a number.", cure)
-        outside = (numbers <= low if above else numbers < low) | (numbers > high)
+        values, ambiguous = numbers.read_numbers(cells, self.marks, self._likely_marks)
+        if not self.options.get("decimal"):
+            fault = "This could be a decimal or a thousands separator."
+            self.refuse(ambiguous, column, fault, "Set decimal=comma or decimal=point.")
+            values = values.mask(ambiguous)
+        fault, cure = "This is not a number.", "Write digits, and no unit."
+        self.refuse(given & values.isna() & ~ambiguous, column, fault, cure)
+        outside = (values <= low if above else values < low) | (values > high)
         allowed = f"{'above' if above else 'at least'} {low:g}"
         if np.isfinite(high):
             allowed += f" and at most {high:g}"
         self.refuse(outside, column, f"It must be {allowed}.", "Correct the value.")
-        return numbers.mask(outside)
+        return values.mask(outside)
 
     def unit(self, stem: str, units: Mapping[str, float]) -> str | None:
         """The unit in which the table gives a quantity, if it does."""
@@ -132,64 +187,126 @@ class Table:
     def code(
         self, column: str, codes: Mapping[str, object], *, complete: bool, hint: str = ""
     ) -> pd.Series:
-        """One of a few spellings, in any case."""
-        cells = self.text(column)
-        given = has_value(cells)
+        """One of a few spellings, in any case and spacing."""
+        cells, given = self.text(column), self.given(column)
         self._check_complete(column, given, complete)
-        values = cells.str.lower().map({key.lower(): value for key, value in codes.items()})
-        cure = f"Use one of: {', '.join(codes)}.{hint}"
+        known, distinct = (
+            {key.lower(): value for key, value in codes.items()},
+            pd.Series(cells.unique(), dtype=object),
+        )
+        plain = _squeezed(distinct).str.replace(r"[.,]0+$|(?<=[a-z])[-+,;/&.]", "", regex=True)
+        values = cells.map(dict(zip(distinct, plain.map(known), strict=True)))
+        usual = {value: key for key, value in reversed(list(codes.items()))}
+        cure = f"Use one of: {', '.join(key for key in codes if key in usual.values())}.{hint}"
         self.refuse(given & values.isna(), column, "This is not a known code.", cure)
         return values.astype(object)
 
     def seconds(self, column: str) -> pd.Series:
         """Seconds since 1970 or, where the column has no dates, since midnight."""
-        cells = self.text(column)
-        clock = cells.str.extract(TIME_OF_DAY).astype(float)
-        of_day = 3600 * clock[0].where(clock[0] <= 24) + 60 * clock[1] + clock[2].fillna(0)
-        moments = pd.to_datetime(
-            cells.where(cells.str.match(DATE_AND_TIME)), format="ISO8601", errors="coerce", utc=True
-        )
-        dated = (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
-        unknown = has_value(cells) & of_day.isna() & dated.isna()
+        given = self.given(column)
+        cells = self.text(column).where(given, "")
+        orders = self.orders
+        if len(orders) > 1:
+            orders = set.intersection(orders, *(other.orders for other in self.others)) or orders
+        (of_day, dated), *others = (times.read_times(cells, order) for order in sorted(orders))
         cure = "Write 2020-01-21 13:52:44, or 13:52:44."
-        self.refuse(unknown, column, "This is not a time.", cure)
+        self.refuse(given & of_day.isna() & dated.isna(), column, "This is not a time.", cure)
+        if (
+            others and (shift := others[0][1] - dated).round().nunique() > 1
+        ):  # else it cannot matter
+            fault, cure = "The day or the month could come first.", "Set date_order=dmy or mdy."
+            self.refuse(shift.index == shift.abs().idxmax(), column, fault, cure)
+            return dated * np.nan
         if dated.notna().any():
             fault = "Other times in this column have a date."
             self.refuse(of_day.notna(), column, fault, "Add the date.")
             return dated
         return of_day
 
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks of this file."""
+        if stated := self.options.get("decimal"):
+            return {numbers.MARKS[stated]}
+        places = (p for p, name in enumerate(self._names) if key_of(name) in NUMERIC)
+        found = numbers.marks_in(self.cells[place] for place in places)
+        if len(found) == 1:
+            mark = "comma" if "," in found else "point, and commas between thousands"
+            self.remarks.note(f"{self.source} is read with a decimal {mark}.")
+        return found
+
+    @cached_property
+    def orders(self) -> set[str]:
+        """Of day and month, as far as this file shows."""
+        if stated := self.options.get("date_order"):
+            return {stated}
+        return times.orders_in(self.cells[self._place(name)] for name in TIMES if self.has(name))
+
+    @property
+    def _likely_marks(self) -> set[str]:
+        return set().union(*(other.marks for other in self.others))
+
+    def _with_points(self, cells: pd.Series) -> pd.Series:
+        if "," not in "".join(cells) or "," not in (
+            self.marks or self._likely_marks or numbers.marks_in([cells])
+        ):
+            return cells
+        values = numbers.with_mark(cells, ",")
+        return cells.mask(values.notna(), values.map(repr))
+
+    def _place(self, column: str) -> int | None:
+        for spelling in (exactly, key_of):
+            places = [p for p, name in enumerate(self._names) if spelling(name) == spelling(column)]
+            if len(places) > 1:
+                header, cure = self._written[places[1]], "Rename or remove one."
+                self.problems.append(Problem(self.source, "It occurs twice.", cure, column=header))
+            if places:
+                return places[0]
+        return None
+
+    def _rename(self, own: Mapping[str, tuple[str, str]]) -> None:
+        places = {name: self._place(header) for name, (header, _) in own.items()}
+        for name, place in places.items():
+            if place is not None:
+                if (namesake := self._place(name)) not in (None, *places.values()):
+                    self._names[namesake] += " (replaced)"  # type: ignore[index]
+                self._names[place] = name
+                self.settings_used.add(own[name][1])
+
+    def _recode(self) -> None:
+        for column, codes in self.options.codes().items():
+            if (place := self._place(column)) is not None:
+                theirs = _squeezed(pd.Series(list(codes), dtype=object))
+                ours = _squeezed(self.cells[place]).map(
+                    dict(zip(theirs, codes.values(), strict=True))
+                )
+                self.cells[place] = self.cells[place].mask(ours.notna(), ours)
+                self.settings_used.add(f"codes.{column}")
+
+    def _doubt_case(self, column: str, labels: pd.Series) -> pd.Series:
+        if self.has(column) and (pairs := alike(labels)):
+            self.remarks.warn(
+                f"In {self.source}, column {self.header(column)}, these are taken as different "
+                f"labels: {pairs}."
+            )
+        return labels
+
     def _check_complete(self, column: str, given: pd.Series, complete: bool) -> None:
         if complete and self.has(column):
             self.refuse(~given, column, "A value is needed.", "Fill it in.")
 
 
-def _cells(sheet: Sheet, problems: list[Problem]) -> pd.DataFrame:
-    stripped = ([cell.strip() for cell in row] for row in sheet.rows)
-    rows = {number: row for number, row in enumerate(stripped, start=1) if any(row)}
-    if len(rows) < 2:
-        cure = "Give a header row, and at least one row under it."
-        raise InputError(*problems, Problem(sheet.source, "It has no data.", cure))
-    header_row = min(rows)
-    headers = rows.pop(header_row)
-    while not headers[-1]:
-        headers.pop()
-
-    named: dict[str, int] = {}
-    for place, header in enumerate(headers):
-        if key_of(header) in named:
-            cure = "Rename or remove one."
-            problems.append(Problem(sheet.source, "It occurs twice.", cure, header_row, header))
-        elif header:  # a column without a name is R's row names
-            named[key_of(header)] = place
-
-    width = len(headers)
-    for number, row in rows.items():
-        if extra := [cell for cell in row[width:] if cell]:
-            fault = f"The row has more cells than the header's {width}."
-            cure = "Look for a stray or decimal comma."
-            problems.append(Problem(sheet.source, fault, cure, number, value=extra[0]))
-        rows[number] = row[:width] + [""] * (width - len(row))
-    index = pd.Index(list(rows), name="row")
-    cells = pd.DataFrame(list(rows.values()), index=index, columns=headers, dtype=object)
-    return cells.iloc[:, list(named.values())]
+def unused_settings(tables: list[Table], options: Options) -> list[Problem]:
+    """Mappings that name no column of any file."""
+    used = set().union(*(table.settings_used for table in tables))
+    headers, problems = [header for table in tables for header in table._written], []
+    for key, value in options.values.items():
+        group, name, *_ = [*key.split("."), ""]
+        if (group == "columns" and key not in used) or (
+            group == "codes" and f"codes.{name}" not in used
+        ):
+            wanted, fault = value if group == "columns" else name, "No file has such a column."
+            problems.append(
+                Problem(f"Setting {key}", fault, suggestion(wanted, headers), value=wanted)
+            )
+    return problems

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from okstan import __version__
+from okstan.csv_text import to_csv
 from okstan.folders import require_empty, write_folder
 from okstan.messages import InputError, Problem, suggestion
 from okstan.simulation.antarctic import BAD_WEATHER, BEAUFORT, truth_of
@@ -69,9 +70,7 @@ def write_replica(folder: Path, method: str, seed: int) -> dict[str, Any]:
         "strata": truth.strata.set_index("stratum")["abundance"].astype(float).to_dict(),
         "parameters": truth.hazards,
     }
-    files = {
-        f"{name}.csv": t.to_csv(index=False, lineterminator="\n") for name, t in tables.items()
-    }
+    files = {f"{name}.csv": to_csv(t) for name, t in tables.items()}
     files["settings.toml"] = '# This survey is simulated.\npreset = "idcr"\n'
     write_folder(folder, files | {"truth.json": json.dumps(record, indent=1) + "\n"})
     return record

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from okstan import __version__
+from okstan.csv_text import to_csv
 from okstan.folders import require_empty, write_folder
 from okstan.messages import InputError, Problem
 from okstan.methods import choose_method
@@ -57,8 +58,6 @@ def write_survey(folder: Path, scenario: Any, seed: int) -> dict[str, Any]:
     simulator = next(s for s in (survey, *SIMULATORS.values()) if type(scenario) is s.Scenario)
     tables, truth = simulator.make_survey(scenario, seed)
     origin = {"simulated_by": f"okstan {__version__}", "seed": seed, "scenario": asdict(scenario)}
-    files = {
-        f"{name}.csv": t.to_csv(index=False, lineterminator="\n") for name, t in tables.items()
-    }
+    files = {f"{name}.csv": to_csv(t) for name, t in tables.items()}
     write_folder(folder, files | {"truth.json": json.dumps(origin | truth, indent=1) + "\n"})
     return origin | truth

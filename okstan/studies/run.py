@@ -15,6 +15,7 @@ import pandas as pd
 
 from okstan import __version__
 from okstan.batch import Failure, open_executor, run_batch
+from okstan.csv_text import to_csv
 from okstan.engines import choose_engine
 from okstan.fitting import prepare
 from okstan.folders import contents, write_folder
@@ -98,8 +99,8 @@ def study(
     )
     title = f"{len(done):,} simulated surveys" + (f": {', '.join(changed)}" if changed else "")
     files: dict[str, str | bytes] = {
-        "replicates.csv": table.to_csv(index=False, lineterminator="\n"),
-        "summary.csv": scores.to_csv(index=False, lineterminator="\n"),
+        "replicates.csv": to_csv(table),
+        "summary.csv": to_csv(scores),
         "study.png": plot_study(table, scores, title),
     }
     write_folder(folder, files)

@@ -9,8 +9,9 @@ from okstan.messages import InputError, Problem, Remarks, listed
 from okstan.prepare.covariates import covariates
 from okstan.prepare.formulas import Formula
 from okstan.prepare.sample import Sample
+from okstan.read.numbers import to_numbers
 from okstan.read.survey import Survey
-from okstan.read.table import has_value, to_numbers
+from okstan.read.table import has_value
 from okstan.settings import Settings
 
 CLASSES = ["I", "II", "III"]  # of Beaufort: 0 and 1, 2, and 3 and 4 (Table 1)

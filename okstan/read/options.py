@@ -1,0 +1,89 @@
+"""The settings that say how a survey's files are written: their own names, codes and notation."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from okstan.messages import InputError, Problem
+from okstan.settings import PRESETS, READING, Parser, choice, flattened, labels, parse
+
+TABLES = ("strata", "effort", "sightings")
+OPTIONAL_TABLES = ("blocks", "size_experiment", "estimation_experiment")
+FLATFILE = "flatfile"  # of the R package Distance, which stands for the first three
+ALL_TABLES = (*TABLES, *OPTIONAL_TABLES, FLATFILE)
+MISSING = "missing"  # in codes.COLUMN.missing
+
+
+@dataclass(frozen=True)
+class Options:
+    values: dict[str, Any] = field(default_factory=dict)  # by their settings' whole names
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any], given: Mapping[str, Any]) -> "Options":
+        """From settings of every kind."""
+        values: dict[str, Any] = {}
+        problems: list[Problem] = []
+        for source, settings in (("settings.toml:", stored), ("Setting", given)):
+            own = {
+                k: v for k, v in flattened(settings) if k.partition(".")[0] in (*READING, "preset")
+            }
+            parsers = PARSERS | {key: _name for key in own if key.startswith("columns.")}
+            parsers |= {
+                key: labels for key in own if key.startswith("codes.") and key.count(".") > 1
+            }
+            values |= parse(own, parsers, source, problems)
+        if problems:
+            raise InputError(*problems)
+        return cls(values)
+
+    def get(self, key: str) -> Any:
+        return self.values.get(key)
+
+    def columns(self, table: str) -> dict[str, tuple[str, str]]:
+        """For okstan's names: the user's header, and the setting that gives it."""
+        everywhere, here = {}, {}
+        for key, header in self._group("columns").items():
+            prefix, _, name = key.partition(".")
+            if prefix not in ALL_TABLES or not name:
+                everywhere[key] = header, f"columns.{key}"
+            elif prefix == table:
+                here[name] = header, f"columns.{key}"
+        return everywhere | here
+
+    def codes(self) -> dict[str, dict[str, str]]:
+        """By column, from each of the user's codes to okstan's."""
+        found: dict[str, dict[str, str]] = {}
+        for key, theirs in self._group("codes").items():
+            column, _, ours = key.partition(".")
+            found.setdefault(column, {}).update(
+                dict.fromkeys(theirs, "" if ours == MISSING else ours)
+            )
+        return found
+
+    def _group(self, name: str) -> dict[str, Any]:
+        parts = ((*key.partition("."), value) for key, value in self.values.items())
+        return {rest: value for group, _, rest, value in parts if group == name}
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str | int) or not str(value).strip():
+        raise ValueError("Give one name, in quotes.")
+    return str(value).strip()
+
+
+def _encoding(value: Any) -> str:
+    try:
+        b"a,b,".decode(str(value), "ignore")  # refuses a codec that is not for text
+        return codecs.lookup(str(value)).name
+    except (LookupError, ValueError):
+        raise ValueError("Give a code page, such as cp1252, cp1250 or cp932.") from None
+
+
+PARSERS: dict[str, Parser] = {
+    "preset": PRESETS,
+    "encoding": _encoding,
+    "decimal": choice("point", "comma"),
+    "date_order": choice("dmy", "mdy"),
+    **{f"files.{name}": _name for name in ALL_TABLES},
+}

@@ -1,0 +1,83 @@
+"""The bytes of a text file as rows of cells, whatever its encoding, delimiter and line ends."""
+
+import codecs
+import contextlib
+import csv
+import io
+import re
+from collections.abc import Iterable
+from itertools import islice
+
+from okstan.messages import InputError, Problem, Remarks
+from okstan.read.headers import TITLE_ROWS, header_row
+from okstan.read.limits import MOST_ROWS, require_at_most
+
+MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    **dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32"),
+    **dict.fromkeys([codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE], "utf-16"),
+}
+NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")
+DELIMITERS = ",;\t|"
+SAMPLED = 100_000  # characters
+
+
+def decode(source: str, content: bytes, code_page: str | None, remarks: Remarks) -> str:
+    """`code_page` is for a file that is not Unicode."""
+    if content.startswith(NOT_TEXT):
+        cure = "Save it as CSV. If it is a workbook, its name must end in .xlsx."
+        raise InputError(Problem(source, "This is not a text file.", cure))
+    encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
+    even, odd = (content[i:400:2].count(0) for i in (0, 1))
+    if encoding is None and max(even, odd) > len(content[:400]) / 4 > 2 * min(even, odd):
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    if encoding is None:
+        with contextlib.suppress(UnicodeDecodeError):
+            return content.decode("utf-8")
+    try:
+        text = content.decode(encoding or code_page or "cp1252")
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        fault = f"This is not {encoding or code_page or 'UTF-8 or Western European'} text."
+        cure = "Save it as UTF-8, or give its code page, as in --set encoding=cp932."
+        row, byte = content.count(b"\n", 0, start) + 1, f"byte 0x{content[start]:02x}"
+        raise InputError(Problem(source, fault, cure, row, value=byte)) from None
+    if (
+        not encoding
+        and not code_page
+        and (word := re.search(r"\w{0,20}[^\0-\x7f][\w-]{0,20}", text))
+    ):
+        remarks.note(
+            f"{source} is read as Windows-1252, which gives '{word[0]}'. If that is wrong, give "
+            "its code page in the setting encoding."
+        )
+    return text
+
+
+def split(source: str, text: str, own_headers: Iterable[str]) -> list[list[str]]:
+    """By the delimiter that gives the most known headers."""
+    text = text.rstrip("\0\x1a")
+    require_at_most(source, max(text.count("\n"), text.count("\r")) - TITLE_ROWS, MOST_ROWS, "rows")
+    if stated := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's
+        delimiter, text = stated[1], text[stated.end() :]
+    else:
+        delimiter = max(DELIMITERS, key=lambda d: _score(text[:SAMPLED], d, own_headers))
+    rows: list[list[str]] = []
+    try:
+        rows.extend(_reader(re.sub(r'" +(?=[,;\t|\r\n])', '"', text), delimiter, strict=True))
+    except (csv.Error, ValueError) as error:
+        cure = "Look for an unmatched quotation mark."
+        problem = Problem(source, f"This is not CSV ({error}).", cure, len(rows) + 1)
+        raise InputError(problem) from None
+    return rows
+
+
+def _reader(text: str, delimiter: str, *, strict: bool) -> Iterable[list[str]]:
+    lines = io.StringIO(text.replace("\r\r\n", "\n"), newline="")
+    return csv.reader(lines, delimiter=delimiter, strict=strict, skipinitialspace=True)
+
+
+def _score(text: str, delimiter: str, own_headers: Iterable[str]) -> tuple[int, int]:
+    rows = list(islice(_reader(text, delimiter, strict=False), 10 * TITLE_ROWS)) or [[]]
+    place, known = header_row(rows, own_headers)
+    return known, len(rows[place])

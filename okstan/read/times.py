@@ -1,0 +1,75 @@
+"""Dates and times in their usual spellings, as seconds."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+DAY_S = 86_400
+ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?$"
+MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+DATE = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<date>\d{1,4}(?P<by>[-/.]) ?\d{1,2}(?P=by) ?\d{1,4}|\d{8}"
+    r"|\d{1,4}[-/. ]{0,2}[a-z]{3,9}[-/., ]{0,2}\d{2,4}|[a-z]{3,9}\.? \d{1,2},? \d{4})"
+)
+CLOCK = (
+    r"(?P<h>\d\d?)(?:(?:[:h]|\.(?=\d\d\.\d\d))(?P<m>[0-5]\d)(?:[:.m](?P<s>[0-5]\d(?:[.,]\d+)?)s?)?"
+    r"|(?<=\d\d)(?P<mm>[0-5]\d)(?P<ss>[0-5]\d))"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?: ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?)?"
+)
+
+
+def orders_in(columns: Iterable[pd.Series]) -> set[str]:
+    """The orders, of dmy and mdy, in which every date here exists. mdy has no dots."""
+    dates = {date for cells in columns for date in _parts(cells)["date"].dropna().unique()}
+    days = {order: [_day(date, order) for date in sorted(dates)] for order in ("dmy", "mdy")}
+    lost = {order: np.isnan(found).sum() for order, found in days.items()}
+    return {order for order in days if lost[order] == min(lost.values())}
+
+
+def read_times(cells: pd.Series, order: str) -> tuple[pd.Series, pd.Series]:
+    """Seconds since midnight for the cells without a date, and since 1970 for those with one."""
+    iso = cells.str.match(ISO)
+    moments = pd.to_datetime(cells.where(iso), format="ISO8601", errors="coerce", utc=True)
+    dated = (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    parts = _parts(cells).reindex(cells.index)
+    h, m, s, mm, ss, zone_h, zone_m = (
+        pd.to_numeric(parts[name].astype(object).replace(",", ".", regex=True)).astype(float)
+        for name in ("h", "m", "s", "mm", "ss", "zone_h", "zone_m")
+    )
+    twelve = parts["half"].notna()
+    h = h.mask(twelve, h % 12 + 12 * (parts["half"] == "p")).where(h <= np.where(twelve, 12, 35))
+    zone = (3600 * zone_h.fillna(0) + 60 * zone_m.fillna(0)) * np.where(parts["sign"] == "-", -1, 1)
+    clock = 3600 * h + 60 * m.fillna(mm) + s.fillna(ss).fillna(0) - zone
+    day = parts["date"].map({d: _day(d, order) for d in parts["date"].dropna().unique()})
+    if clock.notna().any() or iso.any():  # a date alone is then how a program wrote midnight
+        clock = clock.mask(parts["h"].isna() & day.notna(), 0)
+    return (clock % DAY_S).where(parts["date"].isna()), dated.fillna(day.astype(float) + clock)
+
+
+def _parts(cells: pd.Series) -> pd.DataFrame:
+    """Of the cells that are not in the plain ISO form."""
+    other = cells[(cells != "") & ~cells.str.match(ISO)].astype(object)
+    return other.str.lower().str.extract(f"^(?:{DATE}(?:(?:t|,? +)(?=\\d)|$))?(?:{CLOCK})?$")
+
+
+def _day(date: str, order: str) -> float:
+    """Its start, in seconds since 1970."""
+    words = re.findall(r"\d+|[a-z]+", date)
+    if len(words) == 1:
+        words = [date[:4], date[4:6], date[6:]]
+    if len(words[0]) == 4 and words[0].isdigit():
+        year, month, day = words
+    elif words[0].isalpha() or (order == "mdy" and words[1].isdigit() and "." not in date):
+        month, day, year = words
+    else:
+        day, month, year = words
+    try:
+        number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
+        century = {4: 0, 2: 1900 if int(year) > 70 else 2000}[len(year)]
+        return pd.Timestamp(century + int(year), number, int(day), tz="UTC").timestamp()
+    except (ValueError, KeyError):
+        return np.nan
