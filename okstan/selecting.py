@@ -22,6 +22,7 @@ from okstan.methods import choose_method
 from okstan.methods.base import Progress
 from okstan.present.numbers import count, figure, fixed
 from okstan.present.result import Result
+from okstan.present.summary import remarks_text
 from okstan.present.tables import column_of
 from okstan.read.survey import Survey
 from okstan.settings import OK, flattened
@@ -70,7 +71,7 @@ def select(
     def with_terms(subset: Iterable[str]) -> dict[str, Any]:
         return given | {key: " + ".join([always, *subset]).removeprefix("1 + ")}
 
-    prepare(survey, method, with_terms(terms))  # so that a fault is found once
+    remarks = prepare(survey, method, with_terms(terms)).all_remarks()  # or a fault, found once
     choose_engine(engine, 1, 1)
     subsets = [s for n in range(len(terms), -1, -1) for s in combinations(terms, n)]
     jobs = {subset: Job(survey, method, with_terms(subset), engine) for subset in subsets}
@@ -91,6 +92,7 @@ def select(
     table.insert(3, "delta_aic", aic - aic.min())
     table.insert(4, "best_of_size", aic.groupby(table["n_covariates"]).rank(method="first") == 1)
     table = table.sort_values("delta_aic", kind="stable", ignore_index=True)
+    table.attrs = {"warnings": remarks.warnings, "notes": remarks.notes}
     if folder is not None:
         best = table[table["best_of_size"]].sort_values("n_covariates")
         write_folder(Path(folder), {"models.csv": to_csv(table), "best.csv": to_csv(best)})
@@ -126,7 +128,7 @@ def describe(table: pd.DataFrame) -> str:
         shown = pd.DataFrame({name: best[name].map(show) for name, show in formats.items()})
         lines += ["The best of each size:\n", shown.set_axis(list(best["covariates"])).to_string()]
         lines.append(f"\nThe lowest AIC is that of: {table['covariates'][0]}")
-    return "\n".join(lines)
+    return "\n".join([remarks_text(**table.attrs), "", *lines]).strip()
 
 
 def _half_widths(result: Result, totals: pd.DataFrame) -> dict[str, float]:

@@ -21,7 +21,7 @@ ONLY = {
     (*OK, "distance"): "g0 g0_cv",
     (*OK, "norway"): "surfacing_rate",
     ("norway",): "radial_min match_seconds match_angle match_distance match_gap match_swim_kn "
-    "eta_r beta_theta beta_mu log_lambda_r",
+    "match_blanks eta_r beta_theta beta_mu log_lambda_r",
     CONVENTIONAL: "key units log_scale log_shape adjustment order nadj cutpoints",
     ("distance",): "er_method",
     ("jarpa",): "smear_angle smear_distance pool_below correction r1 r1_cv r2 r2_cv",
@@ -95,6 +95,7 @@ class Settings:
     match_distance: float | None = None  # the log of a ratio
     match_gap: float | None = None  # seconds
     match_swim_kn: float | None = None
+    match_blanks: str | None = None
     # Of sampling. Where these are None, estimate/sampling.py chooses.
     chains: int | None = None
     warmup: int | None = None
@@ -215,6 +216,7 @@ def all_parsers(method: str) -> dict[str, Parser]:
         "match_seconds": number(0, 600),
         "match_angle": number(0, 180),
         "match_distance": number(0, 10),
+        "match_blanks": choice("yes", "no"),
         "match_gap": number(0, 3600, above=False),
         "match_swim_kn": number(0, 50, above=False),
         **dict.fromkeys(["r1", "r2"], number(0)),

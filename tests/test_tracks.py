@@ -122,3 +122,48 @@ def test_simulated_duplicates_are_found(tmp_path):
     right = found["track_A"].map(truth) == found["track_B"]
     assert right.sum() >= 0.95 * len(truth)
     assert right.mean() > 0.98
+
+
+def test_a_track_runs_on_to_the_next_leg_only_while_the_whale_is_ahead(prepare):
+    _, sample = prepare(track("A1", [0, 60], leg=[1, 2]), track("B1", [60], leg=2))
+    assert sample.schools["weight"].tolist() == [2]
+    _, sample = prepare(track("A1", [0]), track("A1", [900], since=900, leg=2))
+    assert len(sample.schools) == 2
+
+
+@pytest.fixture
+def changed(tmp_path):
+    """A simulated survey's remarks and matches, after a change to its sightings."""
+    okstan.simulate(tmp_path, method="norway", tracks=500, strata=2)
+    sightings = pd.read_csv(tmp_path / "sightings.csv", parse_dates=["time"])
+
+    def changed(settings=(), **columns):
+        sightings.assign(**columns).to_csv(tmp_path / "sightings.csv", index=False)
+        found = prepared(tmp_path, "norway", **dict(settings))
+        return " ".join(found.remarks.warnings), found.tables["matches"]
+
+    return changed
+
+
+def test_matching_that_cannot_work_is_named(changed):
+    def of_b(t):
+        return t["platform"] == "B"
+
+    assert changed()[0] == ""
+    assert "opposite signs" in changed(angle_deg=lambda t: t["angle_deg"] * (1 - 2 * of_b(t)))[0]
+    late = changed(time=lambda t: t["time"] + pd.to_timedelta(30 * of_b(t), unit="s"))
+    assert "share a clock" in late[0]
+    assert (
+        "may be chance"
+        in changed({"match_angle": 90, "match_distance": 5, "match_seconds": 600})[0]
+    )
+
+
+def test_a_school_column_that_is_mostly_empty(changed):
+    _, matches = changed()
+    school = {
+        "school": lambda t: t["track"].map(dict.fromkeys(matches.loc[0, ["track_A", "track_B"]], 1))
+    }
+    warnings, found = changed(**school)
+    assert (len(found), "match_blanks=yes" in warnings) == (1, True)
+    assert changed({"match_blanks": "yes"}, **school)[1]["track_B"].equals(matches["track_B"])

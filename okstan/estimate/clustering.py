@@ -20,7 +20,7 @@ from okstan.engines.base import Floats
 from okstan.prepare.sample import Sample
 from okstan.read.times import DAY_S
 
-RANGES = 30  # tried, from SHORTEST_NM to the length of the median transect
+RANGES = 30  # tried, from SHORTEST_NM to the median transect or a tenth of a stratum's effort
 POWERS = (0, -0.5, -1)
 SHORTEST_NM = 0.2
 BINS = 60  # of the distances between whales
@@ -75,7 +75,8 @@ def excess(sample: Sample, leg_widths: Floats) -> pd.Series:
         root = min(0, found.x, key=loss)
         return round(loss(root), 6), reach, root**2 * relative * overall
 
-    longest = lines["span"].median()
+    # Given a stratum's count, patches nearly as long as its effort could be of any strength.
+    longest = min(lines["span"].median(), np.median(effort) / 10)
     tried = product(np.geomspace(min(SHORTEST_NM, longest), longest, RANGES), POWERS)
     _, reach, added = min((fit(*pair) for pair in tried), key=lambda found: found[0])
     sample.remarks.note(

@@ -44,10 +44,10 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
         )
         abundance = abundance.join(by_design)
         ours, theirs = abundance[["cv", "cv_design"]].iloc[-1]
-        if theirs > DESIGN_EXCESS * ours:
+        if theirs > DESIGN_EXCESS * ours or ours > DESIGN_EXCESS**2 * theirs:
             sample.remarks.warn(
-                f"The design-based CV, {theirs:.2f}, is well above the MMPP's {ours:.2f}. Density "
-                "may vary more between transects than along them: consider variance=R3."
+                f"The CV is {ours:.2f} by the MMPP, but {theirs:.2f} by the spread between "
+                "transects. With many transects, prefer the second: variance=R3."
             )
     of_schools = None
     if settings.er_method and (derived.mean_size != 1).any():

@@ -14,15 +14,12 @@ def with_satterthwaite(
     """`parts` are those of `encounter_parts`."""
     tally = Tally(sample)
     place = sample.strata.index.get_indexer(parts.index)
-    encounter = (tally.members[table.index] * tally.area)[:, place] ** 2 * parts[
-        "variance"
-    ].to_numpy(dtype=float)
-    detection = (table["cv_detection"] * table["abundance"]) ** 2
+    variance, of_parts = (parts[name].to_numpy(dtype=float) for name in ("variance", "df"))
     freedom = max(len(sample.schools) - n_parameters, 1)
-    df = table["se"] ** 4 / (
-        detection**2 / freedom + encounter**2 @ (1 / parts["df"].to_numpy(dtype=float))
-    )
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):  # after a fit that has run away
+        encounter = (tally.members[table.index] * tally.area)[:, place] ** 2 * variance
+        detection = (table["cv_detection"] * table["abundance"]) ** 2
+        df = table["se"] ** 4 / (detection**2 / freedom + encounter**2 @ (1 / of_parts))
         factor = log_normal_factor(table["cv"], special.stdtrit(df, 0.975))
     table = table.assign(lower=table["abundance"] / factor, upper=table["abundance"] * factor)
     table.insert(table.columns.get_loc("upper") + 1, "df", df)

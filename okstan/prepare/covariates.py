@@ -59,12 +59,14 @@ def _covariate(
     if name in PER_SCHOOL and name in sample.schools and not in_flatfile:
         values = sample.schools.get(f"of_{name}", sample.schools[name])  # JARPA's strata are lines
         return values if name == "speed_kn" else _categories(values)
-    if name == "weather" and not in_flatfile:
-        if sample.survey.sources_of("weather"):
+    has_own = bool(sample.survey.sources_of(name))
+    # The Norwegian paper has a weather of its own, beside Beaufort.
+    if name == "weather" and not in_flatfile and not (has_own and sample.trials is not None):
+        if has_own:
             sample.remarks.note("The column weather is not used: weather comes from beaufort.")
         beaufort = _look_up(sample, "beaufort", setting, optional=True)["value"].astype(float)
         return weather(beaufort, bad_weather).cat.remove_unused_categories()
-    if name == "log_ice" and not sample.survey.sources_of(name):
+    if name == "log_ice" and not has_own:
         return _log_ice(sample, setting)
 
     found = _look_up(sample, name, setting, optional=name in OPTIONAL)

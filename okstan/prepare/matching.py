@@ -21,6 +21,9 @@ THRESHOLDS = {
     "match_distance": ("log_ratio", 0.1, 0.8, 1.6, 4),
 }
 ENOUGH_PAIRS = 15
+DOUBTFUL = 0.1  # a share of the matches
+CHANCE = 0.3  # of a decoy's matches over the real ones. About a third of that share are then false
+DECOY_S = 900  # longer than a whale is in sight
 
 
 def match(
@@ -31,52 +34,112 @@ def match(
     `surfacings` are in order, and have their positions.
     """
     tracks = surfacings.drop_duplicates("track_row").set_index("track_row")
-    labelled = tracks["school"].notna().any()
-    if labelled:
-        a, b = (tracks.loc[tracks["platform"] == p, "school"].dropna() for p in "AB")
-        pairs = a.rename_axis("A").reset_index().merge(b.rename_axis("B").reset_index())[["A", "B"]]
-    else:
-        pairs = _candidates(surfacings, tracks, settings.match_gap or 0)
-    found = _differences(surfacings, pairs)
-    settings = _with_thresholds(found, settings, remarks)
+    a, b = (tracks.loc[tracks["platform"] == p, "school"].dropna() for p in "AB")
+    stated = a.rename_axis("A").reset_index().merge(b.rename_axis("B").reset_index())[["A", "B"]]
+    blank = surfacings[surfacings["school"].isna() & surfacings["clock_s"].notna()]
+    stated, found = _differences(surfacings, stated), _candidates(blank, settings)
+    settings = _with_thresholds(pd.concat([stated, found], ignore_index=True), settings, remarks)
+    stated, found = _scored(stated, settings).assign(rule=LABELLED), _chosen(found, settings)
 
+    if tracks["school"].notna().any() and settings.match_blanks != "yes":
+        remarks.note("Duplicates are those of the column school, and none is matched.")
+        if len(found) > 2 + DOUBTFUL * len(stated):
+            remarks.warn(
+                f"Among the tracks with no school, {len(found):,} pairs look like duplicates, but "
+                "are taken as separate whales, which raises abundance. To match them, set "
+                "match_blanks=yes."
+            )
+        found = found[:0]
+    elif len(found) >= ENOUGH_PAIRS:
+        _doubt(blank, found, settings, remarks)
+    return pd.concat([stated, found]).sort_values("A").reset_index(drop=True), settings
+
+
+def _scored(found: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """For each pair of tracks, the two surfacings that agree best. The best pair comes first."""
     limits = {name: getattr(settings, key) for key, (name, *_) in THRESHOLDS.items()}
     scaled = (found[list(limits)] / pd.Series(limits)).abs()
     same = scaled.max(axis=1, skipna=False) <= 1
     found = found.assign(
         rule=np.where(same, SAME, PROJECTED),
         score=np.sqrt((scaled**2).mean(axis=1)).where(same, _apart_at_sea(found, settings)),
+        other=~same,
     )
-    best = found.assign(other=~same).sort_values(["other", "score", "time_A", "time_B"])
-    best = best.drop_duplicates(["A", "B"])
-    if labelled:
-        remarks.note("Duplicates are those of the column school, and none is matched.")
-        best = best.assign(rule=LABELLED)
-    else:
-        best = _one_to_one(best[best["score"] <= 1])
-    return best.sort_values("A").reset_index(drop=True), settings
+    return found.sort_values(["other", "score", "time_A", "time_B"]).drop_duplicates(["A", "B"])
 
 
-def _candidates(surfacings: pd.DataFrame, tracks: pd.DataFrame, gap: float) -> pd.DataFrame:
-    """Tracks of one ship that begin within `gap` seconds of the other's end, or before it."""
-    undated = tracks["time"].abs() <= DAY_S  # then another leg may be on another day
-    keys = tracks[["stratum", "transect", "vessel"]].assign(leg=tracks["leg"].where(undated))
-    place = keys.fillna("").groupby(list(keys)).ngroup()
-    start, end = tracks["clock_s"], surfacings.groupby("track_row")["clock_s"].max()
+def _chosen(found: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """One to one, from the best."""
+    best, kept = _scored(found, settings).query("score <= 1"), []
+    taken: set[int] = set()
+    for place, pair in enumerate(best[["A", "B"]].to_numpy().tolist()):
+        if taken.isdisjoint(pair):
+            taken.update(pair)
+            kept.append(place)
+    return best.iloc[kept]
+
+
+def _doubt(
+    surfacings: pd.DataFrame, found: pd.DataFrame, settings: Settings, remarks: Remarks
+) -> None:
+    """Match again with B's records changed, to see what chance or a slip would give."""
+    is_b = surfacings["platform"] == "B"
+    mirrored = surfacings.assign(
+        signed_angle_deg=surfacings["signed_angle_deg"] * np.where(is_b, -1, 1)
+    )
+    if len(_chosen(_candidates(mirrored, settings), settings)) > 1.2 * len(found):
+        remarks.warn(
+            "The platforms seem to give their angles opposite signs, so most duplicates are missed."
+        )
+    elif (
+        settings.match_seconds == THRESHOLDS["match_seconds"][3]
+        or (found["rule"] == SAME).mean() < DOUBTFUL
+    ):
+        remarks.warn(
+            "The platforms seldom agree on the time of a surfacing. Check that they share a clock, "
+            "or g(0) is too low."
+        )
+    later = surfacings.assign(clock_s=surfacings["clock_s"] + DECOY_S * is_b)
+    if (by_chance := len(_chosen(_candidates(later, settings), settings))) > CHANCE * len(found):
+        remarks.warn(
+            f"Many of the {len(found):,} matches may be chance: with B's clock {DECOY_S // 60} "
+            f"minutes out there would still be {by_chance:,}. False duplicates lower abundance. "
+            "Try narrower thresholds."
+        )
+
+
+def _candidates(surfacings: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """`_differences`, of tracks of one ship that begin within match_gap of the other's end."""
+    tracks = surfacings.drop_duplicates("track_row").set_index("track_row")
+    gap, start = settings.match_gap or 0, tracks["clock_s"]
+    end = surfacings.groupby("track_row")["clock_s"].max()
+    place = _ships(tracks)
     offset = place * (end.max() - start.min() + 2 * gap + 1) - start.min()
-    start = (start + offset).dropna().sort_values()
-    reach = start.searchsorted((end + offset + gap)[start.index], "right")
-    n_later = reach - np.arange(len(start)) - 1
+    start = (start + offset).sort_values()
+    n_later = (
+        start.searchsorted((end + offset + gap)[start.index], "right") - np.arange(len(start)) - 1
+    )
     one = np.arange(len(start)).repeat(n_later)
     other = one + 1 + np.arange(len(one)) - (n_later.cumsum() - n_later).repeat(n_later)
-    first, second = (tracks.loc[start.index[i]].reset_index() for i in (one, other))
-    # Legs that were searched at the same time were not searched by one ship.
-    leg_ends = first["leg"].map(tracks.groupby("leg")["clock_s"].max())
-    at_once = (first["leg"] != second["leg"]) & (leg_ends > second["clock_s"] + gap)
-    is_a = first["platform"] == "A"
-    rows = first["track_row"], second["track_row"]
-    pairs = pd.DataFrame({"A": rows[0].where(is_a, rows[1]), "B": rows[1].where(is_a, rows[0])})
-    return pairs[(first["platform"] != second["platform"]) & ~at_once]
+    rows = start.index.to_numpy()[[one, other]]
+    is_a = (tracks["platform"][start.index] == "A").to_numpy()[[one, other]]
+    pairs = np.where(is_a[0], rows, rows[::-1])[:, is_a[0] != is_a[1]]
+    return _differences(surfacings, pd.DataFrame({"A": pairs[0], "B": pairs[1]}))
+
+
+def _ships(tracks: pd.DataFrame) -> pd.Series:
+    """A number that tracks share if they are known to be on one ship's one clock."""
+    keys = tracks[["stratum", "vessel", "transect", "leg"]].astype(object).fillna("")
+    if (tracks["time"].abs() > DAY_S).all():  # else another leg may be on another day
+        for names in (["stratum", "vessel"], ["stratum", "vessel", "transect"]):
+            ship = keys.groupby(names).ngroup()
+            legs = (
+                tracks["time"].groupby([ship, keys["leg"]]).agg(["min", "max"]).sort_values("min")
+            )
+            searched_to = legs["max"].groupby(level=0).cummax().groupby(level=0).shift()
+            if not (searched_to > legs["min"] + DECOY_S).any():  # one ship, one leg at a time
+                return ship
+    return keys.groupby(list(keys)).ngroup()
 
 
 def _differences(surfacings: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
@@ -140,13 +203,3 @@ def _apart_at_sea(found: pd.DataFrame, settings: Settings) -> pd.Series:
         xx, yy = xx + along * sin**2 + across * cos**2, yy + along * cos**2 + across * sin**2
         xy = xy + (along - across) * sin * cos
     return np.sqrt((yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / (xx * yy - xy**2))
-
-
-def _one_to_one(best_first: pd.DataFrame) -> pd.DataFrame:
-    taken: set[int] = set()
-    kept = []
-    for place, pair in enumerate(best_first[["A", "B"]].to_numpy().tolist()):
-        if taken.isdisjoint(pair):
-            taken.update(pair)
-            kept.append(place)
-    return best_first.iloc[kept]

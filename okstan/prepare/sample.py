@@ -11,6 +11,7 @@ from okstan.read.survey import Survey
 from okstan.settings import Settings
 
 FEW_SCHOOLS = 40  # to fit a model to
+MOST_COVERED = 5  # times
 UNNAMED = "all"  # the set, or the stratum, of a survey that names none
 
 
@@ -71,6 +72,12 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
             strata = strata.assign(area_nm2=2 * settings.truncation * length)
         own = own.assign(counted=own["leg"].isin(legs["leg"]))
         _doubt_strata(own[own["counted"]], transects, remarks)
+        covered = 2 * settings.truncation * transects.groupby("stratum")["length_nm"].sum()
+        if len(over := covered.index[covered > MOST_COVERED * strata["area_nm2"][covered.index]]):
+            remarks.warn(
+                f"The strips cover these strata more than {MOST_COVERED} times over. Check the "
+                f"units of their areas and effort: {listed(over)}."
+            )
         if settings.bh == "exclude" and (
             n := (is_bh(survey.effort) & survey.effort["stratum"].isin(strata.index)).sum()
         ):

@@ -7,26 +7,39 @@ from okstan.messages import Remarks, counted, listed
 from okstan.read.times import DAY_S
 
 LONGEST_S = 1800  # no whale stays ahead of a ship for so long
+USUAL_KN = 10
 
 
 def numbered(records: pd.DataFrame) -> pd.DataFrame:
     """With `clock_s`, which runs on over midnight, and each track's first row as `track_row`."""
     time, rows = records["time"], records.index.to_series()
-    leg = records["leg"].fillna("")
+    leg = records["leg"].astype(object).fillna("")
     undated = time.abs() <= DAY_S
     overnight = undated & (time.groupby(leg).transform("max") - time > DAY_S / 2)
     records = records.assign(clock_s=time + DAY_S * overnight)
 
-    keys = records[["stratum", "transect", "platform", "track"]].fillna("")
-    same = keys.groupby(list(keys)).ngroup().where(records["track"].notna(), -rows)
-    school = records["school"].fillna(records["school"].groupby(same).transform("first"))
-    # A label that comes back on another leg, and not within minutes, is another whale's.
-    ordered = records.assign(same=same, leg=leg).sort_values(["same", "clock_s", "leg"])
-    earlier = ordered.groupby("same")[["clock_s", "leg"]].shift()
-    soon = ordered["clock_s"] - earlier["clock_s"] <= LONGEST_S
-    again = ((ordered["leg"] != earlier["leg"]) & ~soon).cumsum().reindex(records.index)
-    first_row = rows.groupby([again, school.fillna("")]).transform("min")
-    return records.assign(school=school, track_row=first_row)
+    keys = records[["stratum", "platform", "track"]].astype(object).fillna("")
+    label = keys.groupby(list(keys)).ngroup().where(records["track"].notna(), -rows)
+    part = rows.groupby([label, leg]).ngroup()
+    reach = np.hypot(records["perpendicular_nm"], records["forward_nm"])
+    parts = records.assign(label=label, reach=reach).groupby(part)
+    parts = parts.agg(
+        label=("label", "first"),
+        start=("clock_s", "min"),
+        end=("clock_s", "max"),
+        reach=("reach", "max"),
+    ).sort_values(["label", "start"])
+    # A label that comes back on another leg is the same whale only if that could still be ahead.
+    earlier = parts.groupby("label").shift()
+    passing_s = 3600 * (2 * earlier["reach"].fillna(1) + 0.25) / USUAL_KN
+    gap = parts["start"] - earlier["end"]
+    follows = gap.between(0, passing_s)
+    track = part.map((~follows).cumsum())
+
+    school = records["school"].astype(object)
+    school = school.where(school.notna(), school.groupby(track).transform("first"))
+    whale = [label, track.where(school.isna(), 0), school.fillna("")]
+    return records.assign(school=school, track_row=rows.groupby(whale).transform("min"))
 
 
 def in_order(surfacings: pd.DataFrame) -> pd.DataFrame:

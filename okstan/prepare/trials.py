@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, counted
+from okstan.messages import InputError, Problem, Remarks, counted, listed
 from okstan.prepare import tracks as tracking
 from okstan.prepare.conventional import with_every_size
 from okstan.prepare.doubts import doubt_angles, doubt_radii
@@ -20,9 +20,11 @@ from okstan.prepare.records import (
 )
 from okstan.prepare.sample import Preparation, is_closing, split_sets
 from okstan.read.survey import Survey
+from okstan.read.times import DAY_S
 from okstan.settings import Settings
 
 POSITION = ["radial_nm", "angle_deg"]
+SHORT_LEG_NM = 7
 
 
 def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Preparation:
@@ -71,13 +73,32 @@ def _records(survey: Survey, settings: Settings, remarks: Remarks) -> pd.DataFra
     if settings.duplicates == "definite":
         records["school"] = records["school"].mask(records["duplicate"] == "possible")
     reason = records["reason"].mask(records["platform"] == "C", "platform C")
-    reason = reason.mask(is_closing(records) & ~is_closing(records).all(), "closing mode")
+    searched = records if survey.effort is None else survey.effort
+    has_passing = records["stratum"].isin(searched.loc[~is_closing(searched), "stratum"])
+    reason = reason.mask(is_closing(records) & has_passing, "closing mode")
+    _doubt_legs(survey, records, remarks)
     if (records["clock"][reason.isna()] == "minute").any():
         remarks.warn(
             "Times in whole minutes cannot tell one surfacing from the next. Duplicates then seem "
             "simultaneous, which biases g(0)."
         )
     return tracking.numbered(records.assign(reason=reason))
+
+
+def _doubt_legs(survey: Survey, records: pd.DataFrame, remarks: Remarks) -> None:
+    if survey.effort is None:
+        return
+    stated = survey.sightings["platforms"].dropna().astype(str).str.replace("C", "")
+    if survey.effort["platforms"].isna().any() and stated.nunique() > 1:
+        fault = "The watch varies between sightings, and every leg's is needed for its half-width."
+        source, cure = survey.sources["effort"], "Give the column platforms on every leg."
+        raise InputError(Problem(source, fault, cure))
+    undated = (records["time"].abs() <= DAY_S).any() and records["school"].isna().all()
+    if undated and survey.effort["length_nm"].mean() < SHORT_LEG_NM:
+        remarks.warn(
+            "The times have no dates, so duplicates on two legs are not matched. With legs so "
+            "short, that raises abundance by a few percent."
+        )
 
 
 def _require_times(survey: Survey, surfacings: pd.DataFrame) -> None:
@@ -159,10 +180,11 @@ def _doubt_pairs(tracks: pd.DataFrame, matches: pd.DataFrame, remarks: Remarks) 
         remarks.warn(
             "One platform cannot determine g(0), so it rests on the surfacing rate and the priors."
         )
-    elif matches.empty:
+    elif lacking := set(tracks["set"]) - set(tracks["set"][matches["A"]]):
+        where = f" in set {listed(sorted(lacking))}" * (tracks["set"].nunique() > 1)
         remarks.warn(
-            "No track has a duplicate, so g(0) is driven towards 0. Check that the platforms share "
-            "a clock and the sign of their angles."
+            f"No track{where} has a duplicate, so g(0) is driven towards 0. Check any column "
+            "school, and that the platforms share a clock and the sign of their angles."
         )
     else:
         remarks.note(f"Duplicates ({counted(len(matches), 'pair')}) are listed in matches.csv.")

@@ -1,5 +1,6 @@
 """A table of abundance estimates by block and year, and one of their correlations."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -40,7 +41,7 @@ def as_sheet(source: Source, name: str, remarks: Remarks) -> Sheet:
     """A file may be one that okstan wrote, with its labels guarded."""
     if not isinstance(source, pd.DataFrame):
         sheet = Files(remarks).read_table(Path(source))
-        return Sheet(sheet.source, [list(map(unguard, row)) for row in sheet.rows])
+        return replace(sheet, rows=[list(map(unguard, row)) for row in sheet.rows])
     cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
     return Sheet(name, [list(map(as_text, row)) for row in (source.columns, *cells)])
 

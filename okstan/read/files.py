@@ -23,6 +23,7 @@ class Sheet:
     source: str  # its name in messages
     rows: list[list[str]]
     table: str = ""  # which of okstan's it is
+    delimiter: str = ""
 
 
 @dataclass
@@ -41,12 +42,15 @@ class Files:
             return Sheet(f"{path.name}, sheet {title}", rows, table)
         whole = text.decode(path.name, content, self.options.get("encoding"), self.remarks)
         own = [header for header, _ in self.options.columns(table).values()]
-        return Sheet(path.name, text.split(path.name, whole, own), table)
+        rows, delimiter = text.split(path.name, whole, own)
+        return Sheet(path.name, rows, table, delimiter)
 
     def read_settings(self, path: Path) -> None:
         content = text.decode(path.name, self._read(path, MOST_SETTINGS_BYTES), None, self.remarks)
         try:
-            self.settings = tomllib.loads("\n".join(content.rstrip("\x1a").splitlines()))
+            self.settings = tomllib.loads(
+                "\n".join(content.rstrip("\x1a").replace("\xa0", " ").splitlines())
+            )
         except (ValueError, RecursionError) as error:
             cure = 'Write one setting a line, with text in quotes: truncation = "5.5km".'
             raise InputError(Problem(path.name, f"This is not TOML: {error}.", cure)) from None

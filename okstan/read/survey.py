@@ -24,6 +24,7 @@ from okstan.read.flatfile import read_flatfile
 from okstan.read.headers import key_of
 from okstan.read.options import FLATFILE, TABLES
 from okstan.read.table import Table, unused_settings
+from okstan.read.text import GUESSED
 from okstan.units import AREA, LENGTH, Units
 
 
@@ -122,7 +123,12 @@ def read_survey(
     if problems:
         order = [table.source for table in tables.values()]
         ranked = sorted(dict.fromkeys(problems), key=lambda p: (order.index(p.source), p.row or 0))
-        raise InputError(*ranked)
+        guesses = (
+            Problem("encoding", note, "")
+            for note in remarks.notes + remarks.warnings
+            if GUESSED in note
+        )
+        raise InputError(*ranked, *guesses)
     for table in tables.values():
         table.doubt_headers()
     return survey

@@ -21,6 +21,7 @@ NO = "no n false f 0 0.0 nei nej nein nee non faux não falsch usann いいえ"
 YES_NO = (
     {"yes": True, "no": False} | dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
 )
+TOTALS = ("total", "totals", "grandtotal", "sum", "totalt", "summe", "合計")
 TIMES = ("time", "start", "end")
 
 
@@ -31,13 +32,13 @@ def has_value(cells: pd.Series, blanks: Iterable[str] = NO_VALUE) -> pd.Series:
 def alike(labels: pd.Series) -> str:
     """The labels that differ only in case or spacing, for a message."""
     distinct = pd.Series(labels.dropna().unique(), dtype=object).astype(str).sort_values()
-    keys = _squeezed(distinct)
+    keys = _squeezed(distinct).str.rstrip(".")
     groups = distinct[keys.duplicated(keep=False)].groupby(keys)
     return listed(" and ".join(f"'{label}'" for label in group) for _, group in groups)
 
 
 def _squeezed(cells: pd.Series) -> pd.Series:
-    return cells.str.casefold().str.replace(" ", "")
+    return cells.str.normalize("NFKC").str.casefold().str.replace(" ", "")
 
 
 class Table:
@@ -58,6 +59,7 @@ class Table:
         self.options = options or Options()
         own = self.options.columns(sheet.table)
         self.cells = cells_of(sheet, [header for header, _ in own.values()], problems, remarks)
+        self._delimiter = sheet.delimiter
         self.others: list[Table] = []  # of the same survey, whose notation may settle a doubt
         self.settings_used: set[str] = set()
         self._written = list(self.cells)
@@ -67,6 +69,7 @@ class Table:
         self._absent: set[str] = set()
         self._rename(own)
         self._recode()
+        self._without_totals()
 
     def has(self, column: str) -> bool:
         return self._place(column) is not None
@@ -167,6 +170,12 @@ class Table:
             fault = "This could be a decimal or a thousands separator."
             self.refuse(ambiguous, column, fault, "Set decimal=comma or decimal=point.")
             values = values.mask(ambiguous)
+        unproven = not (self.marks or self._likely_marks) and self._delimiter != ","
+        if unproven and len(dotted := cells[cells.str.fullmatch(numbers.EITHER) & values.notna()]):
+            self.remarks.warn(
+                f"In {self.source}, the point in {self.header(column)} '{dotted.iloc[0]}' is taken "
+                "as a decimal one. If it parts thousands, set decimal=comma."
+            )
         fault, cure = "This is not a number.", "Write digits, and no unit."
         self.refuse(given & values.isna() & ~ambiguous, column, fault, cure)
         outside = (values <= low if above else values < low) | (values > high)
@@ -226,11 +235,10 @@ class Table:
     @cached_property
     def marks(self) -> set[str]:
         """The decimal marks of this file."""
-        if stated := self.options.get("decimal"):
+        found = numbers.marks_in(cells for _, cells in self._numeric.items())
+        if len(found) != 1 and (stated := self.options.get("decimal")):
             return {numbers.MARKS[stated]}
-        places = (p for p, name in enumerate(self._names) if key_of(name) in NUMERIC)
-        found = numbers.marks_in(self.cells[place] for place in places)
-        if len(found) == 1:
+        if len(found) == 1 and "," in "".join(self._numeric.to_numpy().ravel()):
             mark = "comma" if "," in found else "point, and commas between thousands"
             self.remarks.note(f"{self.source} is read with a decimal {mark}.")
         return found
@@ -244,7 +252,29 @@ class Table:
 
     @property
     def _likely_marks(self) -> set[str]:
-        return set().union(*(other.marks for other in self.others))
+        alike = (other for other in self.others if other._delimiter == self._delimiter)
+        return set().union(*(other.marks for other in alike))
+
+    @property
+    def _numeric(self) -> pd.DataFrame:
+        return self.cells[[p for p, name in enumerate(self._names) if key_of(name) in NUMERIC]]
+
+    def _without_totals(self) -> None:
+        """A last row that is named so, and holds sums. With only one, it could be a real row."""
+        last, row = self.cells.iloc[-1], self.cells.index[-1]
+        if len(self.cells) < 3 or not any(key_of(cell) in TOTALS for cell in last):
+            return
+        columns = (numbers.read_numbers(c, self.marks, set())[0] for _, c in self._numeric.items())
+        sums = sum(
+            np.isclose(c.iloc[:-1].sum(), c.iloc[-1], 1e-4, 0) and c.iloc[-1] > 0 for c in columns
+        )
+        if sums > 1:
+            self.cells = self.cells.drop(row)
+            self.remarks.note(f"In {self.source}, row {row} holds totals, and is not read.")
+        elif sums:
+            self.remarks.warn(
+                f"In {self.source}, row {row} looks like a total, but is read as data."
+            )
 
     def _with_points(self, cells: pd.Series) -> pd.Series:
         if "," not in "".join(cells) or "," not in (

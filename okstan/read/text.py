@@ -19,6 +19,7 @@ MARKS = {
 }
 NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")
 DELIMITERS = ",;\t|"
+GUESSED = "is not UTF-8, and is read as Windows-1252"
 SAMPLED = 100_000  # characters
 
 
@@ -35,27 +36,31 @@ def decode(source: str, content: bytes, code_page: str | None, remarks: Remarks)
         with contextlib.suppress(UnicodeDecodeError):
             return content.decode("utf-8")
     try:
-        text = content.decode(encoding or code_page or "cp1252")
-    except UnicodeError as error:
-        start = getattr(error, "start", 0)
+        if encoding or code_page:
+            return content.decode(encoding or code_page or "")
+        # A file that has been through several hands can hold both.
+        text = content.decode("utf-8", "surrogateescape")
+        strays = re.compile("[\udc80-\udcff]")
+        word = re.search(rf"\w{{0,20}}{strays.pattern}[\w\udc80-\udcff-]{{0,20}}", text)
+        shown, text = (strays.sub(_as_western, part) for part in (word[0] if word else "", text))
+    except UnicodeError:
         fault = f"This is not {encoding or code_page or 'UTF-8 or Western European'} text."
         cure = "Save it as UTF-8, or give its code page, as in --set encoding=cp932."
-        row, byte = content.count(b"\n", 0, start) + 1, f"byte 0x{content[start]:02x}"
-        raise InputError(Problem(source, fault, cure, row, value=byte)) from None
-    if (
-        not encoding
-        and not code_page
-        and (word := re.search(r"\w{0,20}[^\0-\x7f][\w-]{0,20}", text))
-    ):
-        remarks.note(
-            f"{source} is read as Windows-1252, which gives '{word[0]}'. If that is wrong, give "
-            "its code page in the setting encoding."
-        )
+        raise InputError(Problem(source, fault, cure)) from None
+    is_odd = re.search(r"[^\0-\x7f]{3}", shown)  # for a Western language
+    (remarks.warn if is_odd else remarks.note)(
+        f"{source} {GUESSED}, which gives '{shown}'. If that is wrong, give its code page in the "
+        "setting encoding."
+    )
     return text
 
 
-def split(source: str, text: str, own_headers: Iterable[str]) -> list[list[str]]:
-    """By the delimiter that gives the most known headers."""
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252")
+
+
+def split(source: str, text: str, own_headers: Iterable[str]) -> tuple[list[list[str]], str]:
+    """The rows and their delimiter: the one that gives the most known headers."""
     text = text.rstrip("\0\x1a")
     require_at_most(source, max(text.count("\n"), text.count("\r")) - TITLE_ROWS, MOST_ROWS, "rows")
     if stated := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's
@@ -69,7 +74,7 @@ def split(source: str, text: str, own_headers: Iterable[str]) -> list[list[str]]
         cure = "Look for an unmatched quotation mark."
         problem = Problem(source, f"This is not CSV ({error}).", cure, len(rows) + 1)
         raise InputError(problem) from None
-    return rows
+    return rows, delimiter
 
 
 def _reader(text: str, delimiter: str, *, strict: bool) -> Iterable[list[str]]:

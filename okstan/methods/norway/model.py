@@ -74,6 +74,11 @@ class Model:
             self.sample.remarks.warn(f"The half-widths have an integration error of {error:.1g}.")
 
         widths = Widths(program, self.legs, *self._watches(self.legs))
+        legs = self.legs
+        if self.sample.legs is None:  # a whale seen in a narrow strip stands for more effort
+            w_a, w_b, _ = widths.by_leg(mode.point[None])
+            legs = legs.assign(length_nm=legs["weight"] / (w_a + w_b)[0])
+            widths = Widths(program, legs, *self._watches(legs))
         stratum = widths.strata.get_indexer(whales["stratum"])
 
         def derive(points: Floats) -> Derived:
@@ -89,7 +94,7 @@ class Model:
             return g0, esw * METRE
 
         by_whale, (w_a, w_b, _) = ByWhale(program, self.sample), widths.by_leg(mode.point[None])
-        mean_a, mean_b = (np.average(w[0], weights=self.legs["length_nm"]) for w in (w_a, w_b))
+        mean_a, mean_b = (np.average(w[0], weights=legs["length_nm"]) for w in (w_a, w_b))
         return Solution(
             mode,
             float(mode.log_density - program.log_prior(mode.point[None])[0]),

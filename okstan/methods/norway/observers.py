@@ -90,7 +90,12 @@ def leg_speeds(sample: Sample, settings: Settings) -> pd.Series:
 
 def _column(survey: Survey, name: str, platform: str) -> str:
     """A covariate may have a column for each platform, as in team_A and team_B."""
-    return own if survey.sources_of(own := f"{name}_{platform}") else name
+    own, other = (f"{name}_{p}" for p in ("AB" if platform == "A" else "BA"))
+    if survey.sources_of(own):
+        return own
+    if (lone := survey.sources_of(other)) and not survey.sources_of(name):
+        raise InputError(Problem(lone[0][0], f"It has a column {other}, but no {own}.", "Add it."))
+    return name
 
 
 def _known_on_legs(survey: Survey, column: str) -> bool:

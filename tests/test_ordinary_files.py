@@ -1,0 +1,308 @@
+"""Files as people keep them give what clean ones do, or a message that names the cause."""
+
+import contextlib
+import csv
+import io
+import unicodedata
+from datetime import datetime, time, timedelta
+
+import openpyxl
+import pandas as pd
+import pytest
+from helpers import write_survey
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from okstan import InputError, read_survey
+from okstan.fitting import prepare
+from okstan.read import limits
+
+NOON = pd.Timestamp("2020-01-21 13:52:44", tz="UTC").timestamp()
+CLEAN = {
+    "strata": "stratum,area_nm2\nSør-Øst,1250.5\nNA,2000\n007,300\nTotal,40.25",
+    "effort": "leg,stratum,transect,length_nm,mode,speed_kn,platforms,swell\n"
+    "1,Sør-Øst,1,50.5,IO,11.5,AB,0.5\n2,NA,1,40,IO,12,AB,1.25\n"
+    "3,007,1,1.125,CL,12,A,2.0\n4,Total,Café,3,IO,12,AB,0.0",
+    "sightings": "leg,school,platform,time,radial_nm,angle_deg,size,confirmed\n"
+    "1,1,A,2020-01-21 13:52:44,1.234,-30.5,2,yes\n1,1,B,2020-01-21 13:54:00,0.9,-40,2,no\n"
+    "2,2,B,2020-01-22 00:00:10,0.8,10,1,yes",
+}
+
+
+def rewritten(text, delimiter=",", cell=lambda c: c, **options):
+    out = io.StringIO()
+    rows = ([cell(c) for c in row] for row in csv.reader(io.StringIO(text)))
+    csv.writer(out, delimiter=delimiter, **options).writerows(rows)
+    return out.getvalue()
+
+
+def headers(text, change):
+    first, _, rest = text.partition("\n")
+    return f"{change(first)}\n{rest}"
+
+
+def with_commas(cell):
+    return cell.replace(".", ",")
+
+
+FORMS = {
+    "a byte-order mark": lambda t: t.encode("utf-8-sig"),
+    "UTF-16": lambda t: rewritten(t, "\t").encode("utf-16"),
+    "UTF-16 with no mark": lambda t: t.encode("utf-16-be"),
+    "Windows-1252": lambda t: t.encode("cp1252"),
+    "decomposed letters": lambda t: unicodedata.normalize("NFD", t),
+    "semicolons and decimal commas": lambda t: rewritten(t, ";", with_commas),
+    "quoted decimal commas": lambda t: rewritten(t, ",", with_commas, quoting=csv.QUOTE_ALL),
+    "a line that names the delimiter": lambda t: "sep=;\n" + rewritten(t, ";"),
+    "old Mac line ends": lambda t: t.replace("\n", "\r"),
+    "titles": lambda t: "Cruise 7; leg 1; checked\n\nBy Åse,,\n" + t,
+    "empty rows and columns": lambda t: t.replace("\n", ",,\n,,,\n\n") + "\n# end\n\x1a",
+    "two files joined": lambda t: t + "\n" + t.partition("\n")[0],
+    "padding": lambda t: t.replace(",", "\u00a0, "),
+    "capitals": lambda t: headers(t, lambda h: h.upper().replace("SWELL", "swell")),
+    "units in brackets": lambda t: headers(
+        t, lambda h: h.replace("_nm2", " (nm²)").replace("_", " ")
+    ),
+    "codes": lambda t: (
+        t.replace("IO", " io").replace("AB", "b + a").replace("yes", "Ja").replace("no", "FALSE")
+    ),
+    "unknown columns": lambda t: headers(t, lambda h: h + ",notes,notes"),
+}
+
+
+def save(folder, tables):
+    for name, text in tables.items():
+        (folder / f"{name}.csv").write_bytes(text.encode() if isinstance(text, str) else text)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return read_survey(save(tmp_path_factory.mktemp("clean"), CLEAN))
+
+
+def assert_same(ours, clean):
+    for name in CLEAN:
+        pair = (getattr(s, name).reset_index(drop=True) for s in (ours, clean))
+        numeric = (t.assign(swell=t["swell"].astype(float)) if "swell" in t else t for t in pair)
+        pd.testing.assert_frame_equal(*numeric)
+
+
+def test_the_clean_files(clean):
+    assert clean.strata["stratum"].tolist() == ["Sør-Øst", "NA", "007", "Total"]
+    assert clean.effort["length_nm"].tolist() == [50.5, 40, 1.125, 3]
+    assert clean.sightings.loc[2, ["time", "radial_nm"]].tolist() == [NOON, 1.234]
+    assert (clean.remarks.warnings, clean.remarks.notes) == ([], [])
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("changed", [list(CLEAN), ["effort"]], ids=["all", "one"])
+def test_a_form_of_file(clean, tmp_path, form, changed):
+    survey = read_survey(save(tmp_path, CLEAN | {n: FORMS[form](CLEAN[n]) for n in changed}))
+    assert_same(survey, clean)
+    assert survey.remarks.warnings == []
+
+
+def test_a_workbook_with_titles_and_real_dates(clean, tmp_path):
+    book = openpyxl.Workbook()
+    for name, text in CLEAN.items():
+        table = pd.read_csv(io.StringIO(text), keep_default_na=False, dtype={"stratum": str})
+        if name == "sightings":
+            table = table.assign(time=pd.to_datetime(table["time"]), confirmed=[True, False, True])
+        sheet = book.create_sheet(f" {name.upper()}")
+        for row in (["Cruise 7"], [], list(table), *table.astype(object).to_numpy().tolist()):
+            sheet.append(row)
+    book.save(tmp_path / "cruise.xlsx")
+    assert_same(read_survey(tmp_path / "cruise.xlsx"), clean)
+    assert_same(read_survey(tmp_path), clean)
+
+    for row, value in enumerate(
+        [time(23, 59), timedelta(hours=24, seconds=5), datetime(1900, 1, 1, 0, 1)], 4
+    ):
+        sheet.cell(row, 4, value).number_format = "[h]:mm:ss" if row == 5 else "h:mm:ss"
+    book.save(tmp_path / "cruise.xlsx")
+    assert read_survey(tmp_path).sightings["time"].tolist() == [86_340, 5, 60]
+    sheet["G4"] = "=1+1"
+    book.save(tmp_path / "cruise.xlsx")
+    with pytest.raises(InputError, match=r"row 4, column G: found '=1\+1'.*without its value"):
+        read_survey(tmp_path)
+
+
+def column(tmp_path, name, cells, delimiter=";", **given):
+    rows = (f'1{delimiter}1{delimiter}"{cell}"' for cell in cells)
+    other = "perpendicular_m" if name == "time" else "leg"
+    text = "\n".join([delimiter.join([other, "forward_m", name]), *rows])
+    found = read_survey(save(tmp_path, {"sightings": text}), settings=given).sightings
+    return found["time"] if name == "time" else 1852 * found["perpendicular_nm"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["0,5", "1,234"], [0.5, 1.234]),
+        (["850.5", "1,234"], [850.5, 1234]),
+        (["1.234,5", "2.000"], [1234.5, 2000]),
+        (["1 234,5", "1'000", "\u22123", "\uff15", "1,5E2"], [1234.5, 1000, 3, 5, 150]),
+        (["0.5", "0,25"], [0.5, 0.25]),
+    ],
+)
+def test_numbers(tmp_path, cells, expected):
+    assert column(tmp_path, "perpendicular_m", cells).tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("cells", [["850", "1,234"], ["0,5", "1.234"], ["0,5", "0.5", "1,234"]])
+def test_an_ambiguous_number_is_refused_until_a_setting_decides(tmp_path, cells):
+    with pytest.raises(InputError, match=r"found '1.234'.*decimal=comma"):
+        column(tmp_path, "perpendicular_m", cells)
+    found = column(tmp_path, "perpendicular_m", cells, decimal="comma").iloc[-1]
+    assert found == pytest.approx(1.234 if "," in cells[-1] else 1234)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *["2020-01-21T13:52:44Z", "2020-01-21 15:52:44+02:00", "2020/01/21 13:52:44"],
+        *["21/01/2020 13:52:44", "1/21/2020 1:52:44 PM", "21.01.20 13.52.44", "20200121T135244"],
+        *["21-Jan-2020 13:52:44", "Tue, 21 January 2020 13:52:44 UTC", "Jan 21, 2020 1:52:44 p.m."],
+        *["13:52:44", "1:52:44 pm", "13h52m44s", "135244", "13:52:44,0"],
+    ],
+)
+def test_times(tmp_path, cell):
+    assert column(tmp_path, "time", [cell]).iloc[0] == (NOON if len(cell) > 10 else NOON % 86_400)
+
+
+def test_day_and_month(tmp_path):
+    night = ["01/02/2020 23:59:30", "02/02/2020 00:00:30"]
+    with pytest.raises(InputError, match="date_order=dmy"):
+        column(tmp_path, "time", night)
+    assert column(tmp_path, "time", night, date_order="dmy").diff().iloc[1] == 60
+    assert column(tmp_path, "time", [*night, "13/02/2020"]).diff().tolist()[1:] == [
+        60,
+        11 * 86_400 - 30,
+    ]
+    for cell in ("30/02/2020 10:00", "13:60", "13.52", "0.578", "2020-01-21"):
+        with pytest.raises(InputError, match="This is not a time"):
+            column(tmp_path, "time", [cell])
+
+
+def test_other_code_pages(tmp_path):
+    save(
+        tmp_path,
+        {
+            n: t.replace("Sør-Øst", "南西部").replace("é", "e").encode("cp932")
+            for n, t in CLEAN.items()
+        },
+    )
+    assert "give its code page" in read_survey(tmp_path).remarks.warnings[0]
+    assert read_survey(tmp_path, settings={"encoding": "cp932"}).strata["stratum"][2] == "南西部"
+
+
+def test_a_row_of_totals_is_not_a_sighting(tmp_path):
+    flat = (
+        "Region.Label,Area,Sample.Label,Effort,distance\nN,10,1,5,0.5\nN,10,2,4,1\nTotal,20,3,9,1.5"
+    )
+    survey = read_survey(save(tmp_path, {"flatfile": flat}))
+    assert (len(survey.sightings), "row 4 holds totals" in survey.remarks.notes[0]) == (2, True)
+
+
+def test_own_names_and_codes(clean, tmp_path):
+    theirs = CLEAN["sightings"].replace("radial_nm", "Avstand").replace("platform", "Plass")
+    theirs = theirs.replace(",A,", ",Tønne,").replace(",B,", ",bro,").replace(",1,yes", ",-9,yes")
+    save(tmp_path, {"strata": CLEAN["strata"], "effort": CLEAN["effort"], "obs 2020": theirs})
+    toml = """
+        files.sightings = "obs 2020.csv"
+        columns = {radial_nm = "Avstand", sightings.platform = "plass"}
+        codes.platform = {A = "Tønne", B = ["Bro", "Tak"]}
+        codes.size.missing = -9
+    """
+    (tmp_path / "settings.toml").write_text(toml, "utf-8")
+    survey = read_survey(tmp_path)
+    pd.testing.assert_frame_equal(
+        survey.sightings, clean.sightings.assign(size=[2, 2, float("nan")])
+    )
+    assert prepare(survey, "ok2011", {}).n_schools == 2
+    with pytest.raises(InputError, match=r"columns\.size: found 'Avstnd'.*Did you mean Avstand"):
+        read_survey(tmp_path, settings={"columns.size": "Avstnd"})
+    with pytest.raises(InputError, match=r"files\.effort.*nothing of this name"):
+        read_survey(tmp_path, settings={"files.effort": "../elsewhere/legs.csv"})
+    with pytest.raises(InputError, match="Did you mean decimal"):
+        prepare(survey, "ok2011", {"decimals": "comma"})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "remark"),
+    [
+        ("confirmed", "confirmd", "If it is meant for confirmed"),
+        ("speed_kn", "Speed (knots)", "If it is meant for speed_kn"),
+        ("2,NA,1,", "2,NA,café,", "different labels: 'Café' and 'café'"),
+    ],
+)
+def test_what_looks_like_a_slip_of_the_pen_is_named(tmp_path, old, new, remark):
+    survey = read_survey(save(tmp_path, {n: t.replace(old, new) for n, t in CLEAN.items()}))
+    assert remark in survey.remarks.warnings[0]
+
+
+def test_a_label_that_lost_its_zeros(tmp_path):
+    with pytest.raises(InputError, match=r"found '7'.*It has '007'"):
+        read_survey(save(tmp_path, CLEAN | {"effort": CLEAN["effort"].replace("007", "7")}))
+
+
+def test_limits(tmp_path):
+    many = "stratum,area_nm2\n" + "".join(f"{i},1\n" for i in range(limits.MOST_STRATA + 1))
+    for tables, message in (
+        ({"strata": many}, "5,000 strata"),
+        ({"sightings": "leg\n" + "1\n" * (limits.MOST_ROWS + 100)}, "1,000,000 rows"),
+        ({"sightings": "leg" + ",x" * limits.MOST_COLUMNS + "\n1"}, "1,000 columns"),
+        ({"sightings": "leg,radial_nm,angle_deg,size\n1,1,1,100001"}, "at most 100000"),
+    ):
+        with pytest.raises(InputError, match=message):
+            read_survey(write_survey(tmp_path, **tables))
+    with open(tmp_path / "effort.csv", "wb") as file:
+        file.truncate(limits.MOST_BYTES + 1)
+    with pytest.raises(InputError, match="200,000,000 bytes"):
+        read_survey(tmp_path)
+
+
+JUNK = [
+    b"",
+    b",",
+    b";",
+    b'"',
+    b"\n",
+    b"\r",
+    b"\0",
+    b"\xff\xfe",
+    b"\x81",
+    b"1,5",
+    b"1e999",
+    b"-",
+    b"99:99",
+]
+
+
+@settings(max_examples=150)
+@given(
+    table=st.sampled_from([*CLEAN, "settings"]),
+    form=st.sampled_from(list(FORMS)),
+    cuts=st.lists(
+        st.tuples(
+            st.integers(0, 999), st.integers(0, 12), st.sampled_from(JUNK) | st.binary(max_size=4)
+        ),
+        min_size=1,
+        max_size=3,
+    ),
+    method=st.sampled_from(["ok2011", "ok2009", "distance", "jarpa", "norway"]),
+)
+def test_reading_never_crashes(tmp_path_factory, table, form, cuts, method):
+    folder = save(tmp_path_factory.mktemp("junk"), CLEAN)
+    toml = (
+        'truncation = "2nm"\ncodes.mode.IO = ["pass"]\ncolumns.size = "size"\nencoding = "cp1250"'
+    )
+    content = toml if table == "settings" else FORMS[form](CLEAN[table])
+    content = content.encode() if isinstance(content, str) else content
+    for place, length, junk in cuts:
+        place %= len(content) + 1
+        content = content[:place] + junk + content[place + length :]
+    (folder / ("settings.toml" if table == "settings" else f"{table}.csv")).write_bytes(content)
+    with contextlib.suppress(InputError):
+        assert 1 <= prepare(read_survey(folder), method, {}).n_schools <= 4
