@@ -13,12 +13,13 @@ from okstan.fitting import as_survey, fit, prepare
 from okstan.folders import require_empty, write_folder
 from okstan.messages import InputError, Problem, prefixed
 from okstan.methods.base import Progress
+from okstan.parsers import flattened
 from okstan.prepare.sample import UNNAMED
 from okstan.present.numbers import count, figure, ratio
 from okstan.present.result import Result
 from okstan.present.tables import column_of
 from okstan.read.survey import Survey
-from okstan.settings import CONVENTIONAL, OK, flattened, users_of
+from okstan.settings import CONVENTIONAL, OK, users_of
 
 
 def contrast(

@@ -12,13 +12,14 @@ import pandas as pd
 from okstan.estimate.correction import Correction, Error, with_interval
 from okstan.estimate.jarpa import line_estimates
 from okstan.messages import InputError, Problem, Remarks
+from okstan.parsers import parse
 from okstan.prepare.seasons import end_years
 from okstan.present.numbers import count, ratio
 from okstan.present.summary import correction_lines, remarks_text
 from okstan.present.tables import in_units, save_tables
 from okstan.read.estimates import Source
 from okstan.read.lines import read_lines
-from okstan.settings import FACTORS, all_parsers, parse, resolve
+from okstan.settings import FACTORS, all_parsers, resolve
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,12 +20,13 @@ from okstan.folders import require_empty, write_folder
 from okstan.messages import InputError, Problem, counted, suggestion
 from okstan.methods import choose_method
 from okstan.methods.base import Progress
+from okstan.parsers import flattened
 from okstan.present.numbers import count, figure, fixed
 from okstan.present.result import Result
 from okstan.present.summary import remarks_text
 from okstan.present.tables import column_of
 from okstan.read.survey import Survey
-from okstan.settings import OK, flattened
+from okstan.settings import OK
 from okstan.units import LENGTH
 
 MOST_COVARIATES = 12

@@ -1,15 +1,29 @@
 """Settings, from a method's defaults, the survey's settings.toml and the caller, in that order."""
 
 import math
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from okstan.messages import InputError, Problem, Remarks, listed, suggestion
-from okstan.units import AREA, FASTEST_KN, LENGTH
-
-Parser = Callable[[Any], Any]  # raises ValueError, with the cure
+from okstan.messages import InputError, Problem, Remarks, listed
+from okstan.parsers import (
+    PRESETS,
+    Distance,
+    Parser,
+    Prior,
+    choice,
+    distance,
+    flattened,
+    key_function,
+    labels,
+    number,
+    parse,
+    prior,
+    units,
+    unsupported,
+    whole,
+)
+from okstan.units import FASTEST_KN, LENGTH
 
 OK, CONVENTIONAL = ("ok2011", "ok2009"), ("distance", "jarpa")
 METHODS = (*OK, *CONVENTIONAL, "norway")
@@ -31,23 +45,6 @@ UNSUPPORTED = dict.fromkeys(["adjustment", "order", "nadj"], "Adjustment terms")
 UNSUPPORTED["cutpoints"] = "Binned distances"
 IN_PAIRS = ("g0", "r1", "r2")  # with a CV
 FACTORS = ("correction", "r1", "r1_cv", "r2", "r2_cv")
-
-
-@dataclass(frozen=True)
-class Prior:
-    """A normal prior; an infinite sd is flat."""
-
-    mean: float
-    sd: float
-
-    def __str__(self) -> str:
-        return f"normal({self.mean!r}, {self.sd!r})" if math.isfinite(self.sd) else "flat"
-
-
-@dataclass(frozen=True)
-class Distance:
-    number: float
-    unit: str | None
 
 
 @dataclass(frozen=True)
@@ -105,7 +102,7 @@ class Settings:
     def as_given(self) -> dict[str, Any]:
         """The settings in a form that can be given again."""
         plain = asdict(self) | {"truncation": f"{self.truncation!r}nm"}
-        plain["prior"] = {name: str(prior) for name, prior in self.prior.items()}
+        plain["prior"] = {name: str(value) for name, value in self.prior.items()}
         del plain["truncated_share"]
         if self.radial_min is not None:
             plain["radial_min"] = f"{self.radial_min!r}nm"
@@ -143,7 +140,7 @@ def resolve(
             ]
         elif foreign:  # the survey's file may serve several methods
             remarks.note(f"These in settings.toml are for other methods: {listed(foreign)}.")
-        parsers |= {key: _prior for key in flat if key.startswith("prior.")}
+        parsers |= {key: prior for key in flat if key.startswith("prior.")}
         values |= parse(
             {k: v for k, v in flat.items() if k not in foreign}, parsers, source, problems
         )
@@ -181,7 +178,7 @@ def users_of(key: str) -> tuple[str, ...]:
 
 def all_parsers(method: str) -> dict[str, Parser]:
     return {
-        "truncation": lambda value: _distance(value, shares=method == "distance"),
+        "truncation": lambda value: distance(value, shares=method == "distance"),
         "priors": choice("weak", "flat"),
         "integration": choice("grid", "adaptive"),
         "surfacing_rate": number(0),
@@ -205,14 +202,14 @@ def all_parsers(method: str) -> dict[str, Parser]:
         "warmup": whole(0, 100_000),
         "draws": whole(4, 100_000),
         "target_accept": number(0, 0.9999),
-        "key": _key,
-        "units": _units,
+        "key": key_function,
+        "units": units,
         "er_method": whole(1, 2),
         "smear_angle": number(0, 45, above=False),
         "smear_distance": number(0, 1, above=False),
         "pool_below": whole(2),
         "correction": choice("strata", "super_strata"),
-        "radial_min": lambda value: _distance(value, zero=True),
+        "radial_min": lambda value: distance(value, zero=True),
         "match_seconds": number(0, 600),
         "match_angle": number(0, 180),
         "match_distance": number(0, 10),
@@ -221,126 +218,5 @@ def all_parsers(method: str) -> dict[str, Parser]:
         "match_swim_kn": number(0, 50, above=False),
         **dict.fromkeys(["r1", "r2"], number(0)),
         **dict.fromkeys(["r1_cv", "r2_cv"], number(0, above=False)),
-        **{key: _unsupported(what) for key, what in UNSUPPORTED.items()},
+        **{key: unsupported(what) for key, what in UNSUPPORTED.items()},
     }
-
-
-def parse(
-    settings: Mapping[str, Any], parsers: Mapping[str, Parser], source: str, problems: list[Problem]
-) -> dict[str, Any]:
-    """The settings that parse. The others are added to `problems`."""
-    values = {}
-    for key, value in flattened(settings):
-        place = f"{source} {key}"
-        if key not in parsers:
-            problems.append(Problem(place, "There is no such setting.", suggestion(key, parsers)))
-        elif value is not None:
-            try:
-                values[key] = parsers[key](value)
-            except ValueError as cure:
-                problems.append(Problem(place, "It cannot be used.", str(cure), value=value))
-    return values
-
-
-def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def choice(*options: str) -> Parser:
-    def parser(value: Any) -> str:
-        for option in options:
-            if option.lower() == str(value).strip().lower():
-                return option
-        raise ValueError(f"Use one of: {', '.join(options)}.")
-
-    return parser
-
-
-PRESETS = choice("idcr", "none")
-
-
-def number(low: float, high: float = math.inf, *, above: bool = True) -> Parser:
-    def parser(value: Any) -> float:
-        x = _float(value)
-        if not ((x > low if above else x >= low) and x <= high):
-            most = f" and at most {high:g}" if math.isfinite(high) else ""
-            raise ValueError(f"Give a number {'above' if above else 'of at least'} {low:g}{most}.")
-        return x
-
-    return parser
-
-
-def whole(low: int, high: int = 10**9) -> Parser:
-    def parser(value: Any) -> int:
-        x = _float(value)
-        if not (low <= x <= high and x.is_integer()):
-            raise ValueError(f"Give a whole number from {low:,} to {high:,}.")
-        return int(x)
-
-    return parser
-
-
-def _float(value: Any) -> float:
-    """A finite number, or NaN, which fails every comparison."""
-    try:
-        x = float(str(value))
-    except ValueError:
-        return math.nan
-    return x if math.isfinite(x) else math.nan
-
-
-def _distance(value: Any, *, shares: bool = False, zero: bool = False) -> Distance:
-    parts = re.fullmatch(r"(.*?)\s*(nm|km|m|%)?", str(value).strip().lower(), re.S)
-    assert parts
-    x = _float(parts[1])
-    if not (shares and 0 <= x < 100 if parts[2] == "%" else x > 0 or (zero and x == 0)):
-        or_share = ", or the share to drop, such as 5%" * shares
-        raise ValueError(f"Give a distance above 0, such as 1.5nm, 5.5km or 2000m{or_share}.")
-    return Distance(x, parts[2])
-
-
-def _key(value: Any) -> str:
-    """Distance's short names will do."""
-    text = str(value).strip().lower()
-    return choice("hazard-rate", "half-normal")(
-        {"hr": "hazard-rate", "hn": "half-normal"}.get(text, text)
-    )
-
-
-def _units(value: Any) -> str:
-    units = [unit.lower() for unit in labels(value)]
-    if not 1 <= len(units) <= 3 or any(
-        u not in known for u, known in zip(units, (LENGTH, LENGTH, AREA), strict=False)
-    ):
-        raise ValueError(
-            f"Give those of distance and effort ({', '.join(LENGTH)}) and of area "
-            f"({', '.join(AREA)}), such as m,km,ha."
-        )
-    return ",".join(units)
-
-
-def _unsupported(what: str) -> Parser:
-    def parser(value: Any) -> None:
-        if str(value).strip().lower() not in ("none", "null", "0", ""):
-            raise ValueError(f"{what} are not supported. Remove the setting, or use Distance.")
-
-    return parser
-
-
-def labels(value: Any) -> list[str]:
-    items = value if isinstance(value, list | tuple) else str(value).split(",")
-    return [str(item).strip() for item in items]
-
-
-def _prior(value: Any) -> Prior:
-    text = str(value).replace(" ", "").lower()
-    if text == "flat":
-        return Prior(0, math.inf)
-    parts = re.fullmatch(r"normal\((.*),(.*)\)", text)
-    if not parts or math.isnan(_float(parts[1])) or not _float(parts[2]) > 0:
-        raise ValueError("Write flat, or normal(mean, sd) with an sd above 0.")
-    return Prior(_float(parts[1]), _float(parts[2]))

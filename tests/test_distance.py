@@ -205,3 +205,7 @@ def test_the_humpback_detection_pool(run):
     assert result.run["aic"] == pytest.approx(708.832, abs=0.001)
     larger = run(table, formula="beaufort + log(school_size)", **settings)
     assert larger.run["aic"] == pytest.approx(710.658, abs=0.001)
+
+
+def test_a_half_width_that_runs_to_zero_has_not_converged(table, run):
+    assert not run(table[:2].assign(distance=[0, 0.3])).converged

@@ -167,3 +167,8 @@ def test_a_school_column_that_is_mostly_empty(changed):
     warnings, found = changed(**school)
     assert (len(found), "match_blanks=yes" in warnings) == (1, True)
     assert changed({"match_blanks": "yes"}, **school)[1]["track_B"].equals(matches["track_B"])
+
+
+def test_a_column_track_that_names_track_lines_is_left_alone(prepare):
+    line = pd.concat(track("A1", [t], since=t) for t in (0, 300, 5000))
+    assert len(prepare(line, method="ok2011")[1].schools) == 3

@@ -31,6 +31,7 @@ class Mode:
     log_density: float
     gradient: Floats
     precision: Floats  # minus the Hessian of the log density
+    fault: str | None = None  # that only the method can see
 
     @classmethod
     def at(cls, bound: Whitened, point: Floats, precision: Floats) -> "Mode":
@@ -53,6 +54,8 @@ class Mode:
     @property
     def failure(self) -> str | None:
         """Why this is not a mode, if it is not."""
+        if self.fault:
+            return self.fault
         if not np.isfinite(self.decrement):
             return "the likelihood cannot be evaluated where the optimiser stopped"
         if self.decrement > CONVERGED:

@@ -13,7 +13,7 @@ import pandas as pd
 from okstan.engines.base import Floats
 from okstan.messages import Remarks, listed
 
-MODES = SSV, CLOSING, PASSING = "SSV", "CL", "PS"
+MODES = ("SSV", "CL", "PS")
 FACTORS = {"R1": (0, 1), "R2": (1, 2)}  # each is one mode's density over the next one's
 
 

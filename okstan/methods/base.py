@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Engine, Floats
+from okstan.engines.density import Density
 from okstan.engines.mode import Mode
 from okstan.engines.sampler import Sampler, SideBySide
 from okstan.messages import Remarks
@@ -60,6 +61,13 @@ class FixedTarget:
     sampler: Sampler
     program: Pointwise
     error_at_mode: float
+
+    @classmethod
+    def of(
+        cls, density: Callable[[], Density], mode: Mode, program: Pointwise, error: float
+    ) -> Callable[[int, np.random.Generator], Iterator[Target]]:
+        """For Solution.targets."""
+        return lambda _chains, _rng: iter([cls(Sampler(density(), mode), program, error)])
 
     def error(self, points: Floats) -> float:
         return self.error_at_mode

@@ -15,8 +15,9 @@ from okstan.engines.base import Floats
 from okstan.engines.differences import SHARED, Stencil
 from okstan.engines.mode import Mode
 from okstan.messages import InputError, Problem, suggestion
+from okstan.parsers import Prior
 from okstan.prepare.formulas import Design
-from okstan.settings import Prior, Settings
+from okstan.settings import Settings
 
 # A coefficient is undetermined if the data leave this much of its weak prior's variance. Each of
 # two covariates that say the same thing keeps a half.
@@ -91,6 +92,10 @@ class Coefficients:
     @property
     def n_estimated(self) -> int:
         return sum(term.has_data for term in self.free)
+
+    def theta(self, points: Floats) -> Floats:
+        """At values of `free`."""
+        return self.origin + points @ self.basis.T
 
     def places(self, *parameters: str) -> list[int]:
         """Indices into theta, counting from 1."""

@@ -17,12 +17,13 @@ from okstan.methods.ok.predictors import Predictors
 from okstan.methods.ok.size_model import SizeModel, Theta
 from okstan.methods.ok.sizes import PAPER_CENSOR_SIZE, SizeRule
 from okstan.methods.ok.terms import SLOPE_SD, absent, intercept, linear
+from okstan.parsers import Prior
 from okstan.prepare import schools as from_records
 from okstan.prepare.covariates import ice_column
 from okstan.prepare.idcr import MINKE
 from okstan.prepare.sample import Preparation, Sample, split_sets
 from okstan.read.survey import Survey
-from okstan.settings import Prior, Settings
+from okstan.settings import Settings
 
 PROGRAM = "ok2009"
 MEAN_SIZE = "side * log_ice"

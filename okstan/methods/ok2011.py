@@ -15,10 +15,11 @@ from okstan.methods.ok.predictors import Predictors
 from okstan.methods.ok.size_model import SizeModel, Theta
 from okstan.methods.ok.sizes import PAPER_CENSOR_SIZE, SizeRule, censor_size
 from okstan.methods.ok.terms import SLOPE_SD, intercept
+from okstan.parsers import Prior
 from okstan.prepare.idcr import MINKE
 from okstan.prepare.sample import Sample
 from okstan.prepare.schools import make_samples
-from okstan.settings import Prior, Settings
+from okstan.settings import Settings
 
 __all__ = ["DEFAULTS", "IDCR", "PROGRAM", "make_model", "make_samples"]
 

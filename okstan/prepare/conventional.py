@@ -5,6 +5,7 @@ import pandas as pd
 from okstan.messages import Remarks, counted, listed
 from okstan.prepare.doubts import doubt_duplicates, doubt_truncation
 from okstan.prepare.records import (
+    best_sizes,
     complete_records,
     dropped_records,
     group_duplicates,
@@ -23,9 +24,6 @@ def merge_records(
     if survey.flatfile is not None and survey.sightings["reason"].notna().any():
         records["reason"] = records["reason"].fillna(survey.sightings["reason"])
         remarks.warn("The file has two observers. Only what the first detected is used.")
-    if len(lost := records.index[records["reason"].isna() & records["perpendicular_nm"].isna()]):
-        remarks.warn(f"Records with no position are dropped. Rows: {listed(lost)}.")
-        records.loc[lost, "reason"] = "no position"
     kept = records[records["reason"].isna()]
     require_some(survey, kept, records["reason"])
     records["group"] = group_duplicates(survey, kept, settings, remarks)
@@ -43,9 +41,7 @@ def merge_records(
     schools = in_order.drop_duplicates("group").sort_index().drop(columns="reason")
     if n := len(kept) - len(schools):
         remarks.note(f"Duplicates ({counted(n, 'record')}) count once, at the farthest ahead.")
-        sized = kept[kept["size"].notna()]
-        best = sized.sort_values(["confirmed", "platform"], ascending=[False, True], kind="stable")
-        best = best.drop_duplicates("group").set_index("group").reindex(schools["group"])
+        best = best_sizes(kept).reindex(schools["group"])
         schools["size"] = best["size"].to_numpy()
         schools["confirmed"] = best["confirmed"].eq(True).to_numpy()
     return schools.assign(rows=schools["group"].map(rows_by_group(kept))), records

@@ -9,22 +9,16 @@ from okstan.messages import InputError, Problem, suggestion
 from okstan.prepare.sample import Sample
 from okstan.read.numbers import to_numbers
 from okstan.read.survey import Survey, header_of
-from okstan.read.table import YES_NO, alike, has_value
+from okstan.read.table import alike, has_value
 from okstan.units import LENGTH
 
 BAD_WEATHER_FROM = 4  # Beaufort
 MOST_VALUES = 7  # a covariate with more distinct numbers is shown in a few bins
 PER_SCHOOL = ("stratum", "mode", "clock", "speed_kn")
-LABELS = (
-    "Region_Label",
-    "Sample_Label",
-    "vessel",
-    "set",
-    "region",
-    "season",
-    "leg",
-    "transect",
-    "species",
+LABELS = {"vessel", "set", "region", "season", "leg", "transect", "species"}
+LABELS |= {"Region_Label", "Sample_Label"}
+ANSWERS = dict.fromkeys(["yes", "y", "true", "1"], "yes") | dict.fromkeys(
+    ["no", "n", "false", "0"], "no"
 )
 OPTIONAL = ("weather", "vessel")  # absent from a survey, they have one level
 # What the likelihood explains cannot also explain it.
@@ -76,9 +70,9 @@ def _covariate(
     numbers = to_numbers(values)
     if numbers.notna().all():
         return numbers
-    answers = values.astype(str).str.lower().map(YES_NO)
+    answers = values.astype(str).str.lower().map(ANSWERS)
     if answers.notna().all() and values.nunique() > answers.nunique():  # spelt in several ways
-        return _categories(answers.map({True: "yes", False: "no"}))
+        return _categories(answers)
     if is_factor or numbers.notna().mean() < 0.5:
         if pairs := alike(values):
             sample.remarks.warn(f"These are taken as different levels of {name}: {pairs}.")

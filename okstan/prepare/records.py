@@ -6,7 +6,7 @@ import pandas as pd
 from okstan.messages import InputError, Problem, Remarks, counted, listed, suggestion
 from okstan.prepare.idcr import exclude, preset_speeds
 from okstan.prepare.sample import UNNAMED, missing_speed
-from okstan.prepare.tracks import later_surfacings, numbered
+from okstan.prepare.tracks import are_surfacings, later_surfacings, numbered
 from okstan.read.slips import beyond_the_horizon
 from okstan.read.survey import Survey
 from okstan.settings import Settings
@@ -38,7 +38,7 @@ def complete_records(
         for column in ("set", "region"):
             if len(survey.sources_of(column)) > 1 and strata[column].isna().all():
                 remarks.warn(f"The column {column} is not used: it belongs with the strata.")
-    tracked = bool(records["track"].notna().any())
+    tracked = by_track or are_surfacings(records)
     for whale in [*([numbered(records)["track_row"]] if tracked else []), records["school"]]:
         of_whale = records["species"].groupby(whale).transform("first")
         records["species"] = records["species"].where(records["species"].notna(), of_whale)
@@ -64,7 +64,13 @@ def complete_records(
         records["reason"] = records["reason"].mask(later, "a later surfacing of its track")
     other = _other_species(records, settings, remarks)
     why = np.where(records["species"].isna(), "no species", "another species")
-    return records.assign(reason=records["reason"].mask(other, why))
+    reason = records["reason"].mask(other, why)
+    if not by_track and len(
+        lost := records.index[reason.isna() & records["perpendicular_nm"].isna()]
+    ):
+        remarks.warn(f"Records with no position are dropped. Rows: {listed(lost)}.")
+        reason[lost] = "no position"
+    return records.assign(reason=reason)
 
 
 def _doubt_modes(own: pd.Series, of_leg: pd.Series, remarks: Remarks) -> None:
@@ -92,6 +98,13 @@ def require_position(survey: Survey, column: str) -> None:
     if missing.all():
         fault = "It has only perpendicular distances, and this method needs each position."
         raise InputError(Problem(source, fault, f"{cure} Or use --method distance."))
+
+
+def best_sizes(records: pd.DataFrame) -> pd.DataFrame:
+    """By group: a confirmed size if there is any, and among equals the highest platform's."""
+    sized = records[records["size"].notna()]
+    best = sized.sort_values(["confirmed", "platform"], ascending=[False, True], kind="stable")
+    return best.drop_duplicates("group").set_index("group")
 
 
 def rows_by_group(records: pd.DataFrame) -> pd.Series:

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, counted, listed
+from okstan.messages import InputError, Problem, Remarks, counted
 from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_records, doubt_truncation
 from okstan.prepare.records import (
+    best_sizes,
     complete_records,
     dropped_records,
     group_duplicates,
@@ -41,9 +42,7 @@ def make_schools(
         speed_kn=speeds(survey, settings), size=_rounded(records["size"], remarks)
     )
     reason = records.pop("reason")
-    if len(lost := records.index[reason.isna() & records["forward_nm"].isna()]):
-        remarks.warn(f"Records with no position are dropped. Rows: {listed(lost)}.")
-        reason[lost] = "no position"
+    reason[reason.isna() & records["forward_nm"].isna()] = "no forward distance"
     reason[reason.isna() & (records["forward_nm"] < 0)] = "behind abeam"
     records["group"] = group_duplicates(survey, records[reason.isna()], settings, remarks)
     kept = records[reason.isna()]
@@ -129,10 +128,7 @@ def _merge(records: pd.DataFrame) -> pd.DataFrame:
         schools["mode"] == "CL", "CL", np.take(PATTERNS, found["pattern"])
     )
 
-    # Size: a confirmed one if there is any, and among equals the highest platform's.
-    sized = records[records["size"].notna()]
-    best = sized.sort_values(["confirmed", "platform"], ascending=[False, True], kind="stable")
-    best = best.drop_duplicates("group").set_index("group")
+    best = best_sizes(records)
     schools["size"] = best["size"]
     schools["confirmed"] = best["confirmed"].reindex(schools.index, fill_value=False)
 

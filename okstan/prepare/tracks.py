@@ -48,6 +48,15 @@ def in_order(surfacings: pd.DataFrame) -> pd.DataFrame:
     return surfacings.sort_values(keys, ascending=[True, True, False, False])
 
 
+def are_surfacings(records: pd.DataFrame) -> bool:
+    """Whether the column track follows whales. It could as well name the ship's track line."""
+    if records["track"].isna().all():
+        return False
+    rows = numbered(records).dropna(subset="clock_s")
+    time = rows[rows["track_row"].duplicated(keep=False)].groupby("track_row")["clock_s"]
+    return bool((time.max() - time.min() <= LONGEST_S / 2).mean() > 0.9)
+
+
 def later_surfacings(records: pd.DataFrame, remarks: Remarks) -> pd.Series:
     """For the methods that want one record of a school from each platform."""
     records = numbered(records)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from okstan.messages import InputError, Problem
-from okstan.settings import PRESETS, READING, Parser, choice, flattened, labels, parse
+from okstan.parsers import PRESETS, Parser, choice, flattened, labels, parse
+from okstan.settings import READING
 
 TABLES = ("strata", "effort", "sightings")
 OPTIONAL_TABLES = ("blocks", "size_experiment", "estimation_experiment")

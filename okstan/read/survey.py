@@ -22,8 +22,9 @@ from okstan.read.columns import (
 from okstan.read.files import read_files
 from okstan.read.flatfile import read_flatfile
 from okstan.read.headers import key_of
+from okstan.read.named import unused_settings
 from okstan.read.options import FLATFILE, TABLES
-from okstan.read.table import Table, unused_settings
+from okstan.read.table import Table
 from okstan.read.text import GUESSED
 from okstan.units import AREA, LENGTH, Units
 

@@ -7,20 +7,18 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from okstan.messages import Problem, Remarks, listed, suggestion
+from okstan.messages import Problem, Remarks, listed
 from okstan.read import numbers, times
-from okstan.read.cells import cells_of
 from okstan.read.files import Sheet
-from okstan.read.headers import NUMERIC, exactly, key_of, meant
+from okstan.read.headers import NUMERIC, exactly, key_of
+from okstan.read.named import NamedColumns, squeezed
 from okstan.read.options import Options
 
 NO_VALUE = ("", "na", "n/a", "nan")  # except among labels, where NA may be a name
 NO_NUMBER = (*NO_VALUE, "-", "--", "\u2013", "\u2014", ".", "#n/a", "<na>", "null", "none", "nat")
 YES = "yes y true t 1 1.0 ja j oui vrai si sí sim wahr sann はい"
 NO = "no n false f 0 0.0 nei nej nein nee non faux não falsch usann いいえ"
-YES_NO = (
-    {"yes": True, "no": False} | dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
-)
+YES_NO = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
 TOTALS = ("total", "totals", "grandtotal", "sum", "totalt", "summe", "合計")
 TIMES = ("time", "start", "end")
 
@@ -32,16 +30,12 @@ def has_value(cells: pd.Series, blanks: Iterable[str] = NO_VALUE) -> pd.Series:
 def alike(labels: pd.Series) -> str:
     """The labels that differ only in case or spacing, for a message."""
     distinct = pd.Series(labels.dropna().unique(), dtype=object).astype(str).sort_values()
-    keys = _squeezed(distinct).str.rstrip(".")
+    keys = squeezed(distinct).str.rstrip(".")
     groups = distinct[keys.duplicated(keep=False)].groupby(keys)
     return listed(" and ".join(f"'{label}'" for label in group) for _, group in groups)
 
 
-def _squeezed(cells: pd.Series) -> pd.Series:
-    return cells.str.normalize("NFKC").str.casefold().str.replace(" ", "")
-
-
-class Table:
+class Table(NamedColumns):
     """One input table, indexed by row number.
 
     Each reader returns a column with NaN for empty or faulty cells; an absent column is all NaN.
@@ -55,35 +49,10 @@ class Table:
         remarks: Remarks,
         options: Options | None = None,
     ) -> None:
-        self.source, self.problems, self.remarks = sheet.source, problems, remarks
-        self.options = options or Options()
-        own = self.options.columns(sheet.table)
-        self.cells = cells_of(sheet, [header for header, _ in own.values()], problems, remarks)
-        self._delimiter = sheet.delimiter
+        super().__init__(sheet, problems, remarks, options or Options())
         self.others: list[Table] = []  # of the same survey, whose notation may settle a doubt
-        self.settings_used: set[str] = set()
-        self._written = list(self.cells)
-        self._names = list(self._written)  # as okstan knows them
-        self.cells.columns = range(len(self._names))
-        self._read: set[int] = set()
-        self._absent: set[str] = set()
-        self._rename(own)
-        self._recode()
+        self._delimiter = sheet.delimiter
         self._without_totals()
-
-    def has(self, column: str) -> bool:
-        return self._place(column) is not None
-
-    def header(self, column: str) -> str:
-        """As the file spells it."""
-        return column if (place := self._place(column)) is None else self._written[place]
-
-    def text(self, column: str) -> pd.Series:
-        if (place := self._place(column)) is None:
-            self._absent.add(column)
-            return pd.Series("", index=self.cells.index, dtype=object)
-        self._read.add(place)
-        return self.cells[place]
 
     def given(self, column: str) -> pd.Series:
         """Which cells hold a number, a time or a code, or a fault in its place."""
@@ -98,19 +67,6 @@ class Table:
         return pd.DataFrame(
             {self._names[p]: self._with_points(self.cells[p]) for p in places}, self.cells.index
         )
-
-    def doubt_headers(self) -> None:
-        """Once the table has been read."""
-        stems = {self._names[place].rpartition("_")[0].lower() for place in self._read}
-        absent = [
-            name for name in self._absent if "_" not in name or name.rpartition("_")[0] not in stems
-        ]
-        for place, name in enumerate(self._names):
-            if place not in self._read and (column := meant(name, absent)):
-                self.remarks.warn(
-                    f"{self.source} has a column '{name}' that okstan does not know. If it is "
-                    f"meant for {column}, rename it, or set columns.{column}."
-                )
 
     def only(self, rows: pd.Series) -> "Table":
         """Some of the rows. Their faults still go to the common list."""
@@ -130,22 +86,6 @@ class Table:
         if (place := self._place(column)) is not None:
             coded = self.unchecked().number(column, -np.inf, np.inf).isin(codes)
             self.cells[place] = self.cells[place].mask(coded, "")
-
-    def refuse(self, rows: pd.Series, column: str, fault: str, cure: str) -> None:
-        header = self.header(column)
-        for row, value in self.text(column)[rows].items():
-            self.problems.append(Problem(self.source, fault, cure, int(row), header, value))
-
-    def lacks(
-        self, what: str, cure: str = "Add it, correct its header, or map it in settings.toml."
-    ) -> None:
-        fault = f"It has no column {what}; its columns are {listed(self._written, 30)}."
-        self.problems.append(Problem(self.source, fault, cure))
-
-    def require(self, *columns: str) -> None:
-        for column in columns:
-            if not self.has(column):
-                self.lacks(column)
 
     def label(self, column: str, *, complete: bool = False) -> pd.Series:
         cells = self.text(column)
@@ -188,7 +128,8 @@ class Table:
     def unit(self, stem: str, units: Mapping[str, float]) -> str | None:
         """The unit in which the table gives a quantity, if it does."""
         found = [unit for unit in units if self.has(f"{stem}_{unit}")]
-        if len(found) > 1:
+        spelt = [u for u in found if exactly(self.header(f"{stem}_{u}")) == f"{stem}_{u}"]
+        if len(found := spelt or found) > 1:
             names = " and ".join(f"{stem}_{unit}" for unit in found)
             self.problems.append(Problem(self.source, f"It has both {names}.", "Keep one."))
         return found[0] if found else None
@@ -199,11 +140,9 @@ class Table:
         """One of a few spellings, in any case and spacing."""
         cells, given = self.text(column), self.given(column)
         self._check_complete(column, given, complete)
-        known, distinct = (
-            {key.lower(): value for key, value in codes.items()},
-            pd.Series(cells.unique(), dtype=object),
-        )
-        plain = _squeezed(distinct).str.replace(r"[.,]0+$|(?<=[a-z])[-+,;/&.]", "", regex=True)
+        known = {key.lower(): value for key, value in codes.items()}
+        distinct = pd.Series(cells.unique(), dtype=object)
+        plain = squeezed(distinct).str.replace(r"[.,]0+$|(?<=[a-z])[-+,;/&.]", "", regex=True)
         values = cells.map(dict(zip(distinct, plain.map(known), strict=True)))
         usual = {value: key for key, value in reversed(list(codes.items()))}
         cure = f"Use one of: {', '.join(key for key in codes if key in usual.values())}.{hint}"
@@ -220,9 +159,8 @@ class Table:
         (of_day, dated), *others = (times.read_times(cells, order) for order in sorted(orders))
         cure = "Write 2020-01-21 13:52:44, or 13:52:44."
         self.refuse(given & of_day.isna() & dated.isna(), column, "This is not a time.", cure)
-        if (
-            others and (shift := others[0][1] - dated).round().nunique() > 1
-        ):  # else it cannot matter
+        # Only differences are used, so the order does not matter if it moves every time alike.
+        if others and (shift := others[0][1] - dated).round().nunique() > 1:
             fault, cure = "The day or the month could come first.", "Set date_order=dmy or mdy."
             self.refuse(shift.index == shift.abs().idxmax(), column, fault, cure)
             return dated * np.nan
@@ -284,35 +222,6 @@ class Table:
         values = numbers.with_mark(cells, ",")
         return cells.mask(values.notna(), values.map(repr))
 
-    def _place(self, column: str) -> int | None:
-        for spelling in (exactly, key_of):
-            places = [p for p, name in enumerate(self._names) if spelling(name) == spelling(column)]
-            if len(places) > 1:
-                header, cure = self._written[places[1]], "Rename or remove one."
-                self.problems.append(Problem(self.source, "It occurs twice.", cure, column=header))
-            if places:
-                return places[0]
-        return None
-
-    def _rename(self, own: Mapping[str, tuple[str, str]]) -> None:
-        places = {name: self._place(header) for name, (header, _) in own.items()}
-        for name, place in places.items():
-            if place is not None:
-                if (namesake := self._place(name)) not in (None, *places.values()):
-                    self._names[namesake] += " (replaced)"  # type: ignore[index]
-                self._names[place] = name
-                self.settings_used.add(own[name][1])
-
-    def _recode(self) -> None:
-        for column, codes in self.options.codes().items():
-            if (place := self._place(column)) is not None:
-                theirs = _squeezed(pd.Series(list(codes), dtype=object))
-                ours = _squeezed(self.cells[place]).map(
-                    dict(zip(theirs, codes.values(), strict=True))
-                )
-                self.cells[place] = self.cells[place].mask(ours.notna(), ours)
-                self.settings_used.add(f"codes.{column}")
-
     def _doubt_case(self, column: str, labels: pd.Series) -> pd.Series:
         if self.has(column) and (pairs := alike(labels)):
             self.remarks.warn(
@@ -324,19 +233,3 @@ class Table:
     def _check_complete(self, column: str, given: pd.Series, complete: bool) -> None:
         if complete and self.has(column):
             self.refuse(~given, column, "A value is needed.", "Fill it in.")
-
-
-def unused_settings(tables: list[Table], options: Options) -> list[Problem]:
-    """Mappings that name no column of any file."""
-    used = set().union(*(table.settings_used for table in tables))
-    headers, problems = [header for table in tables for header in table._written], []
-    for key, value in options.values.items():
-        group, name, *_ = [*key.split("."), ""]
-        if (group == "columns" and key not in used) or (
-            group == "codes" and f"codes.{name}" not in used
-        ):
-            wanted, fault = value if group == "columns" else name, "No file has such a column."
-            problems.append(
-                Problem(f"Setting {key}", fault, suggestion(wanted, headers), value=wanted)
-            )
-    return problems

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from okstan.settings import number, whole
+from okstan.parsers import number, whole
 from okstan.simulation.scenario import setting
 
 STRIP_NM, TRUNCATION_NM = 3.0, 1.5

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from okstan.settings import number, whole
+from okstan.parsers import number, whole
 from okstan.simulation.scenario import SHARE, setting
 
 STRIP_M, HORIZON_M = 2500.0, 3500.0

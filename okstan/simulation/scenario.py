@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from okstan.messages import InputError, Problem
-from okstan.settings import Parser, number, parse, whole
+from okstan.parsers import Parser, number, parse, whole
 
 TRUNCATION_NM = 1.5
 SHARE = number(0, 1, above=False)

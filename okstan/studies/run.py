@@ -21,8 +21,9 @@ from okstan.fitting import prepare
 from okstan.folders import contents, write_folder
 from okstan.messages import InputError, Problem, listed, suggestion
 from okstan.methods.base import Progress
+from okstan.parsers import flattened
 from okstan.read.survey import read_survey
-from okstan.settings import Settings, flattened
+from okstan.settings import Settings
 from okstan.simulation.scenario import scenario_of
 from okstan.simulation.writing import scenario_class, write_survey
 from okstan.studies.plot import plot_study

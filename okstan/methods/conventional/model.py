@@ -10,17 +10,17 @@ from scipy import stats
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
-from okstan.engines.sampler import Sampler
 from okstan.messages import listed
 from okstan.methods.base import Derived, FixedTarget, Progress, Solution
 from okstan.methods.coefficients import Coefficients, Term, slopes
 from okstan.methods.conventional import keys
 from okstan.methods.conventional.program import Points, Program
 from okstan.methods.histograms import Classes, Histograms, Observations, binned, labelled
+from okstan.parsers import Prior
 from okstan.prepare.covariates import covariates, in_bins
 from okstan.prepare.formulas import Design, Formula
 from okstan.prepare.sample import Sample
-from okstan.settings import Prior, Settings
+from okstan.settings import Settings
 from okstan.units import LENGTH
 
 LOG_SHAPE = Prior(np.log(2.5), 0.6)
@@ -109,6 +109,8 @@ class Model:
             mode = self._find_mode(program)
             error = self._audit(program, mode)
         mu = program.widths(mode.point[None])[1][0]
+        if mu.min() < 1e-6 * program.truncation:  # distances of exactly 0 allow it
+            mode = replace(mode, fault="the likelihood rises for ever as a half-width goes to 0")
         self._doubt(mode, mu, error)
 
         def widths(points: Floats, classes: np.ndarray) -> tuple[Floats, Floats]:
@@ -118,7 +120,7 @@ class Model:
         def derive(points: Floats) -> Derived:
             g0, esw = widths(points, self.of_class)
             size = np.broadcast_to(self.sizes(), esw.shape)
-            return Derived(coefficients.origin + points @ coefficients.basis.T, esw, g0, size)
+            return Derived(coefficients.theta(points), esw, g0, size)
 
         conditions = self._conditions()
         by_school = pd.DataFrame(
@@ -139,9 +141,7 @@ class Model:
             {},
             self._curve(program, mode, mu),
             self._replicate,
-            lambda _chains, _rng: iter(
-                [FixedTarget(Sampler(program.density(), mode), program, error)]
-            ),
+            FixedTarget.of(program.density, mode, program, error),
             by_school=by_school,
         )
         return self.completed(solution, program)
@@ -188,7 +188,7 @@ class Model:
 
     def _audit(self, program: Program, mode: Mode) -> float:
         """The worst relative error in a half-width, against a rule with twice the nodes."""
-        theta = self.coefficients.origin + self.coefficients.basis @ mode.point
+        theta = self.coefficients.theta(mode.point)
         order = np.argsort(self.X_scale @ theta)
         some = program.only(
             order[np.linspace(0, len(order) - 1, min(len(order), MOST_CURVES)).astype(int)]
@@ -214,7 +214,7 @@ class Model:
                 f"{(self.x == 0).sum():,} exactly on the line. With no shoulder, abundance depends "
                 "much on the key. Look for rounding to zero, or for animals drawn to the ship."
             )
-        theta = self.coefficients.origin + self.coefficients.basis @ mode.point
+        theta = self.coefficients.theta(mode.point)
         terms = zip(self.coefficients.terms, theta, strict=True)
         if steep := [t.label for t, value in terms if t.parameter == "log_shape" and value < 0]:
             zeros = "Distances of exactly 0 then draw its scale towards 0, and can spoil sampling. "

@@ -4,23 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
-from okstan.engines.sampler import Sampler
 from okstan.methods.base import Derived, FixedTarget, Progress, Solution
 from okstan.methods.coefficients import Coefficients, Term, slopes
 from okstan.methods.histograms import Histograms
 from okstan.methods.norway import predictive, tables
 from okstan.methods.norway.observers import leg_speeds, observers
-from okstan.methods.norway.program import Program, Strips
+from okstan.methods.norway.program import METRE, Program, Strips
+from okstan.methods.norway.widths import Widths
+from okstan.parsers import Prior
 from okstan.prepare.formulas import Design, Formula
 from okstan.prepare.sample import Sample
-from okstan.settings import Prior, Settings
-from okstan.units import LENGTH
+from okstan.settings import Settings
 
-METRE = LENGTH["m"]
 TOLERANCE = 1e-3  # the relative error in a half-width, and in the mean whale's likelihood
 MOST_NODES = 60
 MOST_AUDITED = 200  # whales
@@ -84,7 +82,7 @@ class Model:
         def derive(points: Floats) -> Derived:
             w_a, w_b, g0 = (values[:, stratum] for values in widths.by_stratum(points))
             size = np.broadcast_to(whales["size"].to_numpy(), g0.shape)
-            return Derived(coefficients.origin + points @ coefficients.basis.T, w_a + w_b, g0, size)
+            return Derived(coefficients.theta(points), w_a + w_b, g0, size)
 
         conditions, of_conditions = tables.conditions(self.observers, self.design, self._usual_rate)
         listed = program.without_sightings(of_conditions[0])
@@ -117,9 +115,7 @@ class Model:
                 self.strips.rate[self.strip],
                 self.radii,
             ),
-            lambda _chains, _rng: iter(
-                [FixedTarget(Sampler(program.density(), mode), by_whale, error)]
-            ),
+            FixedTarget.of(program.density, mode, by_whale, error),
             by_school=whales[["radial_nm", "angle_deg"]].assign(
                 fitted=np.where(whales["fitted"], "yes", "no")
             ),
@@ -173,29 +169,6 @@ class Model:
                 }
             ),
         )
-
-
-class Widths:
-    """w_A and w_B in nm, and the g(0) of the platforms together, with a row for each point."""
-
-    def __init__(
-        self, program: Program, legs: pd.DataFrame, a: Floats, b: Floats, rate: Floats
-    ) -> None:
-        strips, place = Strips.of(
-            np.vstack([a, 0 * b, a]), np.vstack([0 * a, b, b]), np.tile(rate, 3)
-        )
-        self._program, self._places = program.without_sightings(strips), np.split(place, 3)
-        stratum, self.strata = pd.factorize(legs["stratum"])
-        share = legs["length_nm"] / legs.groupby("stratum")["length_nm"].transform("sum")
-        self._shares = sparse.csr_array((share, (stratum, np.arange(len(legs)))))
-
-    def by_leg(self, points: Floats) -> list[Floats]:
-        (esw, g0), (a, b, both) = self._program.generate(points, "esw", "g0"), self._places
-        return [esw[:, a] * METRE, esw[:, b] * METRE, g0[:, both]]
-
-    def by_stratum(self, points: Floats) -> list[Floats]:
-        """Weighted by effort."""
-        return [values @ self._shares.T for values in self.by_leg(points)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,10 @@ from scipy import linalg
 from okstan.engines.base import Engine, Floats
 from okstan.engines.density import Density
 from okstan.methods.coefficients import Coefficients
+from okstan.units import LENGTH
 
 PROGRAM = "norway"
+METRE = LENGTH["m"]
 NODES = 14  # along each line; across there are as many, and a few within the inner radius
 STRIPS_AT_ONCE = 1000  # bounds the memory
 FIRST = ["strip", "r", "angle", "seen_A", "seen_B"]
@@ -34,6 +36,11 @@ class Strips:
         observers, who = distinct(np.vstack([a, b]))
         rows, place = distinct(np.column_stack([*np.split(who, 2), rate]))
         return cls(observers, rows[:, :2].astype(int), rows[:, 2]), place
+
+    @classmethod
+    def of_each_watch(cls, a: Floats, b: Floats, rate: Floats) -> tuple["Strips", np.ndarray]:
+        """Every row with A alone, then with B alone, then with both."""
+        return cls.of(np.vstack([a, 0 * a, a]), np.vstack([0 * b, b, b]), np.tile(rate, 3))
 
     def only(self, rows: np.ndarray) -> "Strips":
         used, place = np.unique(self.pairs[rows].ravel(), return_inverse=True)

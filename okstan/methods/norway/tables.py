@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
-from okstan.methods.norway.program import Program, Strips
+from okstan.methods.norway.program import METRE, Program, Strips
 from okstan.prepare.covariates import in_bins
 from okstan.prepare.formulas import Design
 from okstan.prepare.sample import Sample
-from okstan.units import LENGTH
 
-METRE = LENGTH["m"]
 WATCHES = ("A", "B", "AB")
 MOST_CONDITIONS = 300  # the commonest
 
@@ -32,7 +30,7 @@ def conditions(
         for p in "AB"
     )
     rows = pd.DataFrame({"platforms": WATCHES, "size": np.nan}).merge(found.reset_index(), "cross")
-    strips = Strips.of(np.vstack([a, 0 * a, a]), np.vstack([0 * b, b, b]), np.full(len(rows), rate))
+    strips = Strips.of_each_watch(a, b, np.full(len(a), rate))
     return rows.drop(columns="index"), strips
 
 
@@ -82,7 +80,7 @@ def surface(
     usual = np.bincount(strip).argmax()
     own = program.strips.only(np.array([usual]))
     (a, b), reach = own.observers[own.pairs[0]], program.radii[1]
-    strips, place = Strips.of(np.array([a, 0 * a, a]), np.array([0 * b, b, b]), own.rate.repeat(3))
+    strips, place = Strips.of_each_watch(a[None], b[None], own.rate)
     plain = replace(program.without_sightings(strips), nodes=3 * program.nodes)
     curves = [
         pd.DataFrame(

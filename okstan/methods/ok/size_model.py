@@ -13,8 +13,9 @@ from okstan.methods.ok.layout import Ints
 from okstan.methods.ok.predictors import Predictors
 from okstan.methods.ok.sizes import SizeRule
 from okstan.methods.ok.terms import INTERCEPT, absent, intercept
+from okstan.parsers import Prior
 from okstan.prepare.sample import Sample
-from okstan.settings import Prior, Settings
+from okstan.settings import Settings
 
 NO_SECOND_ANIMAL = -100.0  # the log_phi1 of a survey of single animals
 Theta = dict[str, Floats]  # each parameter's coefficients, on the last axis

@@ -10,9 +10,10 @@ import pandas as pd
 
 from okstan.methods.coefficients import Term, slopes
 from okstan.methods.ok.predictors import CONFIRMATION, Predictors
+from okstan.parsers import Prior
 from okstan.prepare.formulas import Design
 from okstan.prepare.sample import Sample
-from okstan.settings import Prior, Settings
+from okstan.settings import Settings
 
 INTERCEPT = {
     "log_tau_r": Prior(0.5, 1.5),  # with distance in units of the truncation

@@ -1,0 +1,44 @@
+"""The command line. Each command imports what it needs, so that --help is quick."""
+
+import sys
+from typing import Any
+
+import click
+
+from okstan import __version__
+from okstan.cli import estimates, fits, simulations
+from okstan.cli.options import BAD_INPUT, ENGINE_FAILED
+from okstan.messages import EngineError, InputError, counted
+
+COMMANDS = [
+    command
+    for module in (fits, estimates, simulations)
+    for command in vars(module).values()
+    if isinstance(command, click.Command)
+]
+
+
+class Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except InputError as error:
+            n = len(error.problems)
+            click.echo(
+                f"Error: {error}" if n == 1 else f"{counted(n, 'problem')}:\n{error}", err=True
+            )
+            sys.exit(BAD_INPUT)
+        except EngineError as error:
+            click.echo(f"Error: {error}\nTry the other engine, with --engine.", err=True)
+            sys.exit(ENGINE_FAILED)
+
+
+@click.group(
+    cls=Commands, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="okstan")
+def main() -> None:
+    """Whale abundance from ship surveys, without assuming that g(0) is 1.
+
+    Exit status: 0 done, 2 bad input, 3 the fit did not converge.
+    """

@@ -1,0 +1,148 @@
+"""The commands that fit a survey, or work on fits."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from okstan.cli.options import (
+    NOT_CONVERGED,
+    RESULTS,
+    bayes_option,
+    engine_option,
+    fit_options,
+    folder_argument,
+    method_option,
+    new_folder,
+    out_option,
+    settings_option,
+    survey_argument,
+    workers_option,
+)
+from okstan.folders import contents
+from okstan.terminal import show_progress
+
+
+@click.command()
+@survey_argument
+@method_option
+@bayes_option
+@fit_options
+@click.option("--no-report", is_flag=True, help="Do not write report.html.")
+def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None:
+    """Estimate abundance from SURVEY, a folder of CSV files, a workbook or a flatfile."""
+    with show_progress() as say:
+        say("Reading the survey")
+        from okstan import fitting
+        from okstan.present.result import check_destination
+
+        if out:
+            check_destination(out)
+        else:
+            contents(RESULTS)
+        result = fitting.fit(survey, progress=say, **options)
+    click.echo(f"{result}\n")
+    out = out or new_folder(survey)
+    with show_progress() as say:
+        say("Writing the results" if no_report else "Writing the results and report.html")
+        result.save(out, report=not no_report)
+    click.echo(f"Results are in {out} ({result.run['seconds']:.1f} s, {result.run['engine']}).")
+    if not result.converged:
+        sys.exit(NOT_CONVERGED)
+
+
+@click.command()
+@survey_argument
+@method_option
+@settings_option
+def check(survey: Path, method: str, settings: dict[str, str]) -> None:
+    """List every problem in SURVEY, and what a fit would drop."""
+    from okstan.fitting import as_survey, prepare
+    from okstan.present.summary import check_summary
+
+    prepared = prepare(as_survey(survey, settings), method, settings)
+    samples = [model.sample for model in prepared.models]
+    click.echo(check_summary(samples, prepared.dropped, prepared.all_remarks()))
+
+
+@click.command()
+@folder_argument
+def report(folder: Path) -> None:
+    """Write report.html from the results in DIR."""
+    from okstan.present.result import write_report
+
+    click.echo(f"The report is {write_report(folder)}.")
+
+
+@click.command()
+@click.argument(
+    "folders", metavar="DIR...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+def compare(folders: tuple[Path, ...]) -> None:
+    """Rank fits of the same schools: by PSIS-LOO if all have draws, and else by AIC."""
+    from okstan import comparison
+
+    click.echo(comparison.describe(comparison.compare(folders)))
+
+
+@click.command()
+@survey_argument
+@click.argument("covariates", metavar="COVARIATE...", nargs=-1, required=True)
+@method_option
+@click.option("--parameter", metavar="NAME", help="[default: omega, log_scale or eta_r, by method]")
+@settings_option
+@out_option
+@workers_option
+@engine_option
+def select(
+    survey: Path, covariates: tuple[str, ...], out: Path | None, workers: int | None, **options: Any
+) -> None:
+    """Fit SURVEY with every subset of the covariates, and show the best of each size by AIC."""
+    from okstan import selecting
+    from okstan.batch import open_executor
+
+    out = out or new_folder(survey, "-select")
+    with show_progress() as say, open_executor(workers) as executor:
+        table = selecting.select(
+            survey, covariates, out, executor=executor, progress=say, **options
+        )
+    click.echo(f"{selecting.describe(table)}\nEvery model is in {out / 'models.csv'}.")
+    if table["failure"].notna().all():
+        sys.exit(NOT_CONVERGED)
+
+
+@click.command()
+@survey_argument
+@method_option
+@bayes_option
+@fit_options
+def sensitivity(survey: Path, out: Path | None, **options: Any) -> None:
+    """Fit SURVEY under each sensitivity run of the 2011 paper that applies to it."""
+    from okstan import sensitivities
+
+    out = out or new_folder(survey, "-sensitivity")
+    with show_progress() as say:
+        table = sensitivities.sensitivity(survey, out, progress=say, **options)
+    click.echo(f"{sensitivities.describe(table)}\n\nThe table, a plot and each run are in {out}.")
+    if table["converged"].eq(False).any():
+        sys.exit(NOT_CONVERGED)
+
+
+@click.command()
+@survey_argument
+@click.option("--method", default="ok2011", show_default=True, metavar="NAME", help="Or ok2009.")
+@click.option(
+    "--conventional", default="distance", show_default=True, metavar="NAME", help="Or jarpa."
+)
+@fit_options
+def contrast(survey: Path, out: Path | None, **options: Any) -> None:
+    """Set the OK estimate of SURVEY beside the conventional one, and split their ratio."""
+    from okstan import contrasting
+
+    out = out or new_folder(survey, "-contrast")
+    with show_progress() as say:
+        table = contrasting.contrast(survey, out, progress=say, **options)
+    click.echo(f"{contrasting.describe(table)}\n\nThe table and both fits are in {out}.")
+    if not table[["converged_ok", "converged_conventional"]].all(axis=None):
+        sys.exit(NOT_CONVERGED)
