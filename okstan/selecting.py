@@ -86,7 +86,7 @@ def select(
             say(f"{len(rows):,} of {len(jobs):,} models fitted")
 
     table = pd.DataFrame(
-        {"n_covariates": len(s), "covariates": " + ".join(s) or "1", "aic": np.nan, **rows[s]}
+        {"n_covariates": len(s), "covariates": " + ".join(s) or "none", "aic": np.nan, **rows[s]}
         for s in subsets[::-1]
     ).astype({"aic": float})
     aic = table["aic"].where(table["failure"].isna()).round(6)

@@ -42,10 +42,7 @@ def cells_of(
         or (row[0][:1] == "#" and not any(row[1:]) and width > 1)
     ]
     if skipped:
-        remarks.note(
-            f"In {sheet.source}, these rows are taken for titles, comments or the header again: "
-            f"{listed(skipped)}."
-        )
+        remarks.note(f"Titles and comments are not read: {sheet.source}, row {listed(skipped)}.")
     for number in skipped:
         del rows[number]
     if not rows:

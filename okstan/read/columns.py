@@ -69,7 +69,7 @@ def read_sightings(table: Table, *, has_effort: bool, idcr: bool) -> pd.DataFram
         table.refuse(unsaid, "confirmed", "The record has a size.", "Write yes or no.")
     duplicate = {"definite": "definite", "possible": "possible"}
     platforms = {p: p for p in PLATFORMS} | (IDCR_PLATFORMS if idcr else {})
-    hint = "" if idcr else " For the IDCR codes, set preset=idcr; for your own, codes.platform."
+    hint = "" if idcr else " For the IDCR codes, set preset=idcr."
     columns = {
         "leg": table.label("leg", complete=has_effort),
         "stratum": table.label("stratum", complete=not has_effort),
@@ -175,7 +175,7 @@ def _position(table: Table) -> dict[str, pd.Series]:
     square = bool(table.unit("perpendicular", LENGTH) and table.unit("forward", LENGTH))
     across = bool(table.unit("perpendicular", LENGTH))  # enough for the conventional methods
     if not polar and not across:
-        cure = "Give either pair. A distance's header ends in its unit: _nm, _km or _m."
+        cure = "A distance's header ends in _nm, _km or _m. Map your own with the setting columns."
         table.lacks("pair radial_nm and angle_deg, nor perpendicular_nm and forward_nm", cure)
     whole = not table.has("track")  # a track's other surfacings can fill a gap
     radial = quantity(table, "radial", LENGTH, complete=whole and polar and not square)

@@ -51,7 +51,7 @@ class Table(NamedColumns):
     ) -> None:
         super().__init__(sheet, problems, remarks, options or Options())
         self.others: list[Table] = []  # of the same survey, whose notation may settle a doubt
-        self._delimiter = sheet.delimiter
+        self._delimiter, self.takes_settings = sheet.delimiter, options is not None
         self._without_totals()
 
     def given(self, column: str) -> pd.Series:
@@ -145,7 +145,8 @@ class Table(NamedColumns):
         plain = squeezed(distinct).str.replace(r"[.,]0+$|(?<=[a-z])[-+,;/&.]", "", regex=True)
         values = cells.map(dict(zip(distinct, plain.map(known), strict=True)))
         usual = {value: key for key, value in reversed(list(codes.items()))}
-        cure = f"Use one of: {', '.join(key for key in codes if key in usual.values())}.{hint}"
+        cure = f"Use one of: {', '.join(key for key in codes if key in usual.values())}"
+        cure += f", or set codes.{column}.{hint}" if self.takes_settings else "."
         self.refuse(given & values.isna(), column, "This is not a known code.", cure)
         return values.astype(object)
 
