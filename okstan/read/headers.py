@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 
 from okstan.units import ANGLE, AREA, LENGTH, SPEED
 
@@ -22,6 +23,7 @@ _OTHERS = (
 )
 
 
+@lru_cache(4096)
 def key_of(text: str) -> str:
     """What is left of a header without case, spacing or punctuation: `Area (km²)` is areakm2."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())

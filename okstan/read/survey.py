@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -65,19 +66,25 @@ class Survey:
 
         For each table with that column: its name, and each sighting's row and value there.
         """
-        rows = self.sightings.index.to_series()
         if self.flatfile is not None and covariate and (header := header_of(self.flatfile, column)):
-            return [(self.sources["sightings"], rows, self.flatfile[header])]
-        tables = {"sightings": (self.sightings, rows)}
+            return [
+                (self.sources["sightings"], self._tables["sightings"][1], self.flatfile[header])
+            ]
+        return [
+            (self.sources[name], rows, rows.map(table[header]))
+            for name, (table, rows) in self._tables.items()
+            if (header := header_of(table, column))
+        ]
+
+    @cached_property
+    def _tables(self) -> dict[str, tuple[pd.DataFrame, pd.Series]]:
+        """Each with every sighting's row in it."""
+        tables = {"sightings": (self.sightings, self.sightings.index.to_series())}
         if self.effort is not None and self.strata is not None:
             legs = _rows_of(self.sightings["leg"], self.effort["leg"])
             strata = _rows_of(legs.map(self.effort["stratum"]), self.strata["stratum"])
             tables |= {"effort": (self.effort, legs), "strata": (self.strata, strata)}
-        return [
-            (self.sources[name], rows, rows.map(table[header]))
-            for name, (table, rows) in tables.items()
-            if (header := header_of(table, column))
-        ]
+        return tables
 
     def condition(self, column: str) -> pd.Series:
         """Each sighting's value of a column that okstan knows."""

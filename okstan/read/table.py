@@ -103,8 +103,10 @@ class Table(NamedColumns):
     ) -> pd.Series:
         """Numbers from `low` to `high`; with `above`, not `low` itself."""
         given = self.given(column)
-        cells = self.text(column).where(given, "")
         self._check_complete(column, given, complete)
+        if not given.any():
+            return given * np.nan
+        cells = self.text(column).where(given, "")
         values, ambiguous = numbers.read_numbers(cells, self.marks, self._likely_marks)
         if not self.options.get("decimal"):
             fault = "This could be a decimal or a thousands separator."
@@ -152,7 +154,8 @@ class Table(NamedColumns):
 
     def seconds(self, column: str) -> pd.Series:
         """Seconds since 1970 or, where the column has no dates, since midnight."""
-        given = self.given(column)
+        if not (given := self.given(column)).any():
+            return given * np.nan
         cells = self.text(column).where(given, "")
         orders = self.orders
         if len(orders) > 1:

@@ -35,6 +35,8 @@ def read_times(cells: pd.Series, order: str) -> tuple[pd.Series, pd.Series]:
     iso = cells.str.match(ISO)
     moments = pd.to_datetime(cells.where(iso), format="ISO8601", errors="coerce", utc=True)
     dated = (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    if (iso | (cells == "")).all():
+        return dated * np.nan, dated
     parts = _parts(cells).reindex(cells.index)
     h, m, s, mm, ss, zone_h, zone_m = (
         pd.to_numeric(parts[name].astype(object).replace(",", ".", regex=True)).astype(float)

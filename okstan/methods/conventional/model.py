@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
@@ -206,7 +206,7 @@ class Model:
         # A shoulder would put about as many schools in the first twentieth as in each of the next.
         reach = np.quantile(self.x, 0.95)
         near, next_out = (self.x <= reach / 20).sum(), (self.x <= reach / 5).sum()
-        spike = near > 0.45 * next_out and stats.binom.sf(near - 1, next_out, 1 / 4) < 0.01
+        spike = near > 0.45 * next_out and special.bdtrc(near - 1, next_out, 1 / 4) < 0.01
         if spike or np.median(mu[self.of_class]) * self.unit < min(reach, w) / 10:
             remarks.warn(
                 f"The distances have a spike at zero: {near:,} of {len(self.x):,} schools are "

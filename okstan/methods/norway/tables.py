@@ -81,7 +81,7 @@ def surface(
     own = program.strips.only(np.array([usual]))
     (a, b), reach = own.observers[own.pairs[0]], program.radii[1]
     strips, place = Strips.of_each_watch(a[None], b[None], own.rate)
-    plain = replace(program.without_sightings(strips), nodes=3 * program.nodes)
+    plain = replace(program.without_sightings(strips), nodes=2 * program.nodes)
     curves = [
         pd.DataFrame(
             {"of": "school", "platforms": watch, "perpendicular_nm": plain.across[0] * METRE}
