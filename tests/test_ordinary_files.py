@@ -56,7 +56,7 @@ FORMS = {
     "a line that names the delimiter": lambda t: "sep=;\n" + rewritten(t, ";"),
     "old Mac line ends": lambda t: t.replace("\n", "\r"),
     "titles": lambda t: "Cruise 7; leg 1; checked\n\nBy Åse,,\n" + t,
-    "empty rows and columns": lambda t: t.replace("\n", ",,\n,,,\n\n") + "\n# end\n\x1a",
+    "empty rows and columns": lambda t: t.replace("\n", ",,\n,,,\n\n") + "\n# end, checked\n\x1a",
     "two files joined": lambda t: t + "\n" + t.partition("\n")[0],
     "padding": lambda t: t.replace(",", "\u00a0, "),
     "capitals": lambda t: headers(t, lambda h: h.upper().replace("SWELL", "swell")),
@@ -306,3 +306,44 @@ def test_reading_never_crashes(tmp_path_factory, table, form, cuts, method):
     (folder / ("settings.toml" if table == "settings" else f"{table}.csv")).write_bytes(content)
     with contextlib.suppress(InputError):
         assert 1 <= prepare(read_survey(folder), method, {}).n_schools <= 4
+
+
+def test_other_files_in_the_folder_are_left_alone(clean, tmp_path):
+    others = {"_strata": "stratum,area_nm2\nold,1", "blocks": "pulley,price\nsnatch,12"}
+    survey = read_survey(save(tmp_path, CLEAN | others))
+    assert_same(survey, clean)
+    assert survey.remarks.warnings == ["blocks.csv is not read, because it has no column block."]
+
+
+def test_a_misspelt_mapping_and_a_code_with_decimals(tmp_path):
+    save(tmp_path, CLEAN | {"sightings": CLEAN["sightings"].replace(",1,yes", ",999.0,yes")})
+    assert (
+        read_survey(tmp_path, settings={"codes.size.missing": 999}).sightings["size"].count() == 2
+    )
+    for key in ("columns.sise", "columns.sighting.size"):
+        with pytest.raises(InputError, match="Did you mean size"):
+            read_survey(tmp_path, settings={key: "confirmed"})
+
+
+@pytest.mark.parametrize(
+    ("cells", "length", "expected"),
+    [
+        (["697", "1.094"], "5,5", [697, 1094]),
+        (["697", "1,094"], "5.5", [697, 1094]),
+        (["Ja", "yes", "NEI"], "5", ["yes", "yes", "no"]),
+        (["J", "T"], "5", ["J", "T"]),
+    ],
+)
+def test_a_covariate_is_read_as_its_file_is(tmp_path, cells, length, expected):
+    effort = "leg;stratum;transect;length_nm;Depth\n"
+    effort += "".join(f"{i};N;{i};{length};{cell}\n" for i, cell in enumerate(cells))
+    sightings = "leg,perpendicular_nm\n" + "".join(f"{i},0.5\n" for i in range(len(cells)))
+    survey = read_survey(write_survey(tmp_path, effort=effort, sightings=sightings))
+    model = prepare(survey, "distance", {"formula": "depth"}).models[0]
+    assert model.covariates["depth"].tolist() == expected
+
+
+@pytest.mark.parametrize("form", ["{}{:02}", "{}.{:02}", "{}{:02}00"])
+def test_a_column_of_times_without_colons(tmp_path, form):
+    found = column(tmp_path, "time", [form.format(hour, 18) for hour in range(1, 13)])
+    assert found.tolist() == [3600 * hour + 1080 for hour in range(1, 13)]

@@ -15,9 +15,10 @@ from okstan.methods.conventional.program import PROGRAM
 from okstan.prepare import estimation
 from okstan.prepare.conventional import merge_records, truncate
 from okstan.prepare.idcr import MINKE
-from okstan.prepare.lines import by_line
+from okstan.prepare.lines import by_line, own_column
 from okstan.prepare.sample import Preparation, Sample
 from okstan.read.survey import Survey
+from okstan.read.table import alike
 from okstan.settings import Settings
 from okstan.units import LENGTH
 
@@ -37,6 +38,9 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
     if survey.effort is None or survey.density_only:
         fault = "The method jarpa needs effort, and the areas of the strata."
         raise InputError(Problem(str(survey.path), fault, "Add them, or use --method distance."))
+    for table, name in ((survey.effort, "trackline"), (survey.strata, "sector")):
+        if pairs := alike(own_column(table, name)):
+            remarks.warn(f"These are taken as different labels of {name}: {pairs}.")
     schools, records = merge_records(survey, settings, remarks)
     x, y = schools["perpendicular_nm"], schools["forward_nm"]
     radial = np.hypot(x, y).fillna(x).to_numpy()
@@ -60,6 +64,11 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
         remarks.note("With no estimation_experiment.csv, distances and angles are as recorded.")
     else:
         tables["biases"] = found = estimation.biases(survey.estimation_experiment)
+        if len(wild := found[~found["slope"].between(2 / 3, 1.5)]):
+            remarks.warn(
+                f"The estimation experiment gives slopes of {listed(wild['slope'].round(2))}, "
+                "which divide the records. Check the units of its true and recorded values."
+            )
         radial = radial / estimation.divisors(survey, schools, found, "distance", remarks)
         angle = angle / estimation.divisors(survey, schools, found, "angle", remarks)
     schools = schools.assign(

@@ -7,19 +7,17 @@ import pandas as pd
 
 from okstan.messages import InputError, Problem, suggestion
 from okstan.prepare.sample import Sample
+from okstan.read.headers import key_of
 from okstan.read.numbers import to_numbers
 from okstan.read.survey import Survey, header_of
-from okstan.read.table import alike, has_value
+from okstan.read.table import YES_NO, alike, has_value
 from okstan.units import LENGTH
 
 BAD_WEATHER_FROM = 4  # Beaufort
 MOST_VALUES = 7  # a covariate with more distinct numbers is shown in a few bins
 PER_SCHOOL = ("stratum", "mode", "clock", "speed_kn")
 LABELS = {"vessel", "set", "region", "season", "leg", "transect", "species"}
-LABELS |= {"Region_Label", "Sample_Label"}
-ANSWERS = dict.fromkeys(["yes", "y", "true", "1"], "yes") | dict.fromkeys(
-    ["no", "n", "false", "0"], "no"
-)
+LABELS |= {"regionlabel", "samplelabel"}
 OPTIONAL = ("weather", "vessel")  # absent from a survey, they have one level
 # What the likelihood explains cannot also explain it.
 OUTCOMES = {"perpendicular_nm", "forward_nm", "angle_deg", "time", "school", "duplicate"}
@@ -65,14 +63,16 @@ def _covariate(
 
     found = _look_up(sample, name, setting, optional=name in OPTIONAL)
     values = found["value"]
-    if name in LABELS:
+    if key_of(name) in LABELS:
         return _categories(values.fillna(""))
     numbers = to_numbers(values)
     if numbers.notna().all():
         return numbers
-    answers = values.astype(str).str.lower().map(ANSWERS)
-    if answers.notna().all() and values.nunique() > answers.nunique():  # spelt in several ways
-        return _categories(answers)
+    words = values.astype(str).str.lower()
+    answers, initials = words.map(YES_NO), set(words) - set("yn10") and (words.str.len() == 1).all()
+    if answers.notna().all() and values.nunique() > answers.nunique() and not initials:
+        sample.remarks.note(f"The spellings of yes and no in {name} are taken as two levels.")
+        return _categories(answers.map({True: "yes", False: "no"}))
     if is_factor or numbers.notna().mean() < 0.5:
         if pairs := alike(values):
             sample.remarks.warn(f"These are taken as different levels of {name}: {pairs}.")
@@ -136,7 +136,7 @@ def _look_up(sample: Sample, name: str, setting: str, *, optional: bool) -> pd.D
         here = pd.DataFrame({"value": values.astype(object), "source": source, "row": rows})
         here = here.loc[schools]
         text = here["value"].astype(str).where(here["value"].notna(), "")
-        given = text != "" if name in LABELS else has_value(text)
+        given = text != "" if key_of(name) in LABELS else has_value(text)
         here["value"] = here["value"].where(given)
         found = here.where(given | (found["source"] == ""), found, axis=0)
 

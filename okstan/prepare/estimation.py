@@ -56,7 +56,14 @@ def divisors(
             row["slope"] if row["corrected"] == "yes" else 1
         )
     if found.isna().any():
-        whose = listed(sorted({" ".join(map(str, row)) for row in own[found.isna()].to_numpy()}))
+        whose = listed(
+            sorted(
+                {
+                    " ".join(map(str, row))
+                    for row in own[found.isna()].astype(object).fillna("unnamed").to_numpy()
+                }
+            )
+        )
         remarks.warn(
             f"The estimation experiment has too few trials of {quantity} for "
             f"{counted(found.isna().sum(), 'school')}, which stay uncorrected: {whose}."

@@ -48,6 +48,8 @@ def complete_records(
     records["clock"] = survey.condition("clock").fillna("second")
     if records["size"].isna().all():
         records["size"] = 1.0
+        if by_track or not by_platform:  # the OK methods say more
+            remarks.note("There are no sizes, so each sighting counts as one animal.")
 
     occurring = records.groupby(["set", "mode"])["platform"].transform(
         lambda platforms: "".join(sorted(platforms.unique()))

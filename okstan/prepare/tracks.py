@@ -80,7 +80,10 @@ def names(surfacings: pd.DataFrame) -> str:
 
 def doubt_times(surfacings: pd.DataFrame, remarks: Remarks) -> None:
     time = surfacings.groupby("track_row")["clock_s"]
-    if len(backwards := surfacings[time.diff() < 0]):
+    backwards = surfacings[time.diff() < 0]
+    if backwards["track_row"].nunique() > max(10, (time.size() > 1).sum() / 4):
+        remarks.note("The rows are not in order of time, so each track's surfacings are sorted.")
+    elif len(backwards):
         remarks.warn(
             "Times run backwards in these tracks, so their surfacings are put in order of time. "
             f"If the rows were in order, correct the times: {names(backwards)}."

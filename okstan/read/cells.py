@@ -37,9 +37,7 @@ def cells_of(
     skipped = [
         number
         for number, row in rows.items()
-        if number <= top
-        or row[:width] == headers
-        or (row[0][:1] == "#" and not any(row[1:]) and width > 1)
+        if number <= top or row[:width] == headers or _is_comment(row, width)
     ]
     if skipped:
         remarks.note(f"Titles and comments are not read: {sheet.source}, row {listed(skipped)}.")
@@ -59,3 +57,10 @@ def cells_of(
         list(rows.values()), pd.Index(list(rows), name="row"), headers, dtype=object
     )
     return cells.loc[:, cells.columns != ""]  # a column without a name is R's row names
+
+
+def _is_comment(row: list[str], width: int) -> bool:
+    """A label may be #1, so the row must not look like data."""
+    if row[0].startswith("# "):
+        return not any(re.fullmatch(r"[-+\d.,]+", cell) for cell in row)
+    return row[0].startswith("#") and width > 1 and not any(row[1:])

@@ -136,7 +136,7 @@ def read_size_experiment(table: Table) -> pd.DataFrame:
 def read_estimation_experiment(table: Table) -> pd.DataFrame:
     """A trial may have a distance, an angle or both."""
     columns = {name: table.optional_label(name) for name in ("vessel", "season")}
-    columns["platform"] = table.code("platform", {p: p for p in PLATFORMS}, complete=True)
+    columns["platform"] = table.code("platform", {p: p for p in PLATFORMS}, complete=False)
     for stem, units, low, high in (("radial", LENGTH, 0, np.inf), ("angle", ANGLE, -180, 360)):
         true, recorded = (
             quantity(table, f"{kind}_{stem}", units, low, high, above=stem == "radial")

@@ -9,7 +9,7 @@ from typing import Any
 
 from okstan.messages import InputError, Problem, Remarks, suggestion
 from okstan.read import text
-from okstan.read.headers import key_of
+from okstan.read.headers import exactly
 from okstan.read.limits import MOST_BYTES, MOST_SETTINGS_BYTES, require_at_most
 from okstan.read.options import ALL_TABLES, FLATFILE, TABLES, Options
 from okstan.read.workbook import read_sheets
@@ -75,11 +75,12 @@ class Files:
         found = {}
         for table in ALL_TABLES:
             own = self.options.get(f"files.{table}")
-            names = (
-                n for n, stem in stems.items() if key_of(own or table) in map(key_of, (n, stem))
-            )
-            if name := next(names, None):
-                found[table] = name
+            wanted = own or table
+            alike = [
+                n for n, stem in stems.items() if exactly(wanted) in map(exactly, (n, stem.strip()))
+            ]
+            if alike:
+                found[table] = next((n for n in alike if wanted in (n, stems[n])), alike[0])
             elif own:
                 fault, cure = f"{source} has nothing of this name.", suggestion(own, stems)
                 raise InputError(Problem(f"Setting files.{table}", fault, cure, value=own))

@@ -25,8 +25,9 @@ _OTHERS = (
 
 @lru_cache(4096)
 def key_of(text: str) -> str:
-    """What is left of a header without case, spacing or punctuation: `Area (km²)` is areakm2."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+    """A header without its case, spacing and brackets: `Area (km²)` is areakm2."""
+    plain = unicodedata.normalize("NFKC", text).casefold().replace("°", "deg")
+    return re.sub(r"[\s_.,:/^()\[\]-]", "", plain)
 
 
 def exactly(header: str) -> str:
@@ -34,9 +35,21 @@ def exactly(header: str) -> str:
     return re.sub(r"\s+", "_", header.lower())
 
 
+OTHER_NAMES = {
+    "speedkn": "speed(knots?|kts?|kph|mph|ms)?",
+    "size": "(school|group|cluster|pod)size",
+}
 NUMERIC = {key_of(stem + unit) for stem, units in QUANTITIES.items() for unit in units}
 NUMERIC |= {key_of(name) for name in _NUMBERS.split()}
 KNOWN = NUMERIC | {key_of(name) for name in _OTHERS.split()}
+# With those that only one method reads.
+NAMES = [
+    *_NUMBERS.split(),
+    *_OTHERS.split(),
+    *(f"{s}_{u}" for s in QUANTITIES for u in QUANTITIES[s]),
+]
+NAMES += ["activity", "trackline", "sector", "side", "observer", "detected", "weather", "glare"]
+NAMES += ["team", "team_A", "team_B", *(f"ice_edge_{unit}" for unit in LENGTH)]
 
 
 def header_row(rows: list[list[str]], own: Iterable[str]) -> tuple[int, int]:
@@ -54,6 +67,5 @@ def meant(header: str, absent: Iterable[str]) -> str | None:
     """The column that an unknown header looks like: misspelt, or with no unit or a strange one."""
     names = {key_of(name): name for name in absent}
     close = get_close_matches(key_of(header), names, 1, 0.85)
-    if not close and re.fullmatch(r"speed(knots?|kts?|kph|mph|ms)?", key_of(header)):
-        close = ["speedkn"] * ("speedkn" in names)
-    return names[close[0]] if close else None
+    close += [key for key, other in OTHER_NAMES.items() if re.fullmatch(other, key_of(header))]
+    return next((names[key] for key in close if key in names), None)

@@ -101,12 +101,16 @@ class NamedColumns:
                 self.settings_used.add(own[name][1])
 
     def _recode(self) -> None:
+        """A code that is a number is the same however many decimals it is written with."""
+
+        def plain(cells: pd.Series) -> pd.Series:
+            return squeezed(cells).str.replace(r"(?<=\d)[.,]0+$", "", regex=True)
+
         for column, codes in self.options.codes().items():
-            if (place := self._place(column)) is not None:
-                theirs = squeezed(pd.Series(list(codes), dtype=object))
-                ours = squeezed(self.cells[place]).map(
-                    dict(zip(theirs, codes.values(), strict=True))
-                )
+            written = next((p for p, h in enumerate(self._written) if h == column), None)
+            if (place := self._place(column) if self.has(column) else written) is not None:
+                theirs = plain(pd.Series(list(codes), dtype=object))
+                ours = plain(self.cells[place]).map(dict(zip(theirs, codes.values(), strict=True)))
                 self.cells[place] = self.cells[place].mask(ours.notna(), ours)
                 self.settings_used.add(f"codes.{column}")
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from okstan.messages import InputError, Problem
+from okstan.messages import InputError, Problem, suggestion
 from okstan.parsers import PRESETS, Parser, choice, flattened, labels, parse
+from okstan.read.headers import NAMES, key_of
 from okstan.settings import READING
 
 TABLES = ("strata", "effort", "sightings")
@@ -34,9 +35,18 @@ class Options:
                 key: labels for key in own if key.startswith("codes.") and key.count(".") > 1
             }
             values |= parse(own, parsers, source, problems)
+        options = cls(values)
+        known = {key_of(name) for name in NAMES}
+        for name, (_, key) in (item for t in ALL_TABLES for item in options.columns(t).items()):
+            if key_of(name) not in known:
+                fault, cure = (
+                    "okstan has no such column.",
+                    suggestion(name.rpartition(".")[2], NAMES),
+                )
+                problems.append(Problem(f"Setting {key}", fault, cure, value=name))
         if problems:
-            raise InputError(*problems)
-        return cls(values)
+            raise InputError(*dict.fromkeys(problems))
+        return options
 
     def get(self, key: str) -> Any:
         return self.values.get(key)
@@ -85,6 +95,6 @@ PARSERS: dict[str, Parser] = {
     "preset": PRESETS,
     "encoding": _encoding,
     "decimal": choice("point", "comma"),
-    "date_order": choice("dmy", "mdy"),
+    "date_order": choice("dmy", "mdy", "ymd"),
     **{f"files.{name}": _name for name in ALL_TABLES},
 }

@@ -61,8 +61,12 @@ def _doubt_effort(effort: pd.DataFrame, source: str, remarks: Remarks) -> None:
             f"In {source}, most legs are over {LONGEST_LEG_NM:,.0f} nm long. They may be in "
             "metres: check their unit."
         )
-    if len(long := effort.index[effort["duration_h"] > 24]):
-        remarks.warn(f"In {source}, these legs last over a day. Check rows {listed(long)}.")
+    slow = (effort["end_s"] - effort["start_s"] > DAY_S) & ~(effort["length_nm"] > 100)
+    if slow.any():
+        remarks.warn(
+            f"In {source}, these legs last over a day. Check their dates, and the setting "
+            f"date_order. Rows: {listed(effort.index[slow])}."
+        )
     dated = effort[(effort["start_s"].abs() > DAY_S) & (effort["end_s"] > effort["start_s"])]
     dated = dated.sort_values("start_s", kind="stable")
     ship = dated.groupby(["stratum", "transect", "vessel"], dropna=False).ngroup()

@@ -20,14 +20,21 @@ from okstan.read.columns import (
     read_size_experiment,
     read_strata,
 )
-from okstan.read.files import read_files
+from okstan.read.files import Sheet, read_files
 from okstan.read.flatfile import read_flatfile
-from okstan.read.headers import key_of
+from okstan.read.headers import header_row, key_of
 from okstan.read.named import unused_settings
-from okstan.read.options import FLATFILE, TABLES
+from okstan.read.options import FLATFILE, TABLES, Options
 from okstan.read.table import Table
 from okstan.read.text import GUESSED
 from okstan.units import AREA, LENGTH, Units
+
+# How the headers of each optional table begin.
+TELLING = {
+    "blocks": ("block", "stratum", "area"),
+    "size_experiment": ("recorded_size", "true_size"),
+    "estimation_experiment": ("true_", "recorded_"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +117,9 @@ def read_survey(
     files, problems = read_files(Path(path), given), list[Problem]()
     options, remarks = files.options, files.remarks
     tables = {
-        name: Table(sheet, problems, remarks, options) for name, sheet in files.sheets.items()
+        name: Table(sheet, problems, remarks, options)
+        for name, sheet in files.sheets.items()
+        if _is_ours(sheet, options, remarks)
     }
     if unused := unused_settings(list(tables.values()), options):
         raise InputError(*unused)
@@ -140,6 +149,20 @@ def read_survey(
     for table in tables.values():
         table.doubt_headers()
     return survey
+
+
+def _is_ours(sheet: Sheet, options: Options, remarks: Remarks) -> bool:
+    """A file of the user's may happen to have the name of an optional table."""
+    if sheet.table not in TELLING:
+        return True
+    own = {key_of(header): name for name, (header, _) in options.columns(sheet.table).items()}
+    top = sheet.rows[header_row(sheet.rows, own)[0]] if sheet.rows else []
+    keys = [key_of(own.get(key_of(header), header)) for header in top]
+    if absent := [
+        s for s in TELLING[sheet.table] if not any(k.startswith(key_of(s)) for k in keys)
+    ]:
+        remarks.warn(f"{sheet.source} is not read, because it has no column {absent[0]}.")
+    return not absent
 
 
 def _read_tables(tables: dict[str, Table], origin: dict[str, Any], idcr: bool) -> Survey:

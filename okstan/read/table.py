@@ -14,8 +14,8 @@ from okstan.read.headers import NUMERIC, exactly, key_of
 from okstan.read.named import NamedColumns, squeezed
 from okstan.read.options import Options
 
-NO_VALUE = ("", "na", "n/a", "nan")  # except among labels, where NA may be a name
-NO_NUMBER = (*NO_VALUE, "-", "--", "\u2013", "\u2014", ".", "#n/a", "<na>", "null", "none", "nat")
+NO_VALUE = ("", "na", "n/a", "nan", "#n/a")  # except among labels, where NA may be a name
+NO_NUMBER = (*NO_VALUE, "-", "--", "\u2013", "\u2014", ".", "<na>", "null", "none", "nat")
 YES = "yes y true t 1 1.0 ja j oui vrai si sí sim wahr sann はい"
 NO = "no n false f 0 0.0 nei nej nein nee non faux não falsch usann いいえ"
 YES_NO = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
@@ -95,7 +95,7 @@ class Table(NamedColumns):
     def optional_label(self, column: str) -> pd.Series:
         """For a column that may be left empty, which R writes as NA."""
         cells = self.text(column)
-        dashes = ("-", "#n/a") * (column in ("school", "track"))  # or they would join records
+        dashes = ("-",) * (column in ("school", "track"))  # or they would join records
         return self._doubt_case(column, cells.where(has_value(cells, (*NO_VALUE, *dashes))))
 
     def number(
@@ -156,7 +156,7 @@ class Table(NamedColumns):
         """Seconds since 1970 or, where the column has no dates, since midnight."""
         if not (given := self.given(column)).any():
             return given * np.nan
-        cells = self.text(column).where(given, "")
+        cells = times.with_colons(self.text(column).where(given, ""))
         orders = self.orders
         if len(orders) > 1:
             orders = set.intersection(orders, *(other.orders for other in self.others)) or orders
@@ -210,7 +210,7 @@ class Table(NamedColumns):
         sums = sum(
             np.isclose(c.iloc[:-1].sum(), c.iloc[-1], 1e-4, 0) and c.iloc[-1] > 0 for c in columns
         )
-        if sums > 1:
+        if sums > 1 or (sums and (last == "").sum() > 1):
             self.cells = self.cells.drop(row)
             self.remarks.note(f"In {self.source}, row {row} holds totals, and is not read.")
         elif sums:
@@ -219,12 +219,17 @@ class Table(NamedColumns):
             )
 
     def _with_points(self, cells: pd.Series) -> pd.Series:
-        if "," not in "".join(cells) or "," not in (
-            self.marks or self._likely_marks or numbers.marks_in([cells])
-        ):
+        """Only if the whole column is numbers in the file's own notation."""
+        marks = self.marks or self._likely_marks
+        if "," not in marks and "," not in "".join(cells):
             return cells
-        values = numbers.with_mark(cells, ",")
-        return cells.mask(values.notna(), values.map(repr))
+        for mark in sorted(marks or numbers.marks_in([cells]) & {","}):
+            values = numbers.with_mark(cells, mark)
+            if (values.notna() | ~has_value(cells, NO_NUMBER)).all():
+                return cells.mask(
+                    values.notna() & (values != numbers.to_numbers(cells)), values.map(repr)
+                )
+        return cells
 
     def _doubt_case(self, column: str, labels: pd.Series) -> pd.Series:
         if self.has(column) and (pairs := alike(labels)):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 DAY_S = 86_400
+FEWEST = 10
 ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?$"
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 DATE = (
@@ -20,6 +21,20 @@ CLOCK = (
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
     r"(?: ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?)?"
 )
+
+
+def with_colons(cells: pd.Series) -> pd.Series:
+    """A column of 818, 81800 or 8.18 is clock times, if it has too many to be so by chance."""
+    given = cells[cells != ""]
+    if given.nunique() < FEWEST and not given.str.fullmatch(r"0\d{3}").any():
+        return cells
+    digits = given.str.replace(r"^(\d\d?)\.(\d\d)$", r"\1\2", regex=True)
+    width = 6 if digits.str.len().max() > 4 else 4
+    digits = digits.str.zfill(width).str.ljust(6, "0")
+    is_clock = (
+        digits.str.fullmatch(r"([01]\d|2[0-4])[0-5]\d[0-5]\d").all() and given.str.len().max() > 2
+    )
+    return digits.reindex(cells.index, fill_value="") if is_clock else cells
 
 
 def orders_in(columns: Iterable[pd.Series]) -> set[str]:
@@ -63,7 +78,7 @@ def _day(date: str, order: str) -> float:
     words = re.findall(r"\d+|[a-z]+", date)
     if len(words) == 1:
         words = [date[:4], date[4:6], date[6:]]
-    if len(words[0]) == 4 and words[0].isdigit():
+    if (len(words[0]) == 4 or order == "ymd") and words[0].isdigit():
         year, month, day = words
     elif words[0].isalpha() or (order == "mdy" and words[1].isdigit() and "." not in date):
         month, day, year = words
