@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import tomllib
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
@@ -13,13 +14,16 @@ from click.testing import CliRunner
 from helpers import ROOT, small_replica
 
 import okstan
+from okstan import sensitivities
 from okstan.cli import main
 from okstan.read.options import Options
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SIMPLIFIED = ("log_tau_r", "log_tau_a", "confirm_io", "confirm_cl")
 # Options that shorten a slow command. With so few draws, sampling exits 3.
 BRIEFLY = {
     "--bayes": "--set draws=10 --set warmup=10 --set chains=2",
+    "fit": "--no-report",
     "study": "-n 1 --workers 1 --set schools=100 --set strata=1",
     "reproduce": "-n 0 --sensitivity 0",
 }
@@ -30,6 +34,8 @@ def desk(tmp_path_factory):
     """The files that the examples speak of. The example survey is a part of the shipped one."""
     desk = tmp_path_factory.mktemp("desk")
     small_replica(desk / "data" / "example", "ok2011", ["CPII I", "CPIII I"], times=0.4)
+    with open(desk / "data" / "example" / "settings.toml", "a") as file:
+        file.writelines(f'formula.{name} = "1"\n' for name in SIMPLIFIED)
     shutil.copytree(ROOT / "data" / "tutorial", desk / "data" / "tutorial")
     minke = {"Region.Label": ["N", "S"] * 20, "Area": 1000, "Sample.Label": [1, 1, 2, 2] * 10}
     minke |= {"Effort": 50, "distance": [(i / 35) ** 1.5 for i in range(1, 41)]}
@@ -59,6 +65,8 @@ def run_line(line):
 @pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
 def test_examples(page, desk, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(desk, tmp_path / "desk"))
+    runs = sensitivities._reasons_to_skip
+    monkeypatch.setattr(sensitivities, "_reasons_to_skip", lambda base: islice(runs(base), 2))
     printed = ""
     for kind, text in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
         if kind == "sh":

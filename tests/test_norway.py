@@ -168,8 +168,8 @@ def test_repeated_surveys_are_averaged_by_effort(folder, tmp_path):
 def test_sampling_and_loo(little):
     mode = fit(little, "norway", formula="1")
     fits = [
-        okstan.fit(little, method="norway", bayes=True, engine="stanli", formula=formula)
-        for formula in ("1", "glare")
+        okstan.fit(little, method="norway", bayes=True, engine="stanli", **settings)
+        for settings in ({"formula": "1"}, {"formula": "glare", "draws": 50})
     ]
     assert fits[0].converged
     assert abs(np.log(total(fits[0])["abundance"] / total(mode)["abundance"])) < total(mode)["cv"]

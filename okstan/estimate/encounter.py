@@ -14,7 +14,7 @@ from okstan.settings import Settings
 
 TRIAL_RESAMPLES = 10_000
 MOST_STRETCH = 3
-MOST_CV = 1.2  # above it, a power of the bootstrap has too long a tail to calibrate
+MOST_CV, MOST_KURTOSIS = 1.2, 15  # beyond them, the bootstrap has too long a tail to calibrate
 
 
 def encounter_parts(sample: Sample, derived: Derived, settings: Settings) -> pd.DataFrame:
@@ -92,7 +92,7 @@ class Bootstrap:
 
     Each is a Bayesian bootstrap of the transects, raised to the power that gives it that CV. The
     plain bootstrap's variance is too small, by a factor of about (J - 1) / (J + 1) for J transects.
-    Where the CV is far above what the transects show, as with only one, it is a gamma variate.
+    Where that fails, as with one transect or very unequal ones, it is a gamma variate.
     """
 
     def __init__(
@@ -107,11 +107,16 @@ class Bootstrap:
             if not (density > 0 and (cv := np.sqrt(variance[name]) / density) > 1e-9):
                 continue
             trial = _resample(counts, TRIAL_RESAMPLES, rng)
-            if cv > min(MOST_STRETCH * trial.std(), MOST_CV):
+            usable = cv <= min(MOST_STRETCH * trial.std(), MOST_CV)
+            power = _power_for(cv, trial) if usable else 1
+            raised = trial**power
+            if (
+                usable
+                and ((raised - raised.mean()) ** 4).mean() <= MOST_KURTOSIS * raised.var() ** 2
+            ):
+                self._resampled[strata.get_loc(name)] = counts, power, raised.mean()
+            else:
                 self._poisson[strata.get_loc(name)] = 1 / cv**2
-                continue
-            power = _power_for(cv, trial)
-            self._resampled[strata.get_loc(name)] = counts, power, (trial**power).mean()
 
     def factors(self, n: int, rng: np.random.Generator) -> Floats:
         """A row for each draw and a column for each stratum."""
