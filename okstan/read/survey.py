@@ -33,7 +33,7 @@ from okstan.units import AREA, LENGTH, Units
 TELLING = {
     "blocks": ("block", "stratum", "area"),
     "size_experiment": ("recorded_size", "true_size"),
-    "estimation_experiment": ("true_", "recorded_"),
+    "estimation_experiment": ("true_radial or true_angle",),
 }
 
 
@@ -158,9 +158,12 @@ def _is_ours(sheet: Sheet, options: Options, remarks: Remarks) -> bool:
     own = {key_of(header): name for name, (header, _) in options.columns(sheet.table).items()}
     top = sheet.rows[header_row(sheet.rows, own)[0]] if sheet.rows else []
     keys = [key_of(own.get(key_of(header), header)) for header in top]
-    if absent := [
-        s for s in TELLING[sheet.table] if not any(k.startswith(key_of(s)) for k in keys)
-    ]:
+    absent = [
+        name
+        for name in TELLING[sheet.table]
+        if not any(key.startswith(tuple(map(key_of, name.split(" or ")))) for key in keys)
+    ]
+    if absent:
         remarks.warn(f"{sheet.source} is not read, because it has no column {absent[0]}.")
     return not absent
 
