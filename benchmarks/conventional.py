@@ -1,15 +1,13 @@
 """The conventional methods on large surveys: python benchmarks/conventional.py."""
 
-import argparse
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from speed import process, show
+from speed import begin, process, show
 
 import okstan
-from okstan.engines import choose_engine
 
 TARGETS = {1_000: 3, 100_000: 30}  # sightings, and seconds
 
@@ -26,11 +24,7 @@ def write_flatfile(path: Path, n: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--engine", choices=["stanli", "cmdstan"], default="stanli")
-    engine = parser.parse_args().engine
-    choose_engine(engine, 1, 1).load("conventional")
-    show("Measure", "Found", "Target")
+    engine = begin("conventional", __doc__)
     for n, target in TARGETS.items():
         with tempfile.TemporaryDirectory() as folder:
             flatfile, jarpa, out = (Path(folder, name) for name in ("flat.csv", "jarpa", "out"))

@@ -1,14 +1,12 @@
 """The Norwegian method on simulated surveys: python benchmarks/norway.py."""
 
-import argparse
 import tempfile
 import time
 from pathlib import Path
 
-from speed import process, show
+from speed import begin, process, show
 
 import okstan
-from okstan.engines import choose_engine
 from okstan.fitting import prepare
 from okstan.messages import Remarks
 from okstan.methods.norway import make_samples
@@ -56,11 +54,7 @@ def accuracy(folder: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--engine", choices=["stanli", "cmdstan"], default="stanli")
-    engine = parser.parse_args().engine
-    choose_engine(engine, 1, 1).load("norway")
-    show("Measure", "Found", "Target")
+    engine = begin("norway", __doc__)
     with tempfile.TemporaryDirectory() as folder:
         speed(Path(folder), engine)
         matching(Path(folder))

@@ -41,6 +41,16 @@ def show(measure: str, found: str, target: str = "", met: bool | None = None) ->
     print(f"{measure:<44}{found:<22}{target:<24}{verdict}".rstrip(), flush=True)
 
 
+def begin(program: str, description: str | None) -> str:
+    """The engine that the command line names, with the program compiled and the header shown."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--engine", choices=["stanli", "cmdstan"], default="stanli")
+    engine = parser.parse_args().engine
+    choose_engine(engine, 1, 1).load(program)
+    show("Measure", "Found", "Target")
+    return engine
+
+
 def process(repeats: int, *words: object) -> tuple[float, float]:
     """Seconds and peak GB of a whole okstan process, or of its largest child."""
     seconds, memory = [], []

@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 SHARED_SURVEYS = ROOT.parent / "shared" / "surveys"
 needs_shared = pytest.mark.skipif(not SHARED_SURVEYS.is_dir(), reason="../shared is absent")
 
+NOON = pd.Timestamp("2020-01-21 13:52:44", tz="UTC").timestamp()
 STRATA = """
     stratum,area_nm2
     N,1000
@@ -102,3 +103,10 @@ def point_of(model, truth):
     return np.linalg.lstsq(model.coefficients.basis, theta - model.coefficients.origin, rcond=None)[
         0
     ]
+
+
+def save(folder, tables):
+    """Text or bytes, exactly as given."""
+    for name, text in tables.items():
+        (folder / f"{name}.csv").write_bytes(text.encode() if isinstance(text, str) else text)
+    return folder

@@ -24,14 +24,15 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
     derived = solution.derive(stencil.around(mode.point))
     own = coefficients.coordinates(list(sample.strata.index))
 
-    def count(
-        derived: Derived, variance: pd.Series | None = None
-    ) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
-        parts = encounter_parts(at_mean_width(sample, solution.leg_widths), derived, settings)
-        variance = parts.groupby("stratum")["variance"].sum() if variance is None else variance
-        table, between = estimate_abundance(
+    def tabulate(derived: Derived, variance: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+        return estimate_abundance(
             sample, derived, lambda values: stencil.jacobian(values, own), covariance, variance
         )
+
+    def count(derived: Derived) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+        parts = encounter_parts(at_mean_width(sample, solution.leg_widths), derived, settings)
+        variance = parts.groupby("stratum")["variance"].sum()
+        table, between = tabulate(derived, variance)
         if settings.er_method:
             table = with_satterthwaite(table, sample, parts, coefficients.n_estimated)
         return table, between, variance
@@ -39,9 +40,8 @@ def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
     abundance, between, encounter = count(derived)
     if settings.variance == "MMPP" and sample.legs is not None and solution.leg_widths is not None:
         by_design = abundance[["cv", "cv_encounter"]].add_suffix("_design")
-        abundance, between, encounter = count(
-            derived, clustered_variance(sample, derived, solution.leg_widths)
-        )
+        encounter = clustered_variance(sample, derived, solution.leg_widths)
+        abundance, between = tabulate(derived, encounter)
         abundance = abundance.join(by_design)
         ours, theirs = abundance[["cv", "cv_design"]].iloc[-1]
         if theirs > DESIGN_EXCESS * ours or ours > DESIGN_EXCESS**2 * theirs:

@@ -18,7 +18,7 @@ from okstan.prepare.idcr import MINKE
 from okstan.prepare.lines import by_line, own_column
 from okstan.prepare.sample import Preparation, Sample
 from okstan.read.survey import Survey
-from okstan.read.table import alike
+from okstan.read.table import doubt_alike
 from okstan.settings import Settings
 from okstan.units import LENGTH
 
@@ -39,8 +39,9 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
         fault = "The method jarpa needs effort, and the areas of the strata."
         raise InputError(Problem(str(survey.path), fault, "Add them, or use --method distance."))
     for table, name in ((survey.effort, "trackline"), (survey.strata, "sector")):
-        if pairs := alike(own_column(table, name)):
-            remarks.warn(f"These are taken as different labels of {name}: {pairs}.")
+        doubt_alike(
+            own_column(table, name), f"These are taken as different labels of {name}", remarks
+        )
     schools, records = merge_records(survey, settings, remarks)
     x, y = schools["perpendicular_nm"], schools["forward_nm"]
     radial = np.hypot(x, y).fillna(x).to_numpy()

@@ -10,7 +10,7 @@ from okstan.prepare.sample import Sample
 from okstan.read.headers import key_of
 from okstan.read.numbers import to_numbers
 from okstan.read.survey import Survey, header_of
-from okstan.read.table import YES_NO, alike, has_value
+from okstan.read.table import YES_NO, doubt_alike, has_value
 from okstan.units import LENGTH
 
 BAD_WEATHER_FROM = 4  # Beaufort
@@ -74,8 +74,7 @@ def _covariate(
         sample.remarks.note(f"The spellings of yes and no in {name} are taken as two levels.")
         return _categories(answers.map({True: "yes", False: "no"}))
     if is_factor or numbers.notna().mean() < 0.5:
-        if pairs := alike(values):
-            sample.remarks.warn(f"These are taken as different levels of {name}: {pairs}.")
+        doubt_alike(values, f"These are taken as different levels of {name}", sample.remarks)
         return _categories(values)
     fault = f"Most of this column is numbers, and {setting} uses it."
     cure = f"Give a number, or write C({name}) in the formula if these are labels."

@@ -60,8 +60,7 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
 
 
 def _records(survey: Survey, settings: Settings, remarks: Remarks) -> pd.DataFrame:
-    if survey.sightings["signed_angle_deg"].isna().all():
-        require_position(survey, "signed_angle_deg")
+    require_position(survey, "signed_angle_deg")
     records = complete_records(survey, settings, remarks, by_track=True).assign(
         radial_nm=survey.sightings["radial_nm"],
         signed_angle_deg=survey.sightings["signed_angle_deg"],

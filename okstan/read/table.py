@@ -27,12 +27,13 @@ def has_value(cells: pd.Series, blanks: Iterable[str] = NO_VALUE) -> pd.Series:
     return ~cells.str.lower().isin(blanks)
 
 
-def alike(labels: pd.Series) -> str:
-    """The labels that differ only in case or spacing, for a message."""
+def doubt_alike(labels: pd.Series, warning: str, remarks: Remarks) -> None:
+    """Warns of any labels that differ only in case or spacing, and lists them."""
     distinct = pd.Series(labels.dropna().unique(), dtype=object).astype(str).sort_values()
     keys = squeezed(distinct).str.rstrip(".")
     groups = distinct[keys.duplicated(keep=False)].groupby(keys)
-    return listed(" and ".join(f"'{label}'" for label in group) for _, group in groups)
+    if pairs := listed(" and ".join(f"'{label}'" for label in group) for _, group in groups):
+        remarks.warn(f"{warning}: {pairs}.")
 
 
 class Table(NamedColumns):
@@ -156,7 +157,7 @@ class Table(NamedColumns):
         """Seconds since 1970 or, where the column has no dates, since midnight."""
         if not (given := self.given(column)).any():
             return given * np.nan
-        cells = times.with_colons(self.text(column).where(given, ""))
+        cells = times.as_six_digits(self.text(column).where(given, ""))
         orders = self.orders
         if len(orders) > 1:
             orders = set.intersection(orders, *(other.orders for other in self.others)) or orders
@@ -194,8 +195,8 @@ class Table(NamedColumns):
 
     @property
     def _likely_marks(self) -> set[str]:
-        alike = (other for other in self.others if other._delimiter == self._delimiter)
-        return set().union(*(other.marks for other in alike))
+        similar = (other for other in self.others if other._delimiter == self._delimiter)
+        return set().union(*(other.marks for other in similar))
 
     @property
     def _numeric(self) -> pd.DataFrame:
@@ -232,11 +233,9 @@ class Table(NamedColumns):
         return cells
 
     def _doubt_case(self, column: str, labels: pd.Series) -> pd.Series:
-        if self.has(column) and (pairs := alike(labels)):
-            self.remarks.warn(
-                f"In {self.source}, column {self.header(column)}, these are taken as different "
-                f"labels: {pairs}."
-            )
+        if self.has(column):
+            place = f"In {self.source}, column {self.header(column)}"
+            doubt_alike(labels, f"{place}, these are taken as different labels", self.remarks)
         return labels
 
     def _check_complete(self, column: str, given: pd.Series, complete: bool) -> None:

@@ -23,7 +23,7 @@ CLOCK = (
 )
 
 
-def with_colons(cells: pd.Series) -> pd.Series:
+def as_six_digits(cells: pd.Series) -> pd.Series:
     """A column of 818, 81800 or 8.18 is clock times, if it has too many to be so by chance."""
     given = cells[cells != ""]
     if given.nunique() < FEWEST and not given.str.fullmatch(r"0\d{3}").any():

@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from okstan.messages import InputError, Problem
@@ -51,8 +51,6 @@ def as_text(value: Any) -> str:
         value = (datetime.min + value % timedelta(days=1)).time()
     if isinstance(value, datetime) and value.year <= 1900:  # the same, in another format
         value = value.time()
-    if isinstance(value, time | datetime):
-        return str(value)
     return "" if value is None else str(value)
 
 

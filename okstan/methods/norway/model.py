@@ -185,10 +185,11 @@ class ByWhale:
         whales, trials = self.sample.schools, self.sample.trials
         assert trials is not None
         found = np.zeros((len(points), len(whales)))
-        found[:, whales["fitted"]] = self.program.generate(points, "log_lik")[0]
-        if len(trials):
-            of_trials = self.program.generate(points, "trial_log_lik")[0]
-            np.add.at(found.T, whales.index.get_indexer(trials["school"]), of_trials.T)
+        names = ["log_lik", "trial_log_lik"] if len(trials) else ["log_lik"]
+        of_first, *of_trials = self.program.generate(points, *names)
+        found[:, whales["fitted"]] = of_first
+        if of_trials:
+            np.add.at(found.T, whales.index.get_indexer(trials["school"]), of_trials[0].T)
         return found
 
 

@@ -11,7 +11,7 @@ from okstan.prepare.formulas import Formula
 from okstan.prepare.sample import Sample
 from okstan.read.numbers import to_numbers
 from okstan.read.survey import Survey
-from okstan.read.table import alike, has_value
+from okstan.read.table import doubt_alike, has_value
 from okstan.settings import Settings
 
 CLASSES = ["I", "II", "III"]  # of Beaufort: 0 and 1, 2, and 3 and 4 (Table 1)
@@ -80,8 +80,7 @@ def observers(sample: Sample, formula: Formula, settings: Settings) -> pd.DataFr
         table["team"] = table["team"].map("{:g}".format)
     labels = table.select_dtypes(exclude=["number", "category"])
     for name in labels:
-        if pairs := alike(labels[name]):
-            sample.remarks.warn(f"These are taken as different levels of {name}: {pairs}.")
+        doubt_alike(labels[name], f"These are taken as different levels of {name}", sample.remarks)
     return table.assign(**{name: labels[name].astype(str).astype("category") for name in labels})
 
 
