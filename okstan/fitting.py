@@ -22,16 +22,19 @@ from okstan.estimate.delta import estimate
 from okstan.estimate.jarpa import corrected
 from okstan.estimate.posterior import summarise
 from okstan.estimate.sampling import Drawing, check_settings, draw_together
+from okstan.estimate.truth import true_abundance
 from okstan.messages import EngineError, InputError, Problem, Remarks, counted, prefixed
 from okstan.methods import choose_method
 from okstan.methods.base import Model, Progress
 from okstan.prepare.idcr import with_idcr_conditions
-from okstan.prepare.sample import FEW_SCHOOLS
+from okstan.prepare.sample import FEW_SCHOOLS, require_spread
 from okstan.prepare.units import with_units
+from okstan.prepare.unused import name_unused
 from okstan.present.result import FORMAT, Result, text_columns
 from okstan.present.tables import result_tables
+from okstan.read.effort_slips import doubt_effort
 from okstan.read.options import Options
-from okstan.read.slips import doubt_survey
+from okstan.read.slips import doubt_sightings
 from okstan.read.survey import Survey, read_survey
 from okstan.settings import Settings, resolve
 
@@ -90,11 +93,15 @@ def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool =
         survey = with_idcr_conditions(survey, remarks)
     survey = with_units(survey, settings.units, method, remarks)
     remarks.absorb(survey.remarks)
-    doubt_survey(survey, remarks)
+    doubt_sightings(survey, remarks)
     if bayes:
         check_settings(settings, remarks)
     made = chosen.make_samples(survey, settings, remarks)
+    doubt_effort(survey, settings.speed_kn, "speed_kn" in made.uses, remarks)
+    for sample in made.samples:
+        require_spread(sample)
     models = [chosen.make_model(sample, made.settings) for sample in made.samples]
+    name_unused(survey, made.uses, made.settings, remarks)
     for model in models:
         if (n := len(model.sample.schools)) < FEW_SCHOOLS:
             model.sample.remarks.warn(f"With only {counted(n, 'school')}, the estimates are rough.")
@@ -250,7 +257,10 @@ def _describe(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dict
         "sets": by_set.to_dict("index"),
         "warnings": remarks.warnings,
         "notes": remarks.notes,
+        "routine_notes": remarks.routine,
     }
+    if survey.truth is not None:
+        run["truth"] = {s.sample.name: true_abundance(s, survey.truth) for s in sets}
     return _without_nan(run)
 
 

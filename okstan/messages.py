@@ -1,11 +1,11 @@
 """What okstan tells its user: errors that name a place and a cure, warnings and notes."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from itertools import groupby
 
-SHOWN_PER_FAULT = 10
+MOST_LISTED = 12  # rows, or runs of rows, in one message
 
 
 @dataclass(frozen=True)
@@ -38,20 +38,27 @@ class InputError(ValueError):
         super().__init__(*problems)
         self.problems = problems
 
+    @property
+    def messages(self) -> list[str]:
+        """One for each cause: its first row in full, and then its other rows."""
+        causes: dict[tuple[object, ...], list[Problem]] = {}
+        for p in self.problems:
+            place = p.value if p.row is None else "rows"
+            causes.setdefault((p.source, p.column, p.fault, p.cure, str(place)), []).append(p)
+        return [f"{first}{_likewise(first, others)}" for first, *others in causes.values()]
+
     def __str__(self) -> str:
-        lines = []
-        counts: Counter[tuple[str, str | None, str]] = Counter()
-        for problem in self.problems:
-            kind = (problem.source, problem.column, problem.fault)
-            counts[kind] += 1
-            if counts[kind] <= SHOWN_PER_FAULT:
-                lines.append(str(problem))
-        for (source, column, fault), count in counts.items():
-            if count > SHOWN_PER_FAULT:
-                more = counted(count - SHOWN_PER_FAULT, "more row")
-                place = source if column is None else f"{source}, column {column}"
-                lines.append(f"{place}: {more} with this fault. {fault}")
-        return "\n".join(lines)
+        return "\n".join(self.messages)
+
+
+def _likewise(first: Problem, others: list[Problem]) -> str:
+    values = {p.row: p.value for p in others if p.row is not None}
+    if not values:
+        return ""
+    rows = listed_rows(values)
+    if len(values) <= MOST_LISTED and any(value != first.value for value in values.values()):
+        rows = ", ".join(f"{row} ('{value}')" for row, value in values.items())
+    return f" Likewise in {counted(len(values), 'more row')}: {rows}."
 
 
 class EngineError(RuntimeError):
@@ -71,24 +78,27 @@ class Step(str):
 
 @dataclass
 class Remarks:
-    """Warnings cast doubt on a result. Notes say what was assumed or left out."""
+    """Warnings are for the user to act on. Notes say what was assumed or left out."""
 
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    routine: list[str] = field(default_factory=list)  # the notes that a fit's summary only counts
 
     def warn(self, sentence: str) -> None:
         if sentence not in self.warnings:
             self.warnings.append(sentence)
 
-    def note(self, sentence: str) -> None:
+    def note(self, sentence: str, *, routine: bool = False) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
+            if routine:
+                self.routine.append(sentence)
 
     def absorb(self, other: "Remarks", prefix: str = "") -> None:
         for sentence in other.warnings:
             self.warn(prefix + sentence)
         for sentence in other.notes:
-            self.note(prefix + sentence)
+            self.note(prefix + sentence, routine=sentence in other.routine)
 
 
 def prefixed(say: Callable[[str], None], label: str) -> Callable[[str], None]:
@@ -106,6 +116,17 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def listed_rows(rows: Iterable[int]) -> str:
+    """'2, 5 to 9, 11'."""
+    parts: list[range] = []
+    for _, pairs in groupby(enumerate(sorted(set(rows))), lambda pair: pair[1] - pair[0]):
+        run = [row for _, row in pairs]
+        parts += [range(run[0], run[-1] + 1)] if len(run) > 2 else [range(r, r + 1) for r in run]
+    shown = (f"{part[0]}" + f" to {part[-1]}" * (len(part) > 1) for part in parts[:MOST_LISTED])
+    rest = sum(map(len, parts[MOST_LISTED:]))
+    return ", ".join(shown) + f" and {rest:,} more" * bool(rest)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

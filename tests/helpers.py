@@ -6,6 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -110,3 +111,44 @@ def save(folder, tables):
     for name, text in tables.items():
         (folder / f"{name}.csv").write_bytes(text.encode() if isinstance(text, str) else text)
     return folder
+
+
+def said(survey, method="ok2011", **settings):
+    """The warnings, and then the notes, of a preparation: each as one text."""
+    remarks = prepared(survey, method, **settings).all_remarks()
+    return "\n".join(remarks.warnings), "\n".join(remarks.notes)
+
+
+def refusal(survey, method="ok2011", **settings):
+    with pytest.raises(okstan.InputError) as caught:
+        prepared(survey, method, **settings)
+    return str(caught.value)
+
+
+def write_workbook(folder, sheets, merged=()):
+    """Sheets are data frames or lists of rows. `merged` has ranges such as Strata!C2:C3."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in as_rows(rows) if isinstance(rows, pd.DataFrame) else rows:
+            sheet.append(row)
+    for title, _, cells in (text.partition("!") for text in merged):
+        book[title].merge_cells(cells)
+    book.save(folder / "cruise.xlsx")
+    return folder
+
+
+def as_rows(table):
+    return [list(table), *table.astype(object).where(table.notna(), None).to_numpy().tolist()]
+
+
+def assert_same_survey(folder, clean, **settings):
+    """In all that okstan reads of the three tables."""
+    ours, theirs = okstan.read_survey(folder, settings=settings), okstan.read_survey(clean)
+    assert ours.units == theirs.units
+    for name in ("strata", "effort", "sightings"):
+        expected = getattr(theirs, name).reset_index(drop=True)
+        found = getattr(ours, name)[list(expected)].reset_index(drop=True)
+        pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-12)
+    return ours.remarks

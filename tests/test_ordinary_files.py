@@ -168,14 +168,14 @@ def test_own_names_and_codes(clean, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "remark"),
     [
-        ("confirmed", "confirmd", "If it is meant for confirmed"),
-        ("speed_kn", "Speed (knots)", "If it is meant for speed_kn"),
+        ("confirmed", "confirmd", "'confirmd' is not used. If it is meant for confirmed"),
+        ("mode", "Survey mode", "If it is meant for mode"),
         ("2,NA,1,", "2,NA,café,", "different labels: 'Café' and 'café'"),
     ],
 )
 def test_what_looks_like_a_slip_of_the_pen_is_named(tmp_path, old, new, remark):
     survey = read_survey(save(tmp_path, {n: t.replace(old, new) for n, t in CLEAN.items()}))
-    assert remark in survey.remarks.warnings[0]
+    assert remark in " ".join(prepare(survey, "ok2011", {}).remarks.warnings)
 
 
 def test_a_label_that_lost_its_zeros(tmp_path):
@@ -248,7 +248,9 @@ def test_other_files_in_the_folder_are_left_alone(clean, tmp_path):
     others = {"_strata": "stratum,area_nm2\nold,1", "blocks": "pulley,price\nsnatch,12"}
     survey = read_survey(save(tmp_path, CLEAN | others))
     assert_same(survey, clean)
-    assert survey.remarks.warnings == ["blocks.csv is not read, because it has no column block."]
+    of_blocks, of_strata = survey.remarks.warnings
+    assert of_blocks == "blocks.csv is not read, because it has no column block."
+    assert of_strata.startswith("_strata.csv is not read, but looks like more of the strata")
 
 
 def test_a_misspelt_mapping_and_a_code_with_decimals(tmp_path):

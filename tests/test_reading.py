@@ -57,7 +57,7 @@ def test_a_fault_is_named_with_its_place(tmp_path, table, old, new, message):
 
 def test_every_problem_is_listed_at_once_and_repeats_are_counted(tmp_path):
     sightings = "leg,platform,radial_nm,angle_deg\n" + "1,A,far,10\n" * 25
-    with pytest.raises(InputError, match="15 more rows") as caught:
+    with pytest.raises(InputError, match="24 more rows: 3 to 26") as caught:
         read_survey(write_survey(tmp_path, strata="stratum,area_nm2\nN,0", sightings=sightings))
     assert [p.source for p in caught.value.problems] == ["strata.csv"] + ["sightings.csv"] * 25
 

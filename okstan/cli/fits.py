@@ -59,7 +59,7 @@ def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None
 def check(survey: Path, method: str, settings: dict[str, str]) -> None:
     """List every problem in SURVEY, and what a fit would drop."""
     from okstan.fitting import as_survey, prepare
-    from okstan.present.summary import check_summary
+    from okstan.present.checking import check_summary
 
     prepared = prepare(as_survey(survey, settings), method, settings)
     samples = [model.sample for model in prepared.models]

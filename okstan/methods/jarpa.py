@@ -83,7 +83,9 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
     ].sum(axis=1)
     outside = schools["weight"] == 0
     schools, dropped = truncate(survey, schools, records, outside, settings.truncation, remarks)
-    return Preparation(by_line(survey, schools, settings), dropped, settings, tables)
+    uses = frozenset({"trackline", "sector", "estimation_experiment"})
+    uses |= {"vessel"} & set(tables.get("biases", ()))
+    return Preparation(by_line(survey, schools, settings), dropped, settings, tables, uses)
 
 
 def make_model(sample: Sample, settings: Settings) -> "Model":

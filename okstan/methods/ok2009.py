@@ -47,7 +47,8 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
             f"This method's sums stop at {LARGEST}, which leaves out {beyond:.0%} of the animals "
             "recorded. The method ok2011 has no such limit."
         )
-    return Preparation(split_sets(survey, schools.assign(size=capped), settings), dropped, settings)
+    samples = split_sets(survey, schools.assign(size=capped), settings)
+    return Preparation(samples, dropped, settings, uses=from_records.USES)
 
 
 def make_model(sample: Sample, settings: Settings) -> base.Model:

@@ -23,7 +23,8 @@ def merge_records(
     records = complete_records(survey, settings, remarks, by_platform=False)
     if survey.flatfile is not None and survey.sightings["reason"].notna().any():
         records["reason"] = records["reason"].fillna(survey.sightings["reason"])
-        remarks.warn("The file has two observers. Only what the first detected is used.")
+        if survey.sightings["reason"].eq("observer 2").any():
+            remarks.warn("The file has two observers. Only what the first detected is used.")
     kept = records[records["reason"].isna()]
     require_some(survey, kept, records["reason"])
     records["group"] = group_duplicates(survey, kept, settings, remarks)
@@ -60,7 +61,7 @@ def truncate(
     reason = records["reason"].mask(records["group"].isin(schools.loc[outside, "group"]), beyond)
     require_some(survey, schools[~outside], reason)
     doubt_truncation(schools, outside, truncation, remarks)
-    doubt_duplicates(records[reason.isna()], schools, truncation, remarks)
+    doubt_duplicates(survey, records[reason.isna()], schools, truncation, remarks)
     return schools[~outside].drop(columns="group"), dropped_records(records, reason)
 
 

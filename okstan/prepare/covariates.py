@@ -9,6 +9,7 @@ from okstan.messages import InputError, Problem, suggestion
 from okstan.prepare.sample import Sample
 from okstan.read.headers import key_of
 from okstan.read.numbers import to_numbers
+from okstan.read.options import TABLES
 from okstan.read.survey import Survey, header_of
 from okstan.read.table import YES_NO, doubt_alike, has_value
 from okstan.units import LENGTH
@@ -126,7 +127,7 @@ def _look_up(sample: Sample, name: str, setting: str, *, optional: bool) -> pd.D
         known = {column for table in tables if table is not None for column in table}
         choices = sorted(known - outcomes | {"weather", "log_size"})
         fault = "The survey has no such covariate."
-        cure = suggestion(name, choices)
+        cure = survey.hint(name, *TABLES) + suggestion(name, choices)
         raise InputError(Problem(f"Setting {setting}", fault, cure, value=name))
 
     # Later sources come first, so that a missing value is reported where a leg would state it.
@@ -140,7 +141,10 @@ def _look_up(sample: Sample, name: str, setting: str, *, optional: bool) -> pd.D
         found = here.where(given | (found["source"] == ""), found, axis=0)
 
     missing = found["value"].isna()
-    if missing.any() and not (optional and missing.all()):
+    if missing.all() and not optional:
+        cure = f"{survey.hint(name, *TABLES)}Give it, or a formula without it."
+        raise InputError(Problem(f"Setting {setting}", "No school has this.", cure, value=name))
+    if missing.any() and not missing.all():
         cure = "Fill it in, or give a formula without it."
         raise _refusal(found[missing].fillna(""), name, f"{setting} needs it.", cure)
     return found

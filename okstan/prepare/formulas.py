@@ -48,6 +48,12 @@ class Formula:
         self._of_factor = {f.expr: self._screen(f) for term in self.parsed for f in term.factors}
         self.variables = list(dict.fromkeys(v for names in self._of_factor.values() for v in names))
 
+    @property
+    def outside(self) -> str:
+        """Its text, without what stands within a function."""
+        tokens = tokenize(_from_r(self.text))
+        return "".join("()" if t.kind.value == "python" else t.token for t in tokens)
+
     def variables_of(self, term: Any) -> list[str]:
         return [name for factor in term.factors for name in self._of_factor[factor.expr]]
 
@@ -100,8 +106,15 @@ def _most_terms(text: str) -> float:
 
 
 def _from_r(text: str) -> str:
-    """factor(x) is C(x), and a dot in a name is an underscore, as in a flatfile's headers."""
+    """factor(x) is C(x), I(x^2) is a power, and a dot in a name is an underscore, as in a
+    flatfile's headers."""
     text = re.sub(r"\b(as\.)?factor\(", "C(", text)
+    for token in reversed([t for t in tokenize(text) if t.kind.value == "python"]):
+        call = slice(token.source_start, token.source_end + 1)
+        powers = re.sub(
+            r"([`'\"]).*?\1|\^", lambda found: found[0] if found[1] else "**", text[call]
+        )
+        text = text[: call.start] + powers + text[call.stop :]
     return re.sub(r"([`'\"]).*?\1|\b[A-Za-z]\w*(\.[A-Za-z0-9]\w*)+", _undotted, text)
 
 
@@ -174,13 +187,21 @@ class Design:
                 f"Terms of {self.formula.setting} that never vary have no coefficient: "
                 f"{listed(self.idle)}. Labels are text: compare them as in vessel == '2'."
             )
+        if bare := re.search(r"(?<![\w.])([A-Za-z][\w.]*) *(\^|\*\*) *(\d+)", self.formula.outside):
+            remarks.warn(
+                f"In {self.formula.setting}, {bare[0]} is {bare[1]} itself, as in R. For a power, "
+                f"write I({bare[0]})."
+            )
         if len(self.alike) > 1:
             remarks.warn(
                 f"These covariates say the same thing, so their effects cannot be told apart: "
                 f"{listed(self.alike)}. Remove one from {self.formula.setting}."
             )
         if constant := listed(sorted(set(self.constant) - {"size", "log_size"})):
-            remarks.note(f"Covariates that do not vary have no coefficient: {constant}.")
+            constant = re.sub(r"\bweather\b", "weather (from beaufort)", constant)
+            remarks.note(
+                f"Covariates that are absent or do not vary have no coefficient: {constant}."
+            )
 
     def matrix(self, data: pd.DataFrame) -> NDArray[np.float64]:
         return np.asarray(_evaluate(self.formula, self._spec, data), dtype=float)[:, self._kept]

@@ -22,7 +22,8 @@ def with_idcr_conditions(survey: Survey, remarks: Remarks) -> Survey:
     year, closing = _years(survey, table), table["mode"] == "CL"
     if n := table["speed_kn"].isna().sum():
         remarks.note(
-            f"The season's preset speed stands for 888, 999 or none in {counted(n, 'row')}."
+            f"The season's preset speed stands for 888, 999 or none in {counted(n, 'row')}.",
+            routine=True,
         )
     usual = {
         "speed_kn": _preset_speed(year),

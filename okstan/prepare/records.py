@@ -88,8 +88,8 @@ def speeds(survey: Survey, settings: Settings) -> pd.Series:
         return preset_speeds(survey)
     found = survey.condition("speed_kn").astype(float)
     if settings.speed_kn is None and found.isna().any():
-        source, rows, _ = survey.sources_of("speed_kn")[survey.effort is not None]
-        raise missing_speed(source, rows[found.isna()])
+        _, rows, _ = survey.sources_of("speed_kn")[survey.effort is not None]
+        raise missing_speed(survey, rows[found.isna()])
     return found.where(found.notna(), settings.speed_kn)
 
 
@@ -99,7 +99,12 @@ def require_position(survey: Survey, column: str) -> None:
     cure = "Give radial_nm and angle_deg, or perpendicular_nm and forward_nm."
     if missing.all():
         fault = "It has only perpendicular distances, and this method needs each position."
-        raise InputError(Problem(source, fault, f"{cure} Or use --method distance."))
+        hints = (
+            survey.hint(name, "sightings") for name in ("radial_nm", "angle_deg", "forward_nm")
+        )
+        raise InputError(
+            Problem(source, fault, f"{''.join(hints)}{cure} Or use --method distance.")
+        )
 
 
 def best_sizes(records: pd.DataFrame) -> pd.DataFrame:

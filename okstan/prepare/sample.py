@@ -7,10 +7,12 @@ import pandas as pd
 from okstan.messages import InputError, Problem, Remarks, counted, listed
 from okstan.prepare.blocks import blocks_of
 from okstan.prepare.idcr import is_bh
+from okstan.prepare.thin import remark_thin
 from okstan.read.survey import Survey
 from okstan.settings import Settings
 
 FEW_SCHOOLS = 40  # to fit a model to
+FEWEST_ALIKE = 4  # schools, for one distance among them to be no chance
 MOST_COVERED = 5  # times
 UNNAMED = "all"  # the set, or the stratum, of a survey that names none
 
@@ -42,6 +44,7 @@ class Preparation:
     dropped: pd.DataFrame  # records, with a `reason`
     settings: Settings  # with any that the data decide
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # for the results
+    uses: frozenset[str] = frozenset()  # as unused.name_unused takes it
 
 
 def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> list[Sample]:
@@ -71,7 +74,8 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
             length = transects.groupby("stratum")["length_nm"].sum()
             strata = strata.assign(area_nm2=2 * settings.truncation * length)
         own = own.assign(counted=own["leg"].isin(legs["leg"]))
-        _doubt_strata(own[own["counted"]], transects, remarks)
+        closing = pd.Index([] if is_closing(legs).all() else legs["stratum"][is_closing(legs)])
+        remark_thin(strata["area_nm2"], legs, own["stratum"][own["counted"]], closing, remarks)
         covered = 2 * settings.truncation * transects.groupby("stratum")["length_nm"].sum()
         if len(over := covered.index[covered > MOST_COVERED * strata["area_nm2"][covered.index]]):
             remarks.warn(
@@ -81,7 +85,9 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
         if settings.bh == "exclude" and (
             n := (is_bh(survey.effort) & survey.effort["stratum"].isin(strata.index)).sum()
         ):
-            remarks.note(f"Effort under activity BH ({counted(n, 'leg')}) is left out.")
+            remarks.note(
+                f"Effort under activity BH ({counted(n, 'leg')}) is left out.", routine=True
+            )
         blocks = blocks_of(survey, strata.index, transects, remarks)
         samples.append(Sample(str(name), survey, own, strata, transects, remarks, blocks, legs))
     return samples
@@ -91,18 +97,38 @@ def is_closing(table: pd.DataFrame) -> pd.Series:
     return table["mode"].isin(["CL", "SSV"])
 
 
-def missing_speed(source: str, rows: pd.Series | pd.Index) -> InputError:
+def missing_speed(survey: Survey, rows: pd.Series | pd.Index) -> InputError:
+    """`rows` are of the effort, if there is any."""
+    table = "sightings" if survey.effort is None else "effort"
+    source = survey.sources[table]
     cure = "Give it in knots, or set speed_kn for all that have none (--set speed_kn=10)."
+    if not any("speedkn" in h.read or "speedkmh" in h.read for h in survey.headers.values()):
+        fault = "It has no column speed_kn, and the ship's speed is needed."
+        return InputError(Problem(source, fault, survey.hint("speed_kn", table, "strata") + cure))
     fault = "The ship's speed is needed."
     problems = (Problem(source, fault, cure, int(row), "speed_kn", "") for row in rows.unique())
     return InputError(*problems)
+
+
+def require_spread(sample: Sample) -> None:
+    """One distance says nothing of how detection falls off."""
+    survey = sample.survey
+    x = survey.sightings.loc[sample.schools.index, "perpendicular_nm"].dropna()
+    if len(x) >= FEWEST_ALIKE and x.max() <= x.min() * (1 + 1e-9):
+        where = f" in set {sample.name}" * (sample.name != UNNAMED)
+        fault = (
+            f"Every perpendicular distance{where} is {survey.units.show_distance(x.max())}, and "
+            "one distinct distance cannot show how detection falls off."
+        )
+        cure = "Give each sighting's own distance, not a bin's, and check the truncation."
+        raise InputError(Problem(survey.sources["sightings"], fault, cure))
 
 
 def _lengths(survey: Survey, effort: pd.DataFrame, settings: Settings) -> pd.Series:
     speed = effort["speed_kn"].fillna(settings.speed_kn or float("nan"))
     lengths = effort["length_nm"].fillna(effort["duration_h"] * speed)
     if lengths.isna().any():
-        raise missing_speed(survey.sources["effort"], lengths.index[lengths.isna()])
+        raise missing_speed(survey, lengths.index[lengths.isna()])
     return lengths
 
 
@@ -112,29 +138,9 @@ def _counted_legs(effort: pd.DataFrame, strata: pd.Index, remarks: Remarks) -> p
     has_io = effort["stratum"].isin(effort.loc[independent, "stratum"])
     if not independent.any():
         remarks.note("There is no IO effort, so abundance comes from closing-mode effort.")
-    elif not has_io.all():
-        remarks.warn(
-            "Abundance comes from closing-mode effort in strata that have no IO effort: "
-            f"{listed(effort.loc[~has_io, 'stratum'].unique())}."
-        )
     if len(unsearched := strata[~strata.isin(effort["stratum"])]):
         remarks.warn(
             "Strata with no effort have no estimate, and are left out of every total: "
             f"{listed(unsearched)}."
         )
     return effort[independent | ~has_io]
-
-
-def _doubt_strata(counted: pd.DataFrame, transects: pd.DataFrame, remarks: Remarks) -> None:
-    n_transects = transects["stratum"].value_counts(sort=False)
-    sighted = n_transects.index.isin(counted["stratum"])
-    if not sighted.all():
-        remarks.warn(
-            "Strata with no sightings on the effort that counts have abundance 0, and no variance "
-            f"can be estimated for them: {listed(n_transects.index[~sighted])}."
-        )
-    if (single := sighted & (n_transects == 1)).any():
-        remarks.warn(
-            "In strata with a single transect, the design-based variance assumes a Poisson count "
-            f"of schools, which is too small if they cluster: {listed(n_transects.index[single])}."
-        )

@@ -25,11 +25,12 @@ PATTERNS = ("A", "B", "C", "AxB", "A>B", "B>A", "C>A", "C>B", "CL")
 SIMULTANEOUS_S = {"second": 60.0, "minute": 90.0}  # the window T of C.2 and C.4
 POSITION = ["perpendicular_nm", "forward_nm"]
 CONDITIONS = ["set", "stratum", "transect", "leg", "mode", "platforms", "clock", "speed_kn"]
+USES = frozenset({"time", "speed_kn", "clock", "platforms", "vessel", "size_experiment"})
 
 
 def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Preparation:
     schools, dropped = make_schools(survey, settings, remarks)
-    return Preparation(split_sets(survey, schools, settings), dropped, settings)
+    return Preparation(split_sets(survey, schools, settings), dropped, settings, uses=USES)
 
 
 def make_schools(
@@ -56,13 +57,16 @@ def make_schools(
     if n := ((kept["mode"] == "CL") & kept["group"].duplicated()).sum():
         remarks.note(f"Later records of a school in closing mode ({n:,}) give only its size.")
 
+    if kept["time"].isna().all() and schools["delay_s"].count():
+        remarks.note("There are no times, so a duplicate's delay comes from its forward distances.")
+
     outside = schools["perpendicular_nm"] > settings.truncation * (1 + 1e-12)
     truncated = kept["group"].isin(schools.loc[outside, "group"])
     distance = survey.units.show_distance(settings.truncation)
     reason[kept.index[truncated]] = f"beyond the truncation distance of {distance}"
     require_some(survey, kept[~truncated], reason)
     doubt_truncation(schools, outside, settings.truncation, remarks)
-    doubt_records(kept[~truncated], schools[~outside], settings.truncation, remarks)
+    doubt_records(survey, kept[~truncated], schools[~outside], settings.truncation, remarks)
 
     schools = _move_off_trackline(schools[~outside], records, settings.truncation, remarks)
     return schools.drop(columns="group").sort_index(), dropped_records(records, reason)
@@ -84,7 +88,7 @@ def _require_double_platform_data(survey: Survey) -> None:
 def _rounded(sizes: pd.Series, remarks: Remarks) -> pd.Series:
     if n := (sizes % 1 > 0).sum():
         remarks.note(f"Fractional sizes ({counted(n, 'record')}) are rounded, halves to even.")
-    return sizes.round()
+    return sizes.round().clip(lower=1)
 
 
 def _confirmed(schools: pd.DataFrame, settings: Settings) -> pd.Series:
@@ -185,7 +189,8 @@ def _move_off_trackline(
         moved = moved.mask(y > 0, y * np.tan(np.radians(_rounding_step(angles) / 4)))
     remarks.note(
         f"Schools recorded exactly on the trackline ({on_line.sum()}) are moved off it by a "
-        "quarter of the rounding step, because the likelihood is unbounded there."
+        "quarter of the rounding step, because the likelihood is unbounded there.",
+        routine=bool(on_line.mean() < 0.01),
     )
     return schools.assign(perpendicular_nm=x.mask(on_line, moved.clip(upper=truncation)))
 

@@ -25,6 +25,7 @@ from okstan.settings import Settings
 
 POSITION = ["radial_nm", "angle_deg"]
 SHORT_LEG_NM = 7
+USES = frozenset({"time", "speed_kn", "clock", "platforms", "vessel", "track"})
 
 
 def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Preparation:
@@ -56,7 +57,7 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
         for sample in split_sets(survey, with_every_size(whales, remarks), settings)
     ]
     tables = {"matches": _for_review(matches, tracks)}
-    return Preparation(samples, dropped_records(records, reason), settings, tables)
+    return Preparation(samples, dropped_records(records, reason), settings, tables, USES)
 
 
 def _records(survey: Survey, settings: Settings, remarks: Remarks) -> pd.DataFrame:
@@ -108,7 +109,8 @@ def _require_times(survey: Survey, surfacings: pd.DataFrame) -> None:
     needed = shared | (school.notna() & school.duplicated(keep=False)) | to_match
     source, fault = survey.sources["sightings"], "Tracks and duplicates need their times."
     if surfacings["time"].isna().all() and needed.any():
-        raise InputError(Problem(source, fault, "Add a column time, such as 2019-07-01 13:52:44."))
+        cure = survey.hint("time", "sightings") or "Add a column time, such as 2019-07-01 13:52:44."
+        raise InputError(Problem(source, fault, cure.strip()))
     if len(rows := surfacings.index[needed & surfacings["time"].isna()]):
         raise InputError(*(Problem(source, fault, "Fill it in.", row, "time", "") for row in rows))
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from okstan.messages import InputError, Problem, Remarks
+from okstan.read.headers import other_unit
 from okstan.read.survey import Survey
 from okstan.settings import CONVENTIONAL
 from okstan.units import AREA, LENGTH, Units
@@ -27,6 +28,7 @@ def with_units(survey: Survey, given: str | None, method: str, remarks: Remarks)
         cure = "Give those of distance, Effort and Area, as in --set units=m,km,km2."
         raise InputError(Problem(source, "A flatfile does not state its units.", cure))
     units = Units(*names)
+    _require_as_captioned(survey, names)
     if len(names) == 2:
         units = replace(units, area="nm2" if units.effort == "nm" else "km2")
     scaled = {
@@ -39,3 +41,19 @@ def with_units(survey: Survey, given: str | None, method: str, remarks: Remarks)
         if (table := getattr(survey, name)) is not None
     }
     return replace(survey, units=units, **scaled)
+
+
+def _require_as_captioned(survey: Survey, names: list[str]) -> None:
+    """A header of the user's own, such as `Distance (m)`, may name a unit."""
+    problems = [
+        Problem(
+            survey.sources["sightings"],
+            f"It is in {named}, but the setting units takes it as {unit}.",
+            "Correct the setting, whose order is distance, effort and area.",
+            column=caption.strip(),
+        )
+        for caption, unit in zip(survey.captions.values(), names, strict=False)
+        if (named := other_unit(caption, unit))
+    ]
+    if problems:
+        raise InputError(*problems)

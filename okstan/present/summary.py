@@ -6,9 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from okstan.messages import Remarks, counted, listed
-from okstan.prepare.sample import Sample
-from okstan.prepare.schools import PATTERNS
+from okstan.messages import counted
 from okstan.present.numbers import count, figure, fixed, ratio
 
 MOST_STRATA = 12  # a set with more is summarised by region
@@ -24,15 +22,38 @@ def summary(
 ) -> str:
     state = "converged" if run["converged"] else "DID NOT CONVERGE"
     priors = f"{run['settings']['priors']} priors" + ", posterior medians" * run.get("bayes", False)
-    title = f"{run['survey']}: method {run['method']}, {priors}, {state}"
-    parts = [f"{title}\n{_account(run['records'], run['schools'], run['dropped'])}"]
-    for name, rows in abundance.groupby("set", sort=False):
+    simulated = " (simulated)" * ("truth" in run)
+    title = f"{run['survey']}{simulated}: method {run['method']}, {priors}, {state}"
+    parts = [f"{title}\n{account(run['records'], run['schools'], run['dropped'])}"]
+    for name, rows in with_truth(abundance, run).groupby("set", sort=False):
         parts.append(_set(rows, run["sets"][name], f"Set {name}: " * (len(run["sets"]) > 1)))
     if ratios is not None:
         parts.append("\n".join(map(ratio_text, ratios[ratios["level"] == "total"].itertuples())))
     parts.append("\n".join(correction_lines(factors, trends)))
-    parts.append(remarks_text(run["warnings"], run["notes"]))
-    return "\n\n".join(part for part in parts if part)
+    routine = run.get("routine_notes", [])
+    remarks = remarks_text(run["warnings"], [n for n in run["notes"] if n not in routine])
+    if routine:
+        remarks = (
+            f"The report and run.json have {counted(len(routine), 'routine note')}.\n{remarks}"
+        )
+    return "\n\n".join(part for part in [*parts, remarks.strip()] if part)
+
+
+def with_truth(abundance: pd.DataFrame, run: Mapping[str, Any]) -> pd.DataFrame:
+    """With a column `truth`, if the survey is simulated."""
+    if not any(run.get("truth", {}).values()):
+        return abundance
+    rows = abundance[["set", "level", "name"]].itertuples(index=False)
+    truth = [run["truth"][of_set].get(level, {}).get(name) for of_set, level, name in rows]
+    return abundance.assign(truth=pd.Series(truth, abundance.index, dtype=float))
+
+
+def truth_text(total: Any) -> str:
+    within = total["lower"] <= total["truth"] <= total["upper"]
+    return (
+        f"The true abundance of this simulated survey is {count(total['truth'])}, "
+        f"{'within' if within else 'outside'} the interval"
+    )
 
 
 def ratio_text(row: Any) -> str:
@@ -79,22 +100,7 @@ def g0_text(total: Any) -> str:
     return f"{ratio(total['g0'])} (CV {ratio(total['cv_g0'])})"
 
 
-def check_summary(samples: list[Sample], dropped: pd.DataFrame, remarks: Remarks) -> str:
-    schools = pd.concat(sample.schools for sample in samples)
-    by_reason = dropped.groupby("reason")["rows"]
-    reasons = {f"{reason} (rows {listed(rows)})": len(rows) for reason, rows in by_reason}
-    patterns = schools.get("pattern", pd.Series()).value_counts()
-    parts = [
-        _account(len(samples[0].survey.sightings), len(schools), reasons),
-        "Patterns: " * bool(len(patterns))
-        + ", ".join(f"{p} {patterns[p]:,}" for p in PATTERNS if p in patterns),
-        remarks_text(remarks.warnings, remarks.notes),
-        "The survey can be fitted.",
-    ]
-    return "\n".join(part for part in parts if part)
-
-
-def _account(records: int, schools: int, dropped: Mapping[str, int]) -> str:
+def account(records: int, schools: int, dropped: Mapping[str, int]) -> str:
     lines = [
         f"{counted(records, 'record')}: {records - sum(dropped.values()):,} used, "
         f"in {counted(schools, 'school')}"
@@ -124,6 +130,8 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
             f"{ratio(total['cv'])}: detection {ratio(total['cv_detection'])}, "
             f"encounter rate {ratio(total['cv_encounter'])}"
         )
+        if "truth" in total:
+            lines.append(truth_text(total))
         if "cv_design" in total:
             lines.append(
                 f"With the design-based variance instead, the CV is {ratio(total['cv_design'])}"
@@ -154,6 +162,7 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
     shown = rows if n_strata <= MOST_STRATA else rows[rows["level"].isin(["region", "total"])]
     formats = {"schools": count, "mean_size": figure, "g0": ratio, esw: figure}
     formats |= {"abundance": count, "cv": ratio, "lower": count, "upper": count}
+    formats |= {"truth": count} if "truth" in rows else {}
     names = shown["name"].where(shown["level"] == "total", shown["level"] + " " + shown["name"])
     table = pd.DataFrame({name: shown[name].map(show) for name, show in formats.items()})
     text += "\n\n" + table.set_axis(names.to_list()).to_string(col_space=8)

@@ -3,16 +3,27 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, listed
-from okstan.read.files import Sheet
-from okstan.read.headers import header_row
+from okstan.messages import InputError, Problem, Remarks, listed, listed_rows
+from okstan.read.headers import KNOWN, LABELS, header_row, key_of, standard
 from okstan.read.limits import MOST_COLUMNS, require_at_most
+from okstan.read.sheet import Sheet
+from okstan.read.unit_names import unit_spelt
 
 INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 BLANK = re.compile("[\x00-\x1f\x7f-\xa0\u2000-\u200a\u2028\u2029\u202f\u3000]+")
+NUMBER = re.compile(r"[-+\d.,]*\d[.,]?")
+
+Rows = dict[int, list[str]]  # by their number in the file
+
+
+class Grid(NamedTuple):
+    cells: pd.DataFrame  # indexed by row number. A column's label is its place in the file
+    headers: dict[int, str]  # they may repeat
+    units: dict[int, str]  # from a row of them under the header
 
 
 def tidy(cell: str) -> str:
@@ -21,46 +32,134 @@ def tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", BLANK.sub(" ", INVISIBLE.sub("", cell))).strip()
 
 
-def cells_of(
+def grid_of(
     sheet: Sheet, own_headers: Iterable[str], problems: list[Problem], remarks: Remarks
-) -> pd.DataFrame:
-    """Indexed by row number. Headers may repeat."""
+) -> Grid:
     top, _ = header_row(sheet.rows, own_headers)
     tidied = ([tidy(cell) for cell in row] for row in sheet.rows)
     rows = {number: row for number, row in enumerate(tidied, start=1) if any(row)}
     headers = rows.pop(top + 1, [""])
+    room = len(headers) if sheet.delimiter else MOST_COLUMNS
     while len(headers) > 1 and not headers[-1]:
         headers.pop()
     width = len(headers)
     require_at_most(sheet.source, width, MOST_COLUMNS, "columns")
 
+    _doubt_titles(sheet.source, {n: row for n, row in rows.items() if n <= top}, width, remarks)
     skipped = [
         number
         for number, row in rows.items()
         if number <= top or row[:width] == headers or _is_comment(row, width)
     ]
+    rows = _without(rows, skipped)
+    first, units = next(iter(rows), None), {}
+    if first and _continues_header(rows[first], headers):
+        units = {i: cell for i, cell in enumerate(rows.pop(first)) if unit_spelt(key_of(cell))}
+        skipped.append(first)
     if skipped:
-        remarks.note(f"Titles and comments are not read: {sheet.source}, row {listed(skipped)}.")
-    for number in skipped:
-        del rows[number]
+        remarks.note(
+            f"Titles and comments are not read: {sheet.source}, row {listed_rows(skipped)}.",
+            routine=True,
+        )
+    if tall := [n for n, row in rows.items() if sheet.merged_down and _is_merged(sheet, n, row)]:
+        rows = _without(rows, tall)
+        remarks.note(
+            f"In {sheet.source}, a row that is wholly merged with the one above is part of it: "
+            f"{listed_rows(tall)}."
+        )
     if not rows:
         cure = "Give a header row, and at least one row under it."
         raise InputError(*problems, Problem(sheet.source, "It has no data.", cure))
 
-    for number, row in rows.items():
-        if extra := [cell for cell in row[width:] if cell]:
-            fault = f"The row has more cells than the header's {width}."
-            cure = "Look for a stray or decimal comma."
-            problems.append(Problem(sheet.source, fault, cure, number, value=extra[0]))
-        rows[number] = row[:width] + [""] * (width - len(row))
-    cells = pd.DataFrame(
-        list(rows.values()), pd.Index(list(rows), name="row"), headers, dtype=object
-    )
-    return cells.loc[:, cells.columns != ""]  # a column without a name is R's row names
+    _judge_unnamed(sheet, rows, headers, room, problems, remarks)
+    padded = [row[:width] + [""] * (width - len(row)) for row in rows.values()]
+    cells = pd.DataFrame(padded, pd.Index(list(rows), name="row"), dtype=object)
+    named = {
+        i: header
+        for i, header in enumerate(headers)
+        if header and (sheet.delimiter or not _repeats_the_last(cells, headers, i))
+    }
+    return Grid(cells[list(named)], named, units)
+
+
+def _without(rows: Rows, numbers: list[int]) -> Rows:
+    for number in numbers:
+        del rows[number]
+    return rows
 
 
 def _is_comment(row: list[str], width: int) -> bool:
     """A label may be #1, so the row must not look like data."""
     if row[0].startswith("# "):
-        return not any(re.fullmatch(r"[-+\d.,]+", cell) for cell in row)
-    return row[0].startswith("#") and width > 1 and not any(row[1:])
+        return not any(map(NUMBER.fullmatch, row))
+    return row[0].startswith("#") and width > 1 and set(row) <= {row[0], ""}
+
+
+def _doubt_titles(source: str, titles: Rows, width: int, remarks: Remarks) -> None:
+    like_data = [
+        number
+        for number, row in titles.items()
+        if sum(map(bool, row)) > max(1, width / 2) and any(map(NUMBER.fullmatch, row))
+        if not row[0].startswith("#") and not any(cell.endswith((":", "=")) for cell in row)
+    ]
+    if len(like_data) > 1:
+        remarks.warn(
+            f"In {source}, rows {listed_rows(like_data)} look like data, but are above the header "
+            "and are not read. If they count, move the header to the top."
+        )
+
+
+def _continues_header(row: list[str], headers: list[str]) -> bool:
+    """A row of units, or the lower half of a header whose known names are merged over both."""
+    if any(map(NUMBER.fullmatch, row)):
+        return False
+    pairs = list(zip(headers, row, strict=False))
+    known = [header == cell for header, cell in pairs if standard(header) in KNOWN]
+    # A leg or a stratum may well be called M or KN.
+    measures = [cell for header, cell in pairs if key_of(header) not in LABELS]
+    return any(unit_spelt(key_of(cell)) for cell in measures) or (bool(known) and all(known))
+
+
+def _is_merged(sheet: Sheet, number: int, row: list[str]) -> bool:
+    return all((number - 1, i) in sheet.merged_down for i, cell in enumerate(row) if cell)
+
+
+def _repeats_the_last(cells: pd.DataFrame, headers: list[str], i: int) -> bool:
+    """As where a header is merged across two columns."""
+    same = i > 0 and headers[i] == headers[i - 1]
+    return same and bool(((cells[i] == "") | (cells[i] == cells[i - 1])).all())
+
+
+def _judge_unnamed(
+    sheet: Sheet,
+    rows: Rows,
+    headers: list[str],
+    room: int,
+    problems: list[Problem],
+    remarks: Remarks,
+) -> None:
+    """Cells under no header are remarks, unless the row may have slipped to the right.
+
+    `room` is how many cells the file's own layout allows a row.
+    """
+    width = len(headers)
+    wide = {number: row for number, row in rows.items() if any(row[width:])}
+    last = {row[width - 1] for n, row in rows.items() if wide and len(row) >= width}
+    gaps = [i for i, header in enumerate(headers) if not header and i]  # R has row names first
+    unnamed = {i for i in gaps if any(i < len(row) and row[i] for row in rows.values())}
+    for number, row in wide.items():
+        beside = row[width] if row[width] != row[width - 1] or sheet.delimiter else ""
+        if any(row[room:]) or (beside and (beside in last or NUMBER.fullmatch(beside))):
+            fault = f"The row has more cells than the header's {width}."
+            cure = "Look for a stray or decimal comma."
+            if not sheet.delimiter:
+                cure = "If the row has slipped, move it back; else give that column a header."
+            extra = next(filter(None, row[width:]))
+            problems.append(Problem(sheet.source, fault, cure, number, value=extra))
+        else:
+            unnamed.update(i for i in range(width, len(row)) if row[i])
+    if unnamed:
+        from openpyxl.utils import get_column_letter
+
+        letters = listed(get_column_letter(min(i, MOST_COLUMNS) + 1) for i in sorted(unnamed))
+        remarks.note(f"In {sheet.source}, columns with no header are not read: {letters}.")

@@ -6,6 +6,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
+from okstan.messages import listed_rows
 from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
 from okstan.read.table import YES_NO, Table
 from okstan.read.times import DAY_S
@@ -15,6 +16,7 @@ PLATFORMS = "ABC"
 # Appendix A: topman, IO booth, and upper bridge twice; then the first two, each with the bridge.
 IDCR_PLATFORMS = {"1": "A", "2": "B", "3": "C", "4": "C", "5": "A", "6": "B"}
 IDCR_NO_SPEED = (888, 999)  # variable, and missing
+LEAST_MEAN_SIZE = 0.5
 MODES = ("IO", "CL", "PS", "SSV")  # the last two are JARPA's: passing, and the sampling vessels
 CONDITIONS = ["mode", "speed_kn", "vessel", "beaufort", "clock", "platforms"]
 CLOCKS = {name + s: name for s in ("", "s") for name in ("second", "minute")}
@@ -29,7 +31,7 @@ def read_strata(table: Table) -> pd.DataFrame:
     table.require("stratum")
     require_at_most(table.source, len(table.cells), MOST_STRATA, "strata")
     if not table.unit("area", AREA):
-        table.lacks("area_nm2 (or area_km2, area_ha)")
+        table.lacks("area_nm2", what="area_nm2 (or area_km2, area_ha)")
     columns = {
         "stratum": _unique_label(table, "stratum"),
         "area_nm2": quantity(table, "area", AREA, complete=True, above=True),
@@ -52,7 +54,8 @@ def read_effort(table: Table) -> pd.DataFrame:
     timed = table.has("start") and table.has("end")
     length = quantity(table, "length", LENGTH, complete=not timed, above=True)
     if not timed and not table.unit("length", LENGTH):
-        table.lacks("length_nm (or length_km, length_m)", "Add it, or give start and end.")
+        what, cure = "length_nm (or length_km, length_m)", "Add it, or give start and end."
+        table.lacks("length_nm", what=what, cure=cure)
     columns["length_nm"] = length
     columns["duration_h"] = _hours(table, length.isna()) if timed else length * np.nan
     columns |= {f"{name}_s": table.unchecked().seconds(name) for name in ("start", "end")}
@@ -62,7 +65,7 @@ def read_effort(table: Table) -> pd.DataFrame:
 def read_sightings(table: Table, *, has_effort: bool, idcr: bool) -> pd.DataFrame:
     if has_effort:
         table.require("leg")
-    size = table.number("size", 1, LARGEST_SCHOOL)
+    size = _sizes(table, "size")
     confirmed = table.code("confirmed", YES_NO, complete=False)
     if table.has("confirmed"):
         unsaid = size.notna() & ~table.given("confirmed")
@@ -90,7 +93,7 @@ def read_sightings(table: Table, *, has_effort: bool, idcr: bool) -> pd.DataFram
 def read_blocks(table: Table) -> pd.DataFrame:
     table.require("block", "stratum")
     if not table.unit("area", AREA):
-        table.lacks("area_nm2 (or area_km2, area_ha)")
+        table.lacks("area_nm2", what="area_nm2 (or area_km2, area_ha)")
     columns = {
         "block": table.label("block", complete=True),
         "region": table.label("region"),
@@ -125,7 +128,7 @@ def read_counted(table: Table) -> dict[str, pd.Series]:
 def read_size_experiment(table: Table) -> pd.DataFrame:
     table.require("recorded_size", "true_size")
     columns = {
-        name: table.number(name, 1, LARGEST_SCHOOL, complete=True).round()
+        name: _sizes(table, name, complete=True).round().clip(lower=1)
         for name in ("recorded_size", "true_size")
     }
     columns["perpendicular_nm"] = quantity(table, "perpendicular", LENGTH, low=-np.inf).abs()
@@ -153,8 +156,17 @@ def read_estimation_experiment(table: Table) -> pd.DataFrame:
             cure = "Give both the true and the recorded value, or neither."
             table.refuse(alone, name, "It has nothing to be compared with.", cure)
     if not table.unit("true_radial", LENGTH) and not table.has("true_angle_deg"):
-        table.lacks("true_radial_nm, nor true_angle_deg")
+        table.lacks("true_radial_nm", "true_angle_deg", what="true_radial_nm, nor true_angle_deg")
     return pd.DataFrame(columns)
+
+
+def _sizes(table: Table, column: str, *, complete: bool = False) -> pd.Series:
+    """The mean of several observers' guesses, once calibrated, can be a little below 1."""
+    size = table.number(column, -np.inf, LARGEST_SCHOOL, complete=complete)
+    fault = f"It must be at least 1, or {LEAST_MEAN_SIZE} as a mean of estimates."
+    cure = "Correct it" + ", or leave it empty if it is not known" * (not complete) + "."
+    table.refuse(size < LEAST_MEAN_SIZE, column, fault, cure)
+    return size.mask(size < LEAST_MEAN_SIZE)
 
 
 def _conditions(table: Table, *, complete: bool) -> dict[str, pd.Series]:
@@ -176,7 +188,10 @@ def _position(table: Table) -> dict[str, pd.Series]:
     across = bool(table.unit("perpendicular", LENGTH))  # enough for the conventional methods
     if not polar and not across:
         cure = "A distance's header ends in _nm, _km or _m. Map your own with the setting columns."
-        table.lacks("pair radial_nm and angle_deg, nor perpendicular_nm and forward_nm", cure)
+        what = "pair radial_nm and angle_deg, nor perpendicular_nm and forward_nm"
+        has = {"radial_nm": table.unit("radial", LENGTH), "angle_deg": table.has("angle_deg")}
+        absent = [name for name, present in has.items() if not present]
+        table.lacks(*absent, "perpendicular_nm", what=what, cure=cure)
     whole = not table.has("track")  # a track's other surfacings can fill a gap
     radial = quantity(table, "radial", LENGTH, complete=whole and polar and not square)
     bearing = table.number("angle_deg", -180, 360, complete=whole and polar and not square)
@@ -189,6 +204,7 @@ def _position(table: Table) -> dict[str, pd.Series]:
         column = f"radial_{table.unit('radial', LENGTH)}"
         cure = "Give a radial distance and an angle, or perpendicular and forward distances."
         table.refuse(~by_angle & ~by_axes, column, "The row has no position.", cure)
+    _doubt_both_pairs(table, radial, angle, x.abs())
     return {
         "perpendicular_nm": x.abs().mask(by_angle, radial * np.sin(np.radians(angle))),
         # The sine is exactly zero abeam, where the cosine is not.
@@ -197,6 +213,17 @@ def _position(table: Table) -> dict[str, pd.Series]:
         "radial_nm": radial.mask(by_axes & ~by_angle, np.hypot(x, y)),
         "signed_angle_deg": bearing.mask(by_axes & ~by_angle, np.degrees(np.arctan2(x, y))),
     }
+
+
+def _doubt_both_pairs(table: Table, radial: pd.Series, angle: pd.Series, x: pd.Series) -> None:
+    ours = radial * np.sin(np.radians(angle))
+    off = ((ours - x).abs() > 0.1 * np.maximum(ours, x) + 0.05 * radial)[(ours + x).notna()]
+    if off.mean() > 0.2:
+        table.remarks.warn(
+            f"In {table.source}, the perpendicular distances disagree with the radial distances "
+            "and angles, which are the ones used. Check their units, and that angles are from the "
+            f"bow. Rows: {listed_rows(off.index[off])}."
+        )
 
 
 def _hours(table: Table, needed: pd.Series) -> pd.Series:

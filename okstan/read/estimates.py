@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from okstan.csv_text import unguard
 from okstan.messages import InputError, Problem, Remarks, listed
 from okstan.read.columns import quantity, read_counted
-from okstan.read.files import Files, Sheet
+from okstan.read.files import Files
+from okstan.read.sheet import Sheet
 from okstan.read.table import Table
 from okstan.read.workbook import as_text
 from okstan.units import AREA, LENGTH, Units
@@ -80,7 +81,8 @@ def _blocks(table: Table, units: Units) -> pd.DataFrame:
     table.refuse(wrong, "block", "Its set would count this block twice.", cure)
     effort = quantity(table.only(rows["averaged"]), "effort", LENGTH, complete=True, above=True)
     if rows["averaged"].any() and not table.unit("effort", LENGTH):
-        table.lacks("effort_nm (or effort_km)", "Add it: an average is weighted by effort.")
+        cure = "Add it: an average is weighted by effort."
+        table.lacks("effort_nm", what="effort_nm (or effort_km)", cure=cure)
     share = effort / effort.groupby(block).transform("sum")
     return rows.assign(weight=share.reindex(rows.index).fillna(rows["counted"] * 1.0))
 

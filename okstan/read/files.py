@@ -1,9 +1,11 @@
 """Finding a survey's tables, in a folder or a workbook, as rows of text."""
 
 import hashlib
+import json
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +13,14 @@ from okstan.messages import InputError, Problem, Remarks, suggestion
 from okstan.read import text
 from okstan.read.headers import exactly
 from okstan.read.limits import MOST_BYTES, MOST_SETTINGS_BYTES, require_at_most
-from okstan.read.options import ALL_TABLES, FLATFILE, TABLES, Options
-from okstan.read.workbook import read_sheets
+from okstan.read.options import ALL_TABLES, FLATFILE, OPTIONAL_TABLES, TABLES, Options
+from okstan.read.sheet import Sheet
+from okstan.read.unread import SETTINGS, Unread, missing_tables, name_unread
+from okstan.read.workbook import Wanted, read_sheets
 
 TEXT, WORKBOOKS = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm")
-SETTINGS = "settings.toml"
-
-
-@dataclass(frozen=True)
-class Sheet:
-    source: str  # its name in messages
-    rows: list[list[str]]
-    table: str = ""  # which of okstan's it is
-    delimiter: str = ""
+TRUTH = "truth.json"
+CLUTTER = ("thumbs.db", "desktop.ini")
 
 
 @dataclass
@@ -33,16 +30,20 @@ class Files:
     sheets: dict[str, Sheet] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
+    truth: dict[str, float] | None = None  # a simulated survey's abundance, by stratum
+    unread: list[Unread] = field(default_factory=list)
+    workbook: tuple[str, list[str]] | None = None  # the name and sheets of one with all the tables
 
     def read_table(self, path: Path, table: str = "") -> Sheet:
         """A text file, or the first sheet of a workbook."""
         content = self._read(path, MOST_BYTES)
         if path.suffix.lower() in WORKBOOKS:
-            ((title, rows),) = read_sheets(path.name, content, lambda titles: titles[:1]).items()
-            return Sheet(f"{path.name}, sheet {title}", rows, table)
+            sheets = _sheets(path, content, lambda titles: titles[:1])
+            first = next(iter(sheets))
+            self._pass_over(sheets, [first])
+            return replace(sheets[first], table=table)
         whole = text.decode(path.name, content, self.options.get("encoding"), self.remarks)
-        own = [header for header, _ in self.options.columns(table).values()]
-        rows, delimiter = text.split(path.name, whole, own)
+        rows, delimiter = text.split(path.name, whole, self.options.headers(table))
         return Sheet(path.name, rows, table, delimiter)
 
     def read_settings(self, path: Path) -> None:
@@ -55,6 +56,13 @@ class Files:
             cure = 'Write one setting a line, with text in quotes: truncation = "5.5km".'
             raise InputError(Problem(path.name, f"This is not TOML: {error}.", cure)) from None
 
+    def read_truth(self, path: Path) -> None:
+        """Only that which okstan simulate wrote."""
+        with suppress(InputError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            record = json.loads(_bytes_of(path, MOST_BYTES))
+            if record["simulated_by"]:
+                self.truth = {name: float(n) for name, n in record["strata"].items()}
+
     def read_workbook(self, path: Path) -> None:
         chosen: dict[str, str] = {}
 
@@ -66,9 +74,37 @@ class Files:
                 chosen[FLATFILE] = titles[0]
             return list(chosen.values())
 
-        rows = read_sheets(path.name, self._read(path, MOST_BYTES), wanted)
+        sheets = _sheets(path, self._read(path, MOST_BYTES), wanted)
+        self.workbook = path.name, list(sheets)
         for table, title in chosen.items():
-            self.sheets[table] = Sheet(f"{path.name}, sheet {title}", rows[title], table)
+            self._take(replace(sheets[title], table=table), title)
+        self._pass_over(sheets, chosen.values())
+
+    def read_folder(self, folder: Path, paths: list[Path]) -> None:
+        """A file for each table, by preference a CSV file; or else the folder's only workbook."""
+        tables = [p for suffix in TEXT + WORKBOOKS for p in paths if p.suffix.lower() == suffix]
+        books = [path for path in tables if path.suffix.lower() in WORKBOOKS]
+        only = [path for path in tables if path.suffix.lower() != ".txt"]
+        if len(books) == 1 and not any(map(self._is_a_main_table, only)):
+            self.read_workbook(books[0])
+            used = {books[0].name}
+        else:
+            found = self.among(str(folder), {path.name: path.stem for path in tables})
+            if not found and len(only) == 1:
+                found = {FLATFILE: only[0].name}
+            kinds = (".csv", Path(found.get("sightings", "")).suffix.lower())
+            for table, name in found.items():
+                needed = table == FLATFILE or (table in TABLES and {"strata", "effort"} <= {*found})
+                if needed or name.lower().endswith(kinds) or self.options.get(f"files.{table}"):
+                    self._take(self.read_table(folder / name, table), name)
+                else:  # it may be someone's notes
+                    self.remarks.warn(
+                        f"{name} is not read. If it is a table, save it as {table}.csv."
+                    )
+            used = set(found.values())
+        for path in paths:
+            if path.name not in used and not path.is_dir():
+                self.unread.append(Unread.of(path.name, path.name, self._tops(path), self.options))
 
     def among(self, source: str, stems: Mapping[str, str]) -> dict[str, str]:
         """For each table, the first of these files or sheets that has its name, or the user's."""
@@ -76,25 +112,55 @@ class Files:
         for table in ALL_TABLES:
             own = self.options.get(f"files.{table}")
             wanted = own or table
-            alike = [
-                n for n, stem in stems.items() if exactly(wanted) in map(exactly, (n, stem.strip()))
-            ]
+            free = {n: stem for n, stem in stems.items() if own or not self._is_named(n, stem)}
+            alike = [n for n, stem in free.items() if _answers_to(wanted, n, stem)]
             if alike:
                 found[table] = next((n for n in alike if wanted in (n, stems[n])), alike[0])
             elif own:
                 fault, cure = f"{source} has nothing of this name.", suggestion(own, stems)
                 raise InputError(Problem(f"Setting files.{table}", fault, cure, value=own))
-        return found
+        if any(name in found for name in TABLES):
+            return {table: name for table, name in found.items() if table != FLATFILE}
+        return {FLATFILE: found[FLATFILE]} if FLATFILE in found else found
+
+    def _is_named(self, name: str, stem: str) -> bool:
+        """By the setting files, which can make a sheet Blocks the strata."""
+        return any(_answers_to(own, name, stem) for own in self.options.files())
+
+    def _is_a_main_table(self, path: Path) -> bool:
+        names = (*TABLES, FLATFILE, *self.options.files())
+        return any(_answers_to(name, path.name, path.stem) for name in names)
+
+    def _take(self, sheet: Sheet, name: str) -> None:
+        """A file of the user's may happen to have the name of an optional table."""
+        lacking = sheet.table in OPTIONAL_TABLES and sheet.lacking(sheet.table, self.options)
+        if not lacking:
+            self.sheets[sheet.table] = sheet
+        elif sheet.looks_like(self.options) in TABLES:
+            self.unread.append(Unread.of(sheet.source, name, [sheet], self.options))
+        else:
+            self.remarks.warn(f"{sheet.source} is not read, because it has no column {lacking[0]}.")
+
+    def _pass_over(self, sheets: dict[str, Sheet], used: Collection[str]) -> None:
+        self.unread += [
+            Unread.of(sheet.source, title, [sheet], self.options)
+            for title, sheet in sheets.items()
+            if title not in used and any(map(any, sheet.rows))
+        ]
+
+    def _tops(self, path: Path) -> list[Sheet]:
+        """The first rows of a file that is not read, if it has any."""
+        with suppress(InputError, OSError):
+            if path.suffix.lower() in WORKBOOKS:
+                return list(_sheets(path, _bytes_of(path, MOST_BYTES), lambda _: []).values())
+            if path.is_file() and any(suffix.lower() in TEXT for suffix in path.suffixes):
+                with path.open("rb") as file:
+                    rows = text.top(file, self.options.get("encoding"), self.options.headers(""))
+                return [Sheet(path.name, rows)]
+        return []
 
     def _read(self, path: Path, most: int) -> bytes:
-        try:
-            if path.exists() and not path.is_file():
-                raise OSError(0, "not an ordinary file")
-            require_at_most(path.name, path.stat().st_size, most, "bytes")
-            content = path.read_bytes()
-        except OSError as error:
-            fault = f"It cannot be read ({error.strerror})."
-            raise InputError(Problem(path.name, fault, "Make it a readable file.")) from None
+        content = _bytes_of(path, most)
         self.checksums[path.name] = hashlib.sha256(content).hexdigest()
         return content
 
@@ -116,48 +182,51 @@ def read_files(path: Path, given: Mapping[str, Any]) -> Files:
     files.options = Options.of(files.settings, given)
 
     if path.is_dir():
-        _read_folder(path, beside, files)
+        files.read_truth(path / TRUTH)
+        ours = (settings, files.truth and path / TRUTH)
+        files.read_folder(path, [other for other in beside if other not in ours])
     elif path.suffix.lower() in WORKBOOKS:
         files.read_workbook(path)
     else:
         files.sheets[FLATFILE] = files.read_table(path, FLATFILE)
 
     absent = [name for name in TABLES if name not in files.sheets]
-    if len(absent) == len(TABLES) and FLATFILE in files.sheets:
-        files.sheets = {FLATFILE: files.sheets[FLATFILE]}
-        return files
-    files.sheets.pop(FLATFILE, None)
-    if absent and absent != ["strata", "effort"]:
-        names = [f"{name}.csv" if path.is_dir() else f"sheet {name}" for name in absent]
-        cure = "Add it. Abundance needs strata, effort and sightings; g(0) needs sightings alone."
-        raise InputError(*(Problem(str(path), f"It has no {name}.", cure) for name in names))
+    if FLATFILE not in files.sheets and absent and absent != ["strata", "effort"]:
+        source, names = files.workbook or (str(path), [other.name for other in beside])
+        raise InputError(missing_tables(source, absent, names, files.unread, bool(files.workbook)))
+    name_unread(files.unread, files.sheets, files.remarks)
     return files
+
+
+def _answers_to(wanted: str, name: str, stem: str) -> bool:
+    return exactly(wanted) in map(exactly, (name, stem.strip()))
+
+
+def _sheets(path: Path, content: bytes, wanted: Wanted) -> dict[str, Sheet]:
+    return {
+        title: Sheet(f"{path.name}, sheet {title}", cells.rows, merged_down=cells.merged_down)
+        for title, cells in read_sheets(path.name, content, wanted).items()
+    }
+
+
+def _bytes_of(path: Path, most: int) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise OSError(0, "not an ordinary file")
+        require_at_most(path.name, path.stat().st_size, most, "bytes")
+        return path.read_bytes()
+    except OSError as error:
+        fault = f"It cannot be read ({error.strerror})."
+        raise InputError(Problem(path.name, fault, "Make it a readable file.")) from None
 
 
 def _contents(folder: Path) -> list[Path]:
     """Without the hidden files, such as a spreadsheet's locks."""
     try:
-        return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+        return sorted(
+            path
+            for path in folder.iterdir()
+            if not path.name.startswith((".", "~$")) and path.name.lower() not in CLUTTER
+        )
     except OSError:
         return []
-
-
-def _read_folder(folder: Path, paths: list[Path], files: Files) -> None:
-    """A file for each table, by preference a CSV file; or else the folder's only workbook."""
-    tables = [
-        path for suffix in TEXT + WORKBOOKS for path in paths if path.suffix.lower() == suffix
-    ]
-    found = files.among(str(folder), {path.name: path.stem for path in tables})
-    if not found and len(only := [path for path in tables if path.suffix.lower() != ".txt"]) == 1:
-        if only[0].suffix.lower() in WORKBOOKS:
-            return files.read_workbook(only[0])
-        found = {FLATFILE: only[0].name}
-    if "sightings" in found:
-        found.pop(FLATFILE, None)
-    kinds = (".csv", Path(found.get("sightings", "")).suffix.lower())
-    for table, name in found.items():
-        needed = table == FLATFILE or (table in TABLES and {"strata", "effort"} <= set(found))
-        if needed or name.lower().endswith(kinds) or files.options.get(f"files.{table}"):
-            files.sheets[table] = files.read_table(folder / name, table)
-        else:  # it may be someone's notes
-            files.remarks.warn(f"{name} is not read. If it is a table, save it as {table}.csv.")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem
+from okstan.messages import InputError, Problem, listed_rows
 from okstan.read.columns import CONDITIONS
 from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
 from okstan.read.table import YES_NO, Table
@@ -28,9 +28,6 @@ def read_flatfile(table: Table) -> dict[str, Any]:
         unsized = sighted & ~table.given("size")
         table.refuse(unsized, "size", "Other sightings have a size.", "Fill it in.")
     objects = table.optional_label("object")
-    fault, cure = "The row has an object and a size.", "Give the distance, or empty both."
-    sized = table.number("size", 0, np.inf) > 0
-    table.refuse(~sighted & objects.notna() & sized, "distance", fault, cure)
 
     rows = pd.DataFrame(
         {
@@ -40,9 +37,10 @@ def read_flatfile(table: Table) -> dict[str, Any]:
             "size": size,
             "confirmed": True,
             "species": table.optional_label("species"),
-            "reason": _other_observers(table),
+            "reason": _other_observers(table, sighted),
         }
     )
+    _require_distances(table, rows, sighted, objects)
     again = objects.where(sighted & rows["reason"].isna()).dropna().duplicated()
     cure = "Give each sighting one row and a number of its own."
     table.refuse(
@@ -50,10 +48,12 @@ def read_flatfile(table: Table) -> dict[str, Any]:
     )
     fields: dict[str, Any] = {"effort": None, "strata": None}
     rows["leg"] = None
-    if table.has("effort") or table.has("sample.label") or table.has("area"):
-        table.require("effort", "sample.label")
+    if table.has("effort"):
+        table.require("sample.label")
         rows["leg"] = rows.groupby(["stratum", "transect"], sort=False).ngroup().astype(str)
         fields = _design(table, rows)
+    elif table.unchecked().number("area", 0, np.inf).gt(0).any():
+        table.remarks.warn(f"{table.source} has areas, but abundance needs a column Effort too.")
     if not sighted.any():
         problems.append(Problem(table.source, "No row has a distance.", "Add the sightings."))
     if problems:
@@ -64,6 +64,7 @@ def read_flatfile(table: Table) -> dict[str, Any]:
     return fields | {
         "sightings": sightings.assign(**dict.fromkeys(LACKING, np.nan)).assign(platform="A"),
         "flatfile": own.loc[:, ~own.columns.duplicated()],
+        "captions": {name: table.caption(name) for name in ("distance", "effort", "area")},
     }
 
 
@@ -74,17 +75,45 @@ def _require_exact_distances(table: Table) -> None:
         raise InputError(Problem(table.source, fault, cure))
     if not table.has("distance"):
         cure = "A single file must be a Distance flatfile. For an okstan survey, give its folder."
-        table.lacks("distance", cure)
+        table.lacks("distance", cure=cure)
         raise InputError(*table.problems)
 
 
-def _other_observers(table: Table) -> pd.Series:
+def _require_distances(
+    table: Table, rows: pd.DataFrame, sighted: pd.Series, objects: pd.Series
+) -> None:
+    """A row without one stands for an empty transect, unless it looks like a sighting."""
+    size = table.number("size", 0, np.inf)
+    bare = ~sighted & rows["reason"].isna()
+    transect = rows.groupby(["stratum", "transect"], dropna=False).ngroup()
+    has_sightings = sighted.groupby(transect).transform("any")
+    # A program may have given every row the size 1, those of the empty transects too.
+    filled_down = size.eq(1).all() & ~has_sightings & objects.isna()
+    refused = bare & (size > 0) & ~filled_down
+    fault = "The row has a size, so it is a sighting."
+    cure = "Give its distance. If it stands for an empty transect, empty its size."
+    table.refuse(refused, "distance", fault, cure)
+    if (doubtful := bare & ~refused & (has_sightings | (size > 0))).any():
+        table.remarks.warn(
+            f"In {table.source}, rows with no distance count as no sighting, although these have a "
+            "size, or a transect that is not empty. If they are sightings, abundance is too low: "
+            f"give their distances. Rows: {listed_rows(rows.index[doubtful])}."
+        )
+
+
+def _other_observers(table: Table, sighted: pd.Series) -> pd.Series:
     """As in Distance, a file for two observers is fitted to what the first one detected."""
     reason = pd.Series(None, index=table.cells.index, dtype=object)
-    if table.has("observer") and table.has("detected"):
-        reason[table.code("detected", YES_NO, complete=False).eq(False)] = "not detected"
-        reason[table.number("observer", 1, 2) == 2] = "observer 2"
-    return reason
+    if not table.has("detected"):
+        return reason
+    detected = table.code("detected", YES_NO, complete=False)
+    second = table.number("observer", 1, 2) == 2
+    fault = "The row has a distance."
+    unsaid = sighted & ~second & ~table.given("detected")
+    table.refuse(unsaid, "detected", fault, "Write 1 if this observer saw it, and 0 if not.")
+    if second.any():
+        table.refuse(sighted & ~table.given("observer"), "observer", fault, "Write 1 or 2.")
+    return reason.mask(detected.eq(False), "not detected").mask(second, "observer 2")
 
 
 def _design(table: Table, rows: pd.DataFrame) -> dict[str, Any]:

@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from difflib import get_close_matches
 from functools import lru_cache
 
+from okstan.read.unit_names import KINDS, unit_spelt
 from okstan.units import ANGLE, AREA, LENGTH, SPEED
 
 TITLE_ROWS = 50  # at most
@@ -35,13 +35,50 @@ def exactly(header: str) -> str:
     return re.sub(r"\s+", "_", header.lower())
 
 
-OTHER_NAMES = {
-    "speedkn": "speed(knots?|kts?|kph|mph|ms)?",
-    "size": "(school|group|cluster|pod)size",
-}
+@lru_cache(4096)
+def standard(header: str) -> str:
+    """Its key, with the unit as okstan spells it: `Speed in knots` is speedkn."""
+    found = quantity_of(header)
+    return key_of("".join(found) if found else header)
+
+
+@lru_cache(4096)
+def quantity_of(header: str) -> tuple[str, str] | None:
+    """The stem and the unit, if it is one of okstan's quantities."""
+    key = key_of(header)
+    for stem, units in QUANTITIES.items():
+        if key.startswith(key_of(stem)):
+            unit = unit_spelt(key.removeprefix(key_of(stem)).removeprefix("in"))
+            if unit in units:
+                return stem, unit
+    return None
+
+
+def words_of(header: str) -> list[str]:
+    """`GroupSize (n/km²)` has group, size, n and km2."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
+    return re.findall(r"[^\W_]+", text.casefold().replace("°", " deg "))
+
+
+def other_unit(header: str, unit: str) -> str | None:
+    """The unit that anyone's header names, if that is of this unit's kind and is not this one."""
+    words, found = words_of(header), list[str]()
+    while words:  # the longest phrase first, so that `n.m.` is not metres
+        phrases = ((n, unit_spelt("".join(words[:n]))) for n in range(min(4, len(words)), 0, -1))
+        n, named = next(((n, named) for n, named in phrases if named), (1, None))
+        if glued := not named and re.search(r"(km|nmi?)2?$", words[0]):
+            named = unit_spelt(glued[0])
+        if named and (named != "m" or n == len(words) or len(words[0]) > 1):
+            found.append(f"{named}2" if unit in AREA and f"{named}2" in AREA else named)
+        words = words[n:]
+    kind = next(kind for kind in KINDS if unit in kind)
+    return None if unit in found else next((named for named in found if named in kind), None)
+
+
 NUMERIC = {key_of(stem + unit) for stem, units in QUANTITIES.items() for unit in units}
 NUMERIC |= {key_of(name) for name in _NUMBERS.split()}
-KNOWN = NUMERIC | {key_of(name) for name in _OTHERS.split()}
+LABELS = {key_of(name) for name in _OTHERS.split()}
+KNOWN = NUMERIC | LABELS
 # With those that only one method reads.
 NAMES = [
     *_NUMBERS.split(),
@@ -57,15 +94,7 @@ def header_row(rows: list[list[str]], own: Iterable[str]) -> tuple[int, int]:
     known = KNOWN | {key_of(header) for header in own}
     filled = (i for i, row in enumerate(rows) if any(cell.strip() for cell in row))
     scores = {
-        i: len(known & {key_of(cell) for cell in rows[i]})
+        i: len(known & {key(cell) for cell in rows[i] for key in (key_of, standard)})
         for i, _ in zip(filled, range(TITLE_ROWS), strict=False)
     }
     return max(scores.items(), key=lambda item: item[1], default=(0, 0))
-
-
-def meant(header: str, absent: Iterable[str]) -> str | None:
-    """The column that an unknown header looks like: misspelt, or with no unit or a strange one."""
-    names = {key_of(name): name for name in absent}
-    close = get_close_matches(key_of(header), names, 1, 0.85)
-    close += [key for key, other in OTHER_NAMES.items() if re.fullmatch(other, key_of(header))]
-    return next((names[key] for key in close if key in names), None)

@@ -5,10 +5,21 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from okstan.messages import Problem, Remarks, listed, suggestion
-from okstan.read.cells import cells_of
-from okstan.read.files import Sheet
-from okstan.read.headers import exactly, key_of, meant
-from okstan.read.options import Options
+from okstan.read.cells import grid_of
+from okstan.read.headers import (
+    KNOWN,
+    QUANTITIES,
+    exactly,
+    key_of,
+    other_unit,
+    quantity_of,
+    standard,
+)
+from okstan.read.lookalikes import Headers, Spare, if_meant, lookalike
+from okstan.read.options import FLATFILE, Options
+from okstan.read.sheet import Sheet
+
+SPELLINGS = (exactly, key_of, standard)  # of a header, from the strictest
 
 
 def squeezed(cells: pd.Series) -> pd.Series:
@@ -19,23 +30,18 @@ class NamedColumns:
     """Cells of text, indexed by row number. It remembers which columns have been asked for."""
 
     def __init__(
-        self, sheet: Sheet, problems: list[Problem], remarks: Remarks, options: Options
+        self, sheet: Sheet, problems: list[Problem], remarks: Remarks, options: Options | None
     ) -> None:
-        self.source, self.problems, self.remarks, self.options = (
-            sheet.source,
-            problems,
-            remarks,
-            options,
-        )
-        own = options.columns(sheet.table)
-        self.cells = cells_of(sheet, [header for header, _ in own.values()], problems, remarks)
+        self.source, self.problems, self.remarks = sheet.source, problems, remarks
+        self.options, self.takes_settings = options or Options(), options is not None
+        grid = grid_of(sheet, self.options.headers(sheet.table), problems, remarks)
+        self.cells, self._written, self._units = grid.cells.copy(), grid.headers, grid.units
         self.settings_used: set[str] = set()
-        self._written = list(self.cells)
-        self._names = list(self._written)  # as okstan knows them
-        self.cells.columns = range(len(self._names))
+        self._names = dict(self._written)  # as okstan knows them
         self._read: set[int] = set()
-        self._absent: set[str] = set()
-        self._rename(own)
+        self._rename(self.options.columns(sheet.table))
+        if sheet.table != FLATFILE:  # whose headers have no units
+            self._take_units()
         self._recode()
 
     def has(self, column: str) -> bool:
@@ -45,35 +51,44 @@ class NamedColumns:
         """As the file spells it."""
         return column if (place := self._place(column)) is None else self._written[place]
 
+    def caption(self, column: str) -> str:
+        """Its header, with any unit that stands under that."""
+        place = self._place(column)
+        return column if place is None else f"{self._written[place]} {self._units.get(place, '')}"
+
     def text(self, column: str) -> pd.Series:
         if (place := self._place(column)) is None:
-            self._absent.add(column)
             return pd.Series("", index=self.cells.index, dtype=object)
         self._read.add(place)
         return self.cells[place]
 
-    def doubt_headers(self) -> None:
+    def headers(self) -> Headers:
         """Once the table has been read."""
-        stems = {self._names[place].rpartition("_")[0].lower() for place in self._read}
-        absent = [
-            name for name in self._absent if "_" not in name or name.rpartition("_")[0] not in stems
+        read = {standard(self._names[p]): self._written[p] for p in sorted(self._read)}
+        spare = [
+            Spare.of(h, self.cells[p]) for p, h in self._written.items() if p not in self._read
         ]
-        for place, name in enumerate(self._names):
-            if place not in self._read and (column := meant(name, absent)):
-                self.remarks.warn(
-                    f"{self.source} has a column '{name}' that okstan does not know. If it is "
-                    f"meant for {column}, rename it, or set columns.{column}."
-                )
+        return Headers(self.source, read, spare)
 
     def refuse(self, rows: pd.Series, column: str, fault: str, cure: str) -> None:
         header = self.header(column)
         for row, value in self.text(column)[rows].items():
             self.problems.append(Problem(self.source, fault, cure, int(row), header, value))
 
-    def lacks(
-        self, what: str, cure: str = "Add it, correct its header, or map it in settings.toml."
-    ) -> None:
-        fault = f"It has no column {what}; its columns are {listed(self._written, 30)}."
+    def lacks(self, *columns: str, what: str = "", cure: str = "") -> None:
+        """The cure begins with any headers that look like these columns'."""
+        spare = [s for s in self.headers().spare if standard(s.header) not in KNOWN]
+        hints = {
+            header: if_meant(header, column, self.takes_settings)
+            for column in reversed(columns)
+            if (header := lookalike(column, spare))
+        }
+        fault = f"It has no column {what or columns[0]}"
+        if hints:
+            fault, cure = f"{fault}.", " ".join(reversed(hints.values()))
+        else:
+            fault += f"; its columns are {listed(self._written.values(), 30)}."
+            cure = cure or "Add it, correct its header, or map it in settings.toml."
         self.problems.append(Problem(self.source, fault, cure))
 
     def require(self, *columns: str) -> None:
@@ -82,8 +97,8 @@ class NamedColumns:
                 self.lacks(column)
 
     def _place(self, column: str) -> int | None:
-        for spelling in (exactly, key_of):
-            places = [p for p, name in enumerate(self._names) if spelling(name) == spelling(column)]
+        for spelling in SPELLINGS:
+            places = [p for p, name in self._names.items() if spelling(name) == spelling(column)]
             if len(places) > 1:
                 header, cure = self._written[places[1]], "Rename or remove one."
                 self.problems.append(Problem(self.source, "It occurs twice.", cure, column=header))
@@ -99,6 +114,28 @@ class NamedColumns:
                     self._names[namesake] += " (replaced)"  # type: ignore[index]
                 self._names[place] = name
                 self.settings_used.add(own[name][1])
+                self._require_unit(place, self._written[place], own[name][1])
+
+    def _take_units(self) -> None:
+        for place, unit in self._units.items():
+            if quantity_of(self._names[place]):
+                self._require_unit(place, unit)
+            elif quantity_of(whole := f"{self._names[place]} {unit}"):
+                self._names[place] = whole
+
+    def _require_unit(self, place: int, text: str, setting: str = "") -> None:
+        """Refuses a column that is taken in one unit, if this text names another."""
+        stem, unit = quantity_of(self._names[place]) or ("", "")
+        if unit and (named := other_unit(text, unit)):
+            right = f"{stem}_{named}"
+            cure = f"Call the column {right}, or correct the unit under it."
+            if setting:
+                right = f"{setting.rpartition('.')[0]}.{right}"
+                cure = f'Write {right} = "{text}" instead, or correct the header.'
+            if named not in QUANTITIES[stem]:
+                cure = f"Convert the column to {unit}, and say so in its header."
+            fault = f"It is in {named}, but {setting or 'its header'} takes it as {unit}."
+            self.problems.append(Problem(self.source, fault, cure, column=self._written[place]))
 
     def _recode(self) -> None:
         """A code that is a number is the same however many decimals it is written with."""
@@ -107,7 +144,7 @@ class NamedColumns:
             return squeezed(cells).str.replace(r"(?<=\d)[.,]0+$", "", regex=True)
 
         for column, codes in self.options.codes().items():
-            written = next((p for p, h in enumerate(self._written) if h == column), None)
+            written = next((p for p, h in self._written.items() if h == column), None)
             if (place := self._place(column) if self.has(column) else written) is not None:
                 theirs = plain(pd.Series(list(codes), dtype=object))
                 ours = plain(self.cells[place]).map(dict(zip(theirs, codes.values(), strict=True)))
@@ -118,7 +155,7 @@ class NamedColumns:
 def unused_settings(tables: Sequence[NamedColumns], options: Options) -> list[Problem]:
     """Mappings that name no column of any file."""
     used = set().union(*(table.settings_used for table in tables))
-    headers, problems = [header for table in tables for header in table._written], []
+    headers, problems = [header for table in tables for header in table._written.values()], []
     for key, value in options.values.items():
         group, name, *_ = [*key.split("."), ""]
         if (group == "columns" and key not in used) or (

@@ -6,12 +6,49 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from okstan.read.headers import key_of
+from okstan.read.unit_names import unit_spelt
+
 MARKS = {"point": ".", "comma": ","}
 OTHER = {".": ",", ",": "."}
 EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is about one, or about a thousand
 POINTED = r"[-+]?\d*\.\d+"
 WIDE = {0x2212: "-"} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # as typed in Japan
 GROUPED = r"[-+]?[1-9]\d{0,2}(?:[ '\u2019%s]\d{3})+(?:[%s]\d*)?"
+DIGITS = r"\d[\d.,]*|[.,]\d+"
+SIDES = {"-": "p|pt|port|l|left|red|bb", "": "s|sb|stb|stbd?|starboard|r|right|green"}
+WITH_UNIT = re.compile(r"([-+\u2212]?[\d.,][\d.,' ]*?) ?([^\d.,' ].*)")
+RANGE = re.compile(
+    rf"({DIGITS}) ?(([-\u2013/~]|to|or) ?({DIGITS})|\+)|[<>\u2264\u2265]=? ?({DIGITS})"
+)
+
+
+def without_unit(cell: str, unit: str) -> str:
+    """`1.2 nm` as 1.2 in a column of that unit. Port is negative: `5°P` is -5."""
+    if unit == "deg":
+        cell = cell.replace("\u00ba", "°")  # as many keyboards give it
+        for sign, words in SIDES.items():
+            sided = re.fullmatch(rf"(?:({words})\.? ?)?(\d.*?)(?(1)| ?(?:{words})\.?)", cell, re.I)
+            size = sided and re.fullmatch(rf"({DIGITS}) ?(°|deg)?", sided[2])
+            if size and re.fullmatch(r"0*(1[0-7]\d|\d\d?)([.,]\d*)?|180", size[1]):
+                return sign + size[1]
+    parts = WITH_UNIT.fullmatch(cell)
+    return parts[1] if parts and unit_spelt(key_of(parts[2])) == unit else cell
+
+
+def why_not_a_number(cell: str, unit: str | None) -> tuple[str, str]:
+    """The fault and its cure."""
+    if RANGE.fullmatch(cell):
+        return "This is a range.", "Give one number: the best estimate, or else the middle."
+    if re.match(r"\d{4}-\d\d-\d\d|\d\d?-[a-z]{3}", cell, re.I):
+        fault = "This is a date, which a spreadsheet may have made of a range or a decimal."
+        return fault, "Give one number."
+    parts = WITH_UNIT.fullmatch(cell)
+    if unit and parts and (named := unit_spelt(key_of(parts[2]))):
+        return f"It is in {named}, and the column in {unit}.", "Give every row the header's unit."
+    if unit == "deg":
+        return "This is not an angle.", "Write degrees from the bow: -5, 355, or 5P for port."
+    return "This is not a number.", "Write digits alone, or leave it empty if it is not known."
 
 
 def to_numbers(cells: pd.Series) -> pd.Series:

@@ -62,6 +62,14 @@ class Options:
                 here[name] = header, f"columns.{key}"
         return everywhere | here
 
+    def headers(self, table: str) -> list[str]:
+        """The user's own."""
+        return [header for header, _ in self.columns(table).values()]
+
+    def files(self) -> list[str]:
+        """The user's own names for files or sheets."""
+        return list(self._group("files").values())
+
     def codes(self) -> dict[str, dict[str, str]]:
         """By column, from each of the user's codes to okstan's."""
         found: dict[str, dict[str, str]] = {}

@@ -1,19 +1,22 @@
-"""Warnings of likely slips in the files, which hold for every method."""
+"""Warnings of likely slips in the sightings, which hold for every method."""
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from okstan.messages import Remarks, listed
+from okstan.messages import Remarks, listed, listed_rows
+from okstan.read.copies import pasted
 from okstan.read.survey import Survey
-from okstan.read.times import DAY_S
 
 HORIZON_NM = 15.0
-LONGEST_LEG_NM = 3000.0
 FEWEST_ANGLES, FEWEST_DISTANCES = 5, 30  # to judge by
 HEAPS = 6
+# Real surveys have up to 2% of their sightings behind abeam.
+USUALLY_BEHIND, MOST_BEHIND = 0.01, 0.04
+OFF_CENTRE_DEG = 15
 
 
-def doubt_survey(survey: Survey, remarks: Remarks) -> None:
+def doubt_sightings(survey: Survey, remarks: Remarks) -> None:
     sightings, source = survey.sightings, survey.sources["sightings"]
     if slip := beyond_the_horizon(survey):
         remarks.warn(slip)
@@ -31,9 +34,8 @@ def doubt_survey(survey: Survey, remarks: Remarks) -> None:
             f"{listed(map(survey.units.show_distance, sorted(heaped.index)))}. Rounding so coarse "
             "can bias the half-width."
         )
-    _doubt_copies(sightings, source, remarks)
-    if survey.effort is not None:
-        _doubt_effort(survey.effort, survey.sources["effort"], remarks)
+    _doubt_bearings(survey, remarks)
+    _doubt_copies(survey, remarks)
 
 
 def beyond_the_horizon(survey: Survey) -> str:
@@ -46,33 +48,58 @@ def beyond_the_horizon(survey: Survey) -> str:
     )
 
 
-def _doubt_copies(sightings: pd.DataFrame, source: str, remarks: Remarks) -> None:
-    timed = sightings[sightings["time"].notna() & sightings["track"].isna()]
-    same = ["leg", "school", "platform", "time", "radial_nm", "signed_angle_deg", "size", "species"]
-    if len(copies := timed.index[timed.duplicated(same)]):
+def _doubt_bearings(survey: Survey, remarks: Remarks) -> None:
+    """Compass bearings lie around each line's heading, where angles lie around the bow."""
+    rows = survey.sightings.dropna(subset="signed_angle_deg").sort_values("time", kind="stable")
+    # A whale that is followed may well be seen last behind abeam.
+    later = rows["track"].notna() & rows.duplicated(["leg", "platform", "track"])
+    rows = rows[~later] if rows["time"].notna().all() and later.mean() < 0.8 else rows
+    angles, line = rows["signed_angle_deg"].astype(float), rows["leg"].fillna("")
+    if survey.effort is not None:
+        legs = survey.effort.set_index("leg")
+        line = rows["leg"].map(legs["stratum"] + ", transect " + legs["transect"])
+    behind, evidence = angles.abs() > 90, ""
+    by_line = behind.groupby(line).agg(["sum", "count"])
+    astern = by_line.index[special.bdtrc(by_line["sum"] - 1, by_line["count"], 0.1) < 1e-5]
+    chance = special.bdtrc(behind.sum() - 1, len(behind), USUALLY_BEHIND)
+    if behind.mean() > MOST_BEHIND and chance < 0.001:
+        evidence = f"{behind.mean():.0%} of the sightings are behind abeam"
+    elif len(astern):
+        evidence = f"many sightings are behind abeam in {listed(astern)}"
+    elif off := _off_centre(angles, line, rows["school"]):
+        evidence = f"the sightings of a transect are centred {off:.0f} degrees off the bow"
+    if evidence:
         remarks.warn(
-            f"In {source}, these rows repeat earlier ones, and count again: {listed(copies)}."
+            f"In {survey.sources['sightings']}, {evidence}. The angles may be compass bearings, "
+            "which would make abundance wrong. If so, subtract the ship's heading."
         )
 
 
-def _doubt_effort(effort: pd.DataFrame, source: str, remarks: Remarks) -> None:
-    if effort["length_nm"].dropna().gt(LONGEST_LEG_NM).mean() > 0.5:
+def _off_centre(angles: pd.Series, line: pd.Series, school: pd.Series) -> float:
+    """The root mean square of the lines' mean angles, if that is large and is no chance."""
+    once = school.isna() | ~school.duplicated()
+    angles, line = angles[once], line[once]
+    by_line = angles.groupby(line)
+    n, k = len(angles), by_line.ngroups
+    if n - k < FEWEST_DISTANCES or min((angles < 0).mean(), (angles > 0).mean()) < 0.1:
+        return 0  # as where angles have no sign, or only one side was watched
+    between = (by_line.transform("mean") ** 2).sum() / k
+    within = ((angles - by_line.transform("mean")) ** 2).sum() / (n - k)
+    off = np.sqrt(max(between - within, 0) * k / n)
+    is_clear = within > 0 and special.fdtrc(k, n - k, between / within) < 1e-6
+    return off if is_clear and off > OFF_CENTRE_DEG else 0
+
+
+def _doubt_copies(survey: Survey, remarks: Remarks) -> None:
+    rows = survey.sightings
+    rows = rows[rows["reason"].isna()] if survey.flatfile is not None else rows
+    same = ["platform", "time", "perpendicular_nm", "signed_angle_deg", "size", "species"]
+    timed = rows[rows["time"].notna()]
+    copies = timed.index[timed.duplicated(["leg", "school", "track", *same])]
+    # Without their labels, which a spreadsheet may have numbered on.
+    rows = rows.dropna(subset="perpendicular_nm")
+    if len(copies := copies.union(pasted(rows[same], rows["leg"]))):
         remarks.warn(
-            f"In {source}, most legs are over {LONGEST_LEG_NM:,.0f} nm long. They may be in "
-            "metres: check their unit."
-        )
-    slow = (effort["end_s"] - effort["start_s"] > DAY_S) & ~(effort["length_nm"] > 100)
-    if slow.any():
-        remarks.warn(
-            f"In {source}, these legs last over a day. Check their dates, and the setting "
-            f"date_order. Rows: {listed(effort.index[slow])}."
-        )
-    dated = effort[(effort["start_s"].abs() > DAY_S) & (effort["end_s"] > effort["start_s"])]
-    dated = dated.sort_values("start_s", kind="stable")
-    ship = dated.groupby(["stratum", "transect", "vessel"], dropna=False).ngroup()
-    searched_to = dated["end_s"].groupby(ship).cummax().groupby(ship).shift()
-    if len(again := dated.index[searched_to > (dated["start_s"] + dated["end_s"]) / 2]):
-        remarks.warn(
-            f"In {source}, these legs overlap others of their transect in time, so effort may be "
-            f"counted twice. Rows: {listed(sorted(again))}."
+            f"In {survey.sources['sightings']}, these rows repeat earlier ones, and count again: "
+            f"{listed_rows(copies)}. If they were pasted twice, delete them."
         )

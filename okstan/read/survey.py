@@ -1,7 +1,7 @@
 """The Survey, and the checks that its tables agree with each other."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks
+from okstan.messages import InputError, Problem, Remarks, listed_rows
 from okstan.read.columns import (
     CONDITIONS,
     IDCR_NO_SPEED,
@@ -20,21 +20,20 @@ from okstan.read.columns import (
     read_size_experiment,
     read_strata,
 )
-from okstan.read.files import Sheet, read_files
+from okstan.read.files import TRUTH, Files, read_files
 from okstan.read.flatfile import read_flatfile
-from okstan.read.headers import header_row, key_of
+from okstan.read.headers import key_of
+from okstan.read.lookalikes import Headers, if_meant, lookalike
 from okstan.read.named import unused_settings
-from okstan.read.options import FLATFILE, TABLES, Options
+from okstan.read.options import FLATFILE, TABLES
 from okstan.read.table import Table
 from okstan.read.text import GUESSED
+from okstan.read.unread import Unread
 from okstan.units import AREA, LENGTH, Units
 
-# How the headers of each optional table begin.
-TELLING = {
-    "blocks": ("block", "stratum", "area"),
-    "size_experiment": ("recorded_size", "true_size"),
-    "estimation_experiment": ("true_radial or true_angle",),
-}
+# The table and column that refer to the labels of another table.
+LINKS = [("effort", "stratum", "strata"), ("sightings", "leg", "effort")]
+LINKS += [("blocks", "stratum", "strata")]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +61,9 @@ class Survey:
     density_only: bool = False  # the strata have no areas
     reading: dict[str, Any] = field(default_factory=dict)  # the settings that it was read with
     remarks: Remarks = field(default_factory=Remarks)
+    headers: dict[str, Headers] = field(default_factory=dict)  # by table
+    captions: dict[str, str] = field(default_factory=dict)  # of a flatfile's three measures
+    truth: dict[str, float] | None = None  # a simulated survey's abundance, by stratum
 
     def __repr__(self) -> str:
         return f"<okstan.Survey {str(self.path)!r}: {len(self.sightings)} records>"
@@ -93,6 +95,12 @@ class Survey:
             tables |= {"effort": (self.effort, legs), "strata": (self.strata, strata)}
         return tables
 
+    def hint(self, column: str, *tables: str) -> str:
+        """For an error's cure: a header in these tables that may be meant for an absent column."""
+        own = [self.headers[name] for name in (*tables, FLATFILE) if name in self.headers]
+        header = lookalike(column, (spare for headers in own for spare in headers.spare))
+        return f"{if_meant(header, column)} " if header else ""
+
     def condition(self, column: str) -> pd.Series:
         """Each sighting's value of a column that okstan knows."""
         found = [values.astype(object) for _, _, values in self.sources_of(column)]
@@ -116,11 +124,7 @@ def read_survey(
     given = {**(settings or {}), **({} if preset is None else {"preset": preset})}
     files, problems = read_files(Path(path), given), list[Problem]()
     options, remarks = files.options, files.remarks
-    tables = {
-        name: Table(sheet, problems, remarks, options)
-        for name, sheet in files.sheets.items()
-        if _is_ours(sheet, options, remarks)
-    }
+    tables = _open_tables(files, problems)
     if unused := unused_settings(list(tables.values()), options):
         raise InputError(*unused)
     for table in tables.values():
@@ -136,7 +140,7 @@ def read_survey(
         sources = dict.fromkeys(TABLES, tables[FLATFILE].source)
         survey = Survey(units=Units(), sources=sources, **origin, **read_flatfile(tables[FLATFILE]))
     else:
-        survey = _read_tables(tables, origin, options.get("preset") == "idcr")
+        survey = _read_tables(tables, origin, files)
     if problems:
         order = [table.source for table in tables.values()]
         ranked = sorted(dict.fromkeys(problems), key=lambda p: (order.index(p.source), p.row or 0))
@@ -146,29 +150,34 @@ def read_survey(
             if GUESSED in note
         )
         raise InputError(*ranked, *guesses)
-    for table in tables.values():
-        table.doubt_headers()
-    return survey
+    headers = {name: table.headers() for name, table in tables.items()}
+    return replace(survey, headers=headers, truth=_truth_of(survey, files))
 
 
-def _is_ours(sheet: Sheet, options: Options, remarks: Remarks) -> bool:
-    """A file of the user's may happen to have the name of an optional table."""
-    if sheet.table not in TELLING:
-        return True
-    own = {key_of(header): name for name, (header, _) in options.columns(sheet.table).items()}
-    top = sheet.rows[header_row(sheet.rows, own)[0]] if sheet.rows else []
-    keys = [key_of(own.get(key_of(header), header)) for header in top]
-    absent = [
-        name
-        for name in TELLING[sheet.table]
-        if not any(key.startswith(tuple(map(key_of, name.split(" or ")))) for key in keys)
-    ]
-    if absent:
-        remarks.warn(f"{sheet.source} is not read, because it has no column {absent[0]}.")
-    return not absent
+def _open_tables(files: Files, problems: list[Problem]) -> dict[str, Table]:
+    """Each after those that refer to it, whose labels tell its data from its notes."""
+    tables: dict[str, Table] = {}
+    for name in sorted(files.sheets, key=lambda name: (name == "strata", name == "effort")):
+        in_use: dict[str, set[str]] = {}
+        for child, column, parent in LINKS:
+            if parent == name and child in tables and tables[child].has(column):
+                in_use.setdefault(column, set()).update(tables[child].unchecked().text(column))
+        tables[name] = Table(files.sheets[name], problems, files.remarks, files.options, in_use)
+    return {name: tables[name] for name in files.sheets}
 
 
-def _read_tables(tables: dict[str, Table], origin: dict[str, Any], idcr: bool) -> Survey:
+def _truth_of(survey: Survey, files: Files) -> dict[str, float] | None:
+    """A simulated survey's folder may have been the pattern for a real one."""
+    if files.truth is None or survey.strata is None:
+        return files.truth and {}
+    if survey.strata["stratum"].isin(files.truth).all():
+        return files.truth
+    files.remarks.note(f"{TRUTH} is not used: it is of other strata.")
+    return None
+
+
+def _read_tables(tables: dict[str, Table], origin: dict[str, Any], files: Files) -> Survey:
+    idcr = files.options.get("preset") == "idcr"
     for table in tables.values() if idcr else ():
         table.blank("speed_kn", IDCR_NO_SPEED)
     has_effort = "effort" in tables
@@ -200,7 +209,7 @@ def _read_tables(tables: dict[str, Table], origin: dict[str, Any], idcr: bool) -
         **origin,
     )
     if has_effort:
-        _check_links(survey, tables)
+        _check_links(survey, tables, files.unread)
     _check_duplicates(survey, records)
     return survey
 
@@ -217,9 +226,8 @@ def _rows_of(labels: pd.Series, keys: pd.Series) -> pd.Series:
     return labels.map(dict(zip(keys, keys.index, strict=True)))
 
 
-def _check_links(survey: Survey, tables: dict[str, Table]) -> None:
-    links = [("effort", "stratum", "strata"), ("sightings", "leg", "effort")]
-    for child, column, parent in [*links, ("blocks", "stratum", "strata")]:
+def _check_links(survey: Survey, tables: dict[str, Table], unread: list[Unread]) -> None:
+    for child, column, parent in LINKS:
         if child in tables and tables[parent].has(column):
             labels = tables[child].label(column)
             unknown = labels.notna() & ~labels.isin(tables[parent].label(column))
@@ -230,12 +238,11 @@ def _check_links(survey: Survey, tables: dict[str, Table]) -> None:
                 else {}
             )
             like = labels[unknown].map(_bare).map(spelt).astype(object).fillna("")
+            usual = "Correct the label, or add it there."
+            if more := [item.source for item in unread if item.table == parent]:
+                usual = f"If it is in {more[0]}, which is not read, move those rows. {usual}"
             for other, rows in like.groupby(like):
-                cure = (
-                    f"It has '{other}': spell them alike."
-                    if other
-                    else "Correct the label, or add it there."
-                )
+                cure = f"It has '{other}': spell them alike." if other else usual
                 tables[child].refuse(labels.index.isin(rows.index), column, fault, cure)
     (_, _, own), (_, _, of_leg), _ = survey.sources_of("stratum")
     differs = own.notna() & of_leg.notna() & (own != of_leg)
@@ -251,15 +258,27 @@ def _bare(label: str) -> str:
 def _check_duplicates(survey: Survey, table: Table) -> None:
     records = survey.sightings
     watch = survey.condition("platforms")
+    shared = records["school"].notna() & (records["duplicate"] != "possible")
+    repeated = shared & records["track"].isna() & records["school"].where(shared).duplicated()
     if not table.has("platform") and (watch.dropna() != "A").any():
-        table.lacks("platform", "Add it, since the column platforms names others than A.")
+        return table.lacks("platform", cure="Add it: the column platforms names others than A.")
+    if not table.has("platform") and repeated.any():
+        rows = listed_rows(repeated.index[repeated])
+        cure = f"Add it, or give each school one row: labels repeat in row {rows}."
+        return table.lacks("platform", cure=cure)
     watch = watch.fillna("ABC")
     on_watch = [platform in on for platform, on in zip(records["platform"], watch, strict=True)]
+    refused = [
+        p.row
+        for p in table.problems
+        if (p.source, p.column) == (table.source, table.header("platform"))
+    ]
+    known = ~records.index.isin(refused)
     cure = "Correct it, or the platforms column of its leg."
-    off_watch = ~pd.Series(on_watch, index=records.index)
+    off_watch = ~pd.Series(on_watch, index=records.index) & known
     table.refuse(off_watch, "platform", "This platform was not on watch.", cure)
 
-    shared = records["school"].notna() & (records["duplicate"] != "possible")
+    shared &= known
     cure = "Give each school its own label across the whole survey, with one record a platform."
     observer = table.text("platform").str.upper()  # two IDCR codes can share a platform
     owners = records[["school", "track"]].assign(observer=observer).where(shared)

@@ -1,26 +1,31 @@
 """Cells of text to typed columns. Faults are collected, so that the user sees them all at once."""
 
 import copy
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from okstan.messages import Problem, Remarks, listed
+from okstan.messages import Problem, Remarks, listed, listed_rows
 from okstan.read import numbers, times
-from okstan.read.files import Sheet
-from okstan.read.headers import NUMERIC, exactly, key_of
-from okstan.read.named import NamedColumns, squeezed
+from okstan.read.asides import asides_of
+from okstan.read.headers import NUMERIC, exactly, key_of, quantity_of, standard
+from okstan.read.named import SPELLINGS, NamedColumns, squeezed
 from okstan.read.options import Options
+from okstan.read.sheet import Sheet
 
 NO_VALUE = ("", "na", "n/a", "nan", "#n/a")  # except among labels, where NA may be a name
 NO_NUMBER = (*NO_VALUE, "-", "--", "\u2013", "\u2014", ".", "<na>", "null", "none", "nat")
 YES = "yes y true t 1 1.0 ja j oui vrai si sí sim wahr sann はい"
 NO = "no n false f 0 0.0 nei nej nein nee non faux não falsch usann いいえ"
 YES_NO = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
-TOTALS = ("total", "totals", "grandtotal", "sum", "totalt", "summe", "合計")
 TIMES = ("time", "start", "end")
+# The columns that no row of data leaves empty, where a table has them.
+NEEDED = {"leg", "stratum", "transect", "platform", "mode", "block", "region.label", "sample.label"}
+NEEDED |= {"effort", "area", "length", "radial", "perpendicular", "angle"}
+ADDED_UP = ("area", "length")
 
 
 def has_value(cells: pd.Series, blanks: Iterable[str] = NO_VALUE) -> pd.Series:
@@ -36,6 +41,14 @@ def doubt_alike(labels: pd.Series, warning: str, remarks: Remarks) -> None:
         remarks.warn(f"{warning}: {pairs}.")
 
 
+def _bare(cells: pd.Series, column: str) -> pd.Series:
+    """Without the column's unit, wherever a cell repeats it."""
+    quantity = quantity_of(column)
+    if not quantity or not re.search(r"[^-+\d.,]", "".join(cells)):
+        return cells
+    return cells.map({cell: numbers.without_unit(cell, quantity[1]) for cell in cells.unique()})
+
+
 class Table(NamedColumns):
     """One input table, indexed by row number.
 
@@ -49,11 +62,15 @@ class Table(NamedColumns):
         problems: list[Problem],
         remarks: Remarks,
         options: Options | None = None,
+        in_use: Mapping[str, set[str]] | None = None,
     ) -> None:
-        super().__init__(sheet, problems, remarks, options or Options())
+        """`in_use` has, by column, the labels to which the survey's other tables refer."""
+        super().__init__(sheet, problems, remarks, options)
         self.others: list[Table] = []  # of the same survey, whose notation may settle a doubt
-        self._delimiter, self.takes_settings = sheet.delimiter, options is not None
-        self._without_totals()
+        self._delimiter = sheet.delimiter
+        self._set_aside(in_use or {})
+        if sheet.merged_down:
+            self._doubt_merged(sheet)
 
     def given(self, column: str) -> pd.Series:
         """Which cells hold a number, a time or a code, or a fault in its place."""
@@ -61,10 +78,9 @@ class Table(NamedColumns):
 
     def as_text(self, *, unread: bool = False) -> pd.DataFrame:
         """All the columns, or those that okstan does not know, with decimal points."""
-        keys = pd.Series([exactly(name) for name in self._names], dtype=object)
-        places = [
-            p for p in keys.index[~keys.duplicated(keep=False)] if not (unread and p in self._read)
-        ]
+        keys = pd.Series({p: exactly(name) for p, name in self._names.items()}, dtype=object)
+        ours = {p for p in self._read if key_of(self._names[p]) == standard(self._names[p])}
+        places = [p for p in keys.index[~keys.duplicated(keep=False)] if not (unread and p in ours)]
         return pd.DataFrame(
             {self._names[p]: self._with_points(self.cells[p]) for p in places}, self.cells.index
         )
@@ -79,7 +95,7 @@ class Table(NamedColumns):
     def unchecked(self) -> "Table":
         """For a column that is used if it can be read, and is otherwise no fault."""
         same = copy.copy(self)
-        same.problems, same._read, same._absent = [], set(), set()
+        same.problems, same._read = [], set()
         return same
 
     def blank(self, column: str, codes: Iterable[float]) -> None:
@@ -107,7 +123,7 @@ class Table(NamedColumns):
         self._check_complete(column, given, complete)
         if not given.any():
             return given * np.nan
-        cells = self.text(column).where(given, "")
+        cells = _bare(self.text(column).where(given, ""), column)
         values, ambiguous = numbers.read_numbers(cells, self.marks, self._likely_marks)
         if not self.options.get("decimal"):
             fault = "This could be a decimal or a thousands separator."
@@ -119,20 +135,24 @@ class Table(NamedColumns):
                 f"In {self.source}, the point in {self.header(column)} '{dotted.iloc[0]}' is taken "
                 "as a decimal one. If it parts thousands, set decimal=comma."
             )
-        fault, cure = "This is not a number.", "Write digits, and no unit."
-        self.refuse(given & values.isna() & ~ambiguous, column, fault, cure)
+        unit = (quantity_of(column) or (None, None))[1]
+        for row, cell in self.text(column)[given & values.isna() & ~ambiguous].items():
+            fault, cure = numbers.why_not_a_number(cell, unit)
+            self.problems.append(Problem(self.source, fault, cure, row, self.header(column), cell))
         outside = (values <= low if above else values < low) | (values > high)
-        allowed = f"{'above' if above else 'at least'} {low:g}"
-        if np.isfinite(high):
-            allowed += f" and at most {high:g}"
+        limits = {"above" if above else "at least": low, "at most": high}
+        allowed = " and ".join(f"{word} {n:g}" for word, n in limits.items() if np.isfinite(n))
         self.refuse(outside, column, f"It must be {allowed}.", "Correct the value.")
         return values.mask(outside)
 
     def unit(self, stem: str, units: Mapping[str, float]) -> str | None:
         """The unit in which the table gives a quantity, if it does."""
         found = [unit for unit in units if self.has(f"{stem}_{unit}")]
-        spelt = [u for u in found if exactly(self.header(f"{stem}_{u}")) == f"{stem}_{u}"]
-        if len(found := spelt or found) > 1:
+        for spelling in SPELLINGS:
+            if spelt := [u for u in found if self._is_spelt(f"{stem}_{u}", spelling)]:
+                found = spelt
+                break
+        if len(found) > 1:
             names = " and ".join(f"{stem}_{unit}" for unit in found)
             self.problems.append(Problem(self.source, f"It has both {names}.", "Keep one."))
         return found[0] if found else None
@@ -157,7 +177,8 @@ class Table(NamedColumns):
         """Seconds since 1970 or, where the column has no dates, since midnight."""
         if not (given := self.given(column)).any():
             return given * np.nan
-        cells = times.as_six_digits(self.text(column).where(given, ""))
+        cells = self.text(column).where(given, "")
+        cells = times.as_six_digits(self._without_serials(cells, column))
         orders = self.orders
         if len(orders) > 1:
             orders = set.intersection(orders, *(other.orders for other in self.others)) or orders
@@ -200,24 +221,56 @@ class Table(NamedColumns):
 
     @property
     def _numeric(self) -> pd.DataFrame:
-        return self.cells[[p for p, name in enumerate(self._names) if key_of(name) in NUMERIC]]
+        names = {p: name for p, name in self._names.items() if standard(name) in NUMERIC}
+        columns = {p: _bare(self.cells[p], name) for p, name in names.items()}
+        return pd.DataFrame(columns, self.cells.index, dtype=object)
 
-    def _without_totals(self) -> None:
-        """A last row that is named so, and holds sums. With only one, it could be a real row."""
-        last, row = self.cells.iloc[-1], self.cells.index[-1]
-        if len(self.cells) < 3 or not any(key_of(cell) in TOTALS for cell in last):
-            return
-        columns = (numbers.read_numbers(c, self.marks, set())[0] for _, c in self._numeric.items())
-        sums = sum(
-            np.isclose(c.iloc[:-1].sum(), c.iloc[-1], 1e-4, 0) and c.iloc[-1] > 0 for c in columns
-        )
-        if sums > 1 or (sums and (last == "").sum() > 1):
-            self.cells = self.cells.drop(row)
-            self.remarks.note(f"In {self.source}, row {row} holds totals, and is not read.")
-        elif sums:
+    def _is_spelt(self, column: str, spelling: Callable[[str], str]) -> bool:
+        """A column that the user has mapped is as good as one with the right key."""
+        named = self._names[self._place(column) or 0] if spelling is not exactly else ""
+        return spelling(column) in (spelling(self.header(column)), spelling(named))
+
+    def _without_serials(self, cells: pd.Series, column: str) -> pd.Series:
+        plain, step_s = times.from_serials(cells)
+        place = f"In {self.source}, column {self.header(column)}"
+        if step_s > 1 and column == "time":
             self.remarks.warn(
-                f"In {self.source}, row {row} looks like a total, but is read as data."
+                f"{place} holds a spreadsheet's day numbers, rounded to {step_s:.0f} s, which "
+                "blurs the delays between duplicates. Format it as a time, and save it again."
             )
+        elif step_s:
+            first = (plain != cells).idxmax()
+            self.remarks.note(
+                f"{place} holds a spreadsheet's day numbers: {cells[first]} is {plain[first]}."
+            )
+        return plain
+
+    def _set_aside(self, in_use: Mapping[str, set[str]]) -> None:
+        """Notes and totals are no data."""
+        cells = self._numeric
+        marks = numbers.marks_in(column for _, column in cells.items())
+        values = {p: numbers.read_numbers(column, marks, set())[0] for p, column in cells.items()}
+        unfit = pd.DataFrame(False, self.cells.index, self.cells.columns)
+        for place, name in self._names.items():
+            if place in values and values[place].isna().any():
+                unfit[place] = values[place].isna() & has_value(cells[place], NO_NUMBER)
+            if (quantity_of(name) or (exactly(name),))[0] in NEEDED:
+                empty = self.cells[place] == ""
+                unfit[place] |= empty & ~empty.all()
+        labels = {p: in_use[c] for c in in_use if (p := self._place(c)) is not None}
+        found = asides_of(self.cells, pd.DataFrame(values, self.cells.index), unfit, labels)
+        found.name(self.source, self.problems, self.remarks)
+        self.cells = self.cells.drop(found.rows)
+
+    def _doubt_merged(self, sheet: Sheet) -> None:
+        for place, name in self._names.items():
+            rows = [row for row in self.cells.index if (row - 1, place) in sheet.merged_down]
+            if rows and (quantity_of(name) or "?")[0] in ADDED_UP:
+                self.remarks.warn(
+                    f"In {self.source}, {self._written[place]} is merged over several rows, and "
+                    "counts in full for each. If it is their sum, share it out. Rows: "
+                    f"{listed_rows(rows)}."
+                )
 
     def _with_points(self, cells: pd.Series) -> pd.Series:
         """Only if the whole column is numbers in the file's own notation."""

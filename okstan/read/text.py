@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Iterable
 from itertools import islice
+from typing import BinaryIO
 
 from okstan.messages import InputError, Problem, Remarks
 from okstan.read.headers import TITLE_ROWS, header_row
@@ -75,6 +76,17 @@ def split(source: str, text: str, own_headers: Iterable[str]) -> tuple[list[list
         problem = Problem(source, f"This is not CSV ({error}).", cure, len(rows) + 1)
         raise InputError(problem) from None
     return rows, delimiter
+
+
+def top(file: BinaryIO, code_page: str | None, own_headers: Iterable[str]) -> list[list[str]]:
+    """The first rows of a file that may be anything."""
+    start = file.read(SAMPLED)
+    try:
+        text = decode("", start, code_page, Remarks())
+    except InputError:  # it may have been cut within a character
+        text = start.decode("ascii", "ignore").replace("\0", "")
+    delimiter = max(DELIMITERS, key=lambda d: _score(text, d, own_headers))
+    return list(islice(_reader(text, delimiter, strict=False), 10 * TITLE_ROWS))
 
 
 def _reader(text: str, delimiter: str, *, strict: bool) -> Iterable[list[str]]:

@@ -8,6 +8,8 @@ import pandas as pd
 
 DAY_S = 86_400
 FEWEST = 10
+SERIAL_START = pd.Timestamp("1899-12-30")
+SERIAL_DAYS, SEASON_DAYS = (18_000, 73_000), 400  # from 1949 to 2099
 ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?$"
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 DATE = (
@@ -21,6 +23,25 @@ CLOCK = (
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
     r"(?: ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?)?"
 )
+
+
+def from_serials(cells: pd.Series) -> tuple[pd.Series, float]:
+    """A spreadsheet's day numbers, such as 43851.5783 or 0.57829, as text; and the step to which
+    they were rounded, in seconds. That is 0 if there are none."""
+    if not re.search(r"(?m)^\d{1,5}[.,]\d+$", "\n".join(cells), re.ASCII):
+        return cells, 0
+    parts = cells.str.extract(r"^(\d{1,5})(?:[.,](\d+))?$", re.ASCII).dropna(subset=0).fillna("0")
+    days, decimals = (parts[0] + "." + parts[1]).astype(float), parts[1].str.len().max()
+    # Seconds since midnight or clock times could look alike, but have few decimals and range wide.
+    dated = days.between(*SERIAL_DAYS).all() and (decimals >= 4 or np.ptp(days) < SEASON_DAYS)
+    if not (days % 1).any() or not (dated or (days.max() < 2 and decimals >= 5)):
+        return cells, 0
+    exact = (days * DAY_S / 60 - (days * DAY_S / 60).round()).abs().max() < 1e-4
+    seconds = (days * DAY_S).round(2 if decimals > 8 else 0)
+    moments = SERIAL_START + pd.to_timedelta(seconds, unit="s")
+    text = moments.dt.round("ms").dt.strftime("%Y-%m-%d " * bool(dated) + "%H:%M:%S.%f")
+    plain = text.str.replace(r"\.0+$", "", regex=True).reindex(cells.index)
+    return cells.mask(plain.notna(), plain), 1 if exact else DAY_S / 10 ** min(decimals, 9)
 
 
 def as_six_digits(cells: pd.Series) -> pd.Series:

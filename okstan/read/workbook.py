@@ -4,21 +4,27 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from okstan.messages import InputError, Problem
+from okstan.read.headers import TITLE_ROWS
 from okstan.read.limits import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, require_at_most
 from okstan.read.numbers import EITHER
 
 UNSAVED = re.compile(rb"</f>\s*(<v\s*/>|<v></v>)?\s*</c>")  # a formula, with no value after it
+MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
+Wanted = Callable[[list[str]], list[str]]
 
 
-def read_sheets(
-    name: str, content: bytes, wanted: Callable[[list[str]], list[str]]
-) -> dict[str, list[list[str]]]:
-    """By title. `wanted` chooses among the titles."""
+class Cells(NamedTuple):
+    rows: list[list[str]]
+    merged_down: frozenset[tuple[int, int]]  # the places that take their value from a row above
+
+
+def read_sheets(name: str, content: bytes, wanted: Wanted) -> dict[str, Cells]:
+    """By title. `wanted` chooses among the titles, and the others give only their first rows."""
     import openpyxl
 
     try:
@@ -27,13 +33,20 @@ def read_sheets(
             size = sum(part.file_size for part in archive.infolist())
             require_at_most(name, size, 5 * MOST_BYTES, "bytes when unpacked")
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            titles = wanted([sheet.title for sheet in book.worksheets])
-            sheets = {title: _rows(f"{name}, sheet {title}", book[title]) for title in titles}
-            parts = [part for part in archive.namelist() if part.startswith("xl/worksheets/")]
-            if any(UNSAVED.search(archive.read(part)) for part in parts):
-                formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-                for title in titles:
-                    _require_values(f"{name}, sheet {title}", formulas[title], book[title])
+            titles, sheets = wanted([sheet.title for sheet in book.worksheets]), {}
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+                if sheet.title not in titles:
+                    top = sheet.iter_rows(
+                        max_row=TITLE_ROWS, max_col=MOST_COLUMNS, values_only=True
+                    )
+                    sheets[sheet.title] = Cells([_texts(values) for values in top], frozenset())
+                    continue
+                source, xml = f"{name}, sheet {sheet.title}", archive.read(sheet._worksheet_path)
+                sheets[sheet.title] = _unmerged(_rows(source, sheet), MERGED.findall(xml))
+                if UNSAVED.search(xml):
+                    formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
+                    _require_values(source, formulas[sheet.title], sheet)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -54,17 +67,36 @@ def as_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
+def _texts(values: Iterable[Any]) -> list[str]:
+    cells = list(values)
+    while cells and cells[-1] is None:
+        cells.pop()
+    return [as_text(cell) for cell in cells]
+
+
 def _rows(source: str, sheet: Any) -> list[list[str]]:
-    sheet.reset_dimensions()  # some programs state them wrongly
     rows: list[list[str]] = []
-    for values in sheet.values:
-        cells = list(values)
-        while cells and cells[-1] is None:
-            cells.pop()
+    for cells in map(_texts, sheet.values):
         require_at_most(source, len(rows) * bool(cells), MOST_ROWS, "rows")
         require_at_most(source, len(cells), MOST_COLUMNS, "columns")
-        rows.append([as_text(cell) for cell in cells])
+        rows.append(cells)
     return rows
+
+
+def _unmerged(rows: list[list[str]], ranges: list[bytes]) -> Cells:
+    """A merged cell's value goes wherever it reaches, within the rows and columns in use."""
+    from openpyxl.utils import range_boundaries
+
+    width, merged_down = max(map(len, rows), default=0), set[tuple[int, int]]()
+    for left, top, right, bottom in (range_boundaries(text.decode()) for text in ranges):
+        if top > len(rows) or left > len(rows[top - 1]):
+            continue
+        columns = range(left - 1, min(right, width))
+        for i in range(top - 1, min(bottom, len(rows))):
+            rows[i] += [""] * (columns.stop - len(rows[i]))
+            rows[i][columns.start : columns.stop] = [rows[top - 1][left - 1]] * len(columns)
+            merged_down.update((i, j) for j in columns if i >= top)
+    return Cells(rows, frozenset(merged_down))
 
 
 def _require_values(source: str, formulas: Any, values: Any) -> None:

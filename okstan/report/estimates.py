@@ -29,15 +29,19 @@ MOST_PANELS = 6  # of strata; beyond that, the largest are shown
 def abundance(table: pd.DataFrame) -> Plot:
     strata = table[table["level"] == "stratum"]
     reading = "The dot is the estimate and the line its 95% interval."
+    reading += " The orange mark is the simulated truth." * ("truth" in table)
     if len(strata) > (most := ROWS_IN_A_PANEL * MOST_PANELS):
         strata = strata.nlargest(most, "abundance").sort_index()
         reading += f" These are the {most} largest strata."
-    right = 1.04 * max(strata[["abundance", "upper"]].replace(np.inf, np.nan).max(axis=None), 1)
+    shown = strata.filter(["abundance", "upper", "truth"]).replace(np.inf, np.nan)
+    right = 1.04 * max(shown.max(axis=None), 1)
 
     def draw(rows: pd.DataFrame, axes: Axes) -> None:
         place = np.arange(len(rows))
         axes.hlines(place, rows["lower"], rows["upper"], BLUE, linewidth=1.5)
         axes.plot(rows["abundance"], place, "o", color=BLUE, markersize=4.5, clip_on=False)
+        if "truth" in rows:
+            axes.plot(rows["truth"], place, "|", color=ORANGE, markersize=9, markeredgewidth=1.6)
         for i in place[~(rows["abundance"] > 0)]:
             words = "no effort" if np.isnan(rows["abundance"].iloc[i]) else "no sightings"
             axes.text(0.03 * right, i, words, va="center", fontsize=8.5, color="grey")

@@ -17,6 +17,8 @@ from okstan.present.summary import (
     g0_text,
     ratio_text,
     sampling_text,
+    truth_text,
+    with_truth,
 )
 from okstan.present.tables import column_of
 from okstan.report.plots import CHECK, plots_of, rows_of
@@ -37,7 +39,7 @@ def render(result: Result) -> str:
         name: getattr(numbers, name) for name in ("count", "ratio", "figure", "fixed")
     }
     environment.filters |= {
-        f.__name__: f for f in (density_text, g0_text, ratio_text, sampling_text)
+        f.__name__: f for f in (density_text, g0_text, ratio_text, sampling_text, truth_text)
     }
     template = files("okstan.report").joinpath("page.html").read_text(encoding="utf-8")
     run, (esw, unit) = result.run, column_of(result.abundance, "esw")
@@ -65,7 +67,8 @@ def render(result: Result) -> str:
 
 
 def _set(result: Result, name: str) -> dict[str, Any]:
-    plots, abundance = plots_of(result, name), rows_of(result.abundance, name).to_dict("records")
+    plots = plots_of(result, name)
+    abundance = rows_of(with_truth(result.abundance, result.run), name).to_dict("records")
     checks = rows_of(result.checks, name)
     return {
         "name": name,

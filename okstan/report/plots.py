@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from okstan.engines.base import Floats
 from okstan.messages import InputError, Problem, suggestion
 from okstan.present.result import Result
+from okstan.present.summary import with_truth
 from okstan.present.tables import column_of
 from okstan.report import checks, conventional, estimates, norway, sampler
 from okstan.report.panels import Plot
@@ -23,7 +24,10 @@ def rows_of(table: pd.DataFrame | None, name: str) -> pd.DataFrame:
 def plots_of(result: Result, name: str) -> dict[str, Plot]:
     """One set's plots, in the order of the report. Nothing is drawn yet."""
     plots = {}
-    abundance, surface = rows_of(result.abundance, name), rows_of(result.surface, name)
+    abundance, surface = (
+        rows_of(with_truth(result.abundance, result.run), name),
+        rows_of(result.surface, name),
+    )
     if np.isfinite(abundance["abundance"]).any():
         plots["abundance"] = estimates.abundance(abundance)
     if np.isfinite(abundance[["cv_detection", "cv_encounter"]].iloc[-1]).all():

@@ -31,7 +31,7 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
         shown = survey.units.show_distance(settings.radial_min or 0)
         fault, cure = "It is not below the truncation.", "Check the units of both."
         raise InputError(Problem("Setting radial_min", fault, cure, value=shown))
-    if not settings.formula["eta_r"]:
+    if by_default := not settings.formula["eta_r"]:
         settings = replace(settings, formula={"eta_r": default_formula(survey, remarks)})
     if survey.strata is not None and survey.blocks is None:
         seasons = survey.strata.groupby(["set", "region"], dropna=False)["season"].nunique()
@@ -40,7 +40,8 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
                 "A region has strata from several seasons, and its total adds them all. If any "
                 "were surveyed twice, give them counted=average in blocks.csv."
             )
-    return trials.make_samples(survey, settings, remarks)
+    made = trials.make_samples(survey, settings, remarks)
+    return replace(made, uses=made.uses | {"beaufort"}) if by_default else made
 
 
 def make_model(sample: Sample, settings: Settings) -> Model:

@@ -1,0 +1,46 @@
+"""Strata that were thinly surveyed. Whether that matters depends on their part in the total."""
+
+import pandas as pd
+
+from okstan.messages import Remarks, listed
+
+MOST_ALONE, MOST_TOGETHER = 0.05, 0.1  # shares of the total
+UNSEEN = 3  # schools: the 95% limit of a Poisson mean, when none is seen
+
+
+def remark_thin(
+    area: pd.Series, legs: pd.DataFrame, counted: pd.Series, closing: pd.Index, remarks: Remarks
+) -> None:
+    """`counted` has the stratum of each school that counts, and `closing` the strata whose
+    abundance comes from closing mode when that of others does not."""
+    by_stratum = legs.groupby("stratum", sort=False)
+    length, n_transects = by_stratum["length_nm"].sum(), by_stratum["transect"].nunique()
+    schools = counted.value_counts().reindex(length.index, fill_value=0)
+    each = area[length.index] / length  # what one school adds, but for its half-width and size
+    share = schools.where(schools > 0, UNSEEN) * each / max(schools @ each, 1e-300)
+    # An empty stratum that is large may have lost its sightings.
+    share = share.mask(schools == 0, share.clip(lower=area / area[length.index].sum()))
+    for thin, sentence in (
+        (
+            schools.index.isin(closing),
+            "Abundance comes from closing-mode effort in strata that have no IO effort",
+        ),
+        (
+            schools == 0,
+            "Strata with no sightings on the effort that counts have abundance 0, and no variance "
+            "can be estimated for them",
+        ),
+        (
+            (schools > 0) & (n_transects == 1),
+            "In strata with a single transect, the design-based variance assumes a Poisson count "
+            "of schools, which is too small if they cluster",
+        ),
+    ):
+        if (own := share[thin]).empty:
+            continue
+        if own.max() > MOST_ALONE or own.sum() > MOST_TOGETHER:
+            remarks.warn(f"{sentence}: {listed(own.index)}.")
+        else:
+            remarks.note(
+                f"{sentence}: {listed(own.index)}. They hardly touch the total.", routine=True
+            )

@@ -1,0 +1,114 @@
+"""The tables and columns that a fit leaves unused, and those among them that it may have needed."""
+
+from collections.abc import Set
+
+from okstan.messages import Remarks, listed
+from okstan.prepare.estimation import biases
+from okstan.prepare.formulas import Formula
+from okstan.read.headers import standard
+from okstan.read.lookalikes import if_meant, lookalike
+from okstan.read.options import FLATFILE, OPTIONAL_TABLES
+from okstan.read.survey import Survey
+from okstan.read.table import YES_NO
+from okstan.settings import Settings
+from okstan.units import LENGTH
+
+# Reading takes these for every method, and only some have a use for them.
+NOT_FOR_ALL = ("time", "speed_kn", "clock", "platforms", "beaufort", "vessel")
+DERIVED_FROM = {
+    "weather": ["beaufort"],
+    "beaufort_class": ["beaufort"],
+    "log_ice": [f"ice_edge_{unit}" for unit in LENGTH],
+}
+CONDITIONS = ("mode", "beaufort", "speed_kn", "vessel", "platforms", "clock")
+# The columns that a table may go without.
+OPTIONAL = {
+    "strata": ("region", "set", "season", *CONDITIONS),
+    "effort": ("length_nm", *CONDITIONS),
+    "sightings": ("size", "time", "species", "platform", "school", "confirmed", "duplicate"),
+    FLATFILE: ("size", "species", "area", "effort", "region.label", "observer"),
+}
+OPTIONAL["sightings"] += ("track", *CONDITIONS)
+ONLY_IF_MISSPELT = ("region", "set", "season", "vessel", "platforms", "clock", "duplicate", "track")
+MOST_NAMED = 60
+
+
+def name_unused(survey: Survey, uses: Set[str], settings: Settings, remarks: Remarks) -> None:
+    """`uses` has the optional tables, and the columns of NOT_FOR_ALL or its own, that the method
+    takes whatever its formulas."""
+    used = {standard(name) for name in (*uses, *_named_by(settings))}
+    if survey.effort is not None:
+        used |= {"blocks", *["speedkn"] * bool(survey.effort["length_nm"].isna().any())}
+    idle = {standard(name) for name in NOT_FOR_ALL} - used
+    parts = []
+    for table, headers in survey.headers.items():
+        if table in OPTIONAL_TABLES and standard(table) not in used:
+            _name_table(survey, table, remarks)
+            continue
+        spare = [column for column in headers.spare if standard(column.header) not in used]
+        names = [column.header for column in spare]
+        if table in OPTIONAL:
+            names += [header for key, header in headers.read.items() if key in idle]
+        if names:
+            parts.append(f"{listed(names, MOST_NAMED)} in {headers.source}")
+        for column in OPTIONAL.get(table, ()):
+            if standard(column) not in idle and _is_missed(survey, table, column, uses):
+                least = 1 + (column in ONLY_IF_MISSPELT)
+                if header := lookalike(column, [s for s in spare if s.likeness(column) >= least]):
+                    remarks.warn(
+                        f"In {headers.source}, the column '{header}' is not used. "
+                        + if_meant(header, column).replace(f"'{header}'", "it", 1)
+                    )
+        for flag in spare if table == "sightings" else ():
+            if standard(flag.header) == "detected" and False in map(YES_NO.get, flag.cells):
+                remarks.warn(
+                    f"In {headers.source}, every row counts as a sighting, whatever its column "
+                    f"{flag.header} says. Delete the rows of what a platform missed."
+                )
+    if parts:
+        remarks.note(f"Columns not used: {'; '.join(parts)}.")
+
+
+def _named_by(settings: Settings) -> set[str]:
+    names = {v for name, text in settings.formula.items() for v in Formula(name, text).variables}
+    names |= {column for name in names for column in DERIVED_FROM.get(name, ())}
+    names |= {f"{name}_{platform}" for name in names for platform in "AB"}
+    return names | ({"activity"} if settings.bh else set())
+
+
+def _is_missed(survey: Survey, table: str, column: str, uses: Set[str]) -> bool:
+    """Whether the survey lacks it, and would be fitted otherwise if it had it."""
+    has = {key for headers in survey.headers.values() for key in headers.read}
+    if column == "length_nm":
+        return not any(key.startswith("length") for key in has)
+    if column in CONDITIONS:  # the size experiment's are its own
+        has = {
+            key for name in OPTIONAL if name in survey.headers for key in survey.headers[name].read
+        }
+    else:
+        has = set(survey.headers[table].read)
+    several_platforms = survey.sightings["platform"].nunique() > 1
+    matters = {
+        "school": several_platforms and "track" not in uses,
+        "time": several_platforms,
+        "platform": "platforms" in uses,
+        "confirmed": "size" in has,
+        "observer": "detected" in has,
+    }
+    return standard(column) not in has and matters.get(column, True)
+
+
+def _name_table(survey: Survey, table: str, remarks: Remarks) -> None:
+    source, trials = survey.sources[table], survey.estimation_experiment
+    if table == "blocks":
+        remarks.warn(f"{source} is not used: blocks need strata and effort.")
+    elif table == "size_experiment" or trials is None:
+        remarks.note(f"{source} is not used: it is for the OK methods.")
+    elif len(biased := biases(trials).query("corrected == 'yes'")):
+        remarks.warn(
+            f"{source} is not used by this method, although it shows a bias: recorded over true "
+            f"values are {listed(biased['slope'].round(2))}. Correct the sightings for it first, "
+            "or use --method jarpa, which does."
+        )
+    else:
+        remarks.note(f"{source} is not used by this method. It shows no clear bias.")

@@ -1,0 +1,136 @@
+"""Warnings of likely slips in the effort and the speeds, which hold for every method."""
+
+import numpy as np
+import pandas as pd
+
+from okstan.messages import Remarks, listed_rows
+from okstan.read.copies import pasted_in_runs
+from okstan.read.survey import Survey
+from okstan.read.times import DAY_S
+from okstan.units import KM_PER_NM
+
+LONGEST_LEG_NM = 3000.0
+LEAST_IN_A_DAY_NM = 50.0
+SURVEY_KN, FASTEST_SHIP_KN, SLOWEST_AIRCRAFT_KN = (3, 20), 30, 60
+MOST_OVER = 1.3  # a length over speed times duration; real logs reach 1.23
+
+
+def doubt_effort(survey: Survey, speed_kn: float | None, by_ship: bool, remarks: Remarks) -> None:
+    """`speed_kn` is the setting. Unless the method is `by_ship`, the survey may be by air."""
+    for name in ("effort", "sightings"):
+        if (table := getattr(survey, name)) is not None:
+            _doubt_speeds(table, survey.sources[name], by_ship, remarks)
+    if (effort := survey.effort) is None:
+        return
+    source = survey.sources["effort"]
+    if effort["length_nm"].dropna().gt(LONGEST_LEG_NM).mean() > 0.5:
+        remarks.warn(
+            f"In {source}, most legs are over {LONGEST_LEG_NM:,.0f} nm long. They may be in "
+            "metres: check their unit."
+        )
+    _doubt_lengths(effort, effort["speed_kn"].fillna(speed_kn or np.nan), source, by_ship, remarks)
+    _doubt_times(effort, source, remarks)
+    if survey.flatfile is None:
+        _doubt_copies(effort, survey.sightings["leg"], source, remarks)
+
+
+def _is_steady(values: pd.Series) -> bool:
+    return bool(values.std() < 0.15 * values.mean())
+
+
+def _doubt_speeds(table: pd.DataFrame, source: str, by_ship: bool, remarks: Remarks) -> None:
+    speeds = table["speed_kn"].dropna().astype(float)
+    if speeds.empty:
+        return
+    lengths = table.get("length_nm", pd.Series(dtype=float)).dropna()
+    # A header's own unit may be on either column.
+    like_speeds = _is_steady(lengths) and 4 < lengths.median() < SURVEY_KN[1]
+    swapped = like_speeds and len(speeds) >= 5 and speeds.std() > 0.25 * speeds.mean()
+    if not (by_ship or swapped) and speeds.min() >= SLOWEST_AIRCRAFT_KN:
+        return
+    cure = "Check the unit, and that two columns have not been swapped."
+    if swapped:
+        remarks.warn(
+            f"In {source}, the speeds run from {speeds.min():.3g} to {speeds.max():.3g} knots, "
+            f"while the lengths are steady, as a ship's speed is. {cure}"
+        )
+    elif not SURVEY_KN[0] <= speeds.median() <= SURVEY_KN[1]:
+        remarks.warn(
+            f"In {source}, the median speed is {speeds.median():.3g} knots, at which ships do not "
+            f"survey. {cure}"
+        )
+    elif len(fast := speeds.index[speeds > FASTEST_SHIP_KN]):
+        remarks.warn(
+            f"In {source}, no ship makes the speed of up to {speeds.max():.3g} knots in row "
+            f"{listed_rows(fast)}. {cure}"
+        )
+
+
+def _doubt_lengths(
+    effort: pd.DataFrame, speed: pd.Series, source: str, by_ship: bool, remarks: Remarks
+) -> None:
+    """Searching may pause within a leg, so a length that is too short needs more evidence."""
+    start, end = effort["start_s"], effort["end_s"]
+    hours = (end - start).mask(start.abs() <= DAY_S, (end - start) % DAY_S) / 3600
+    made_good = (effort["length_nm"] / hours.where(hours > 0)).dropna()
+    at_least = made_good * hours / (hours + 1 / 60)  # the times may be in whole minutes
+    ratio = (made_good / speed).dropna()
+    cure = "Check the units of length and speed, and the times."
+    if ratio.empty:
+        typical = at_least.median()
+        if SURVEY_KN[1] < typical < (np.inf if by_ship else SLOWEST_AIRCRAFT_KN):
+            remarks.warn(
+                f"In {source}, the lengths and times give a speed of {typical:.3g} knots, at which "
+                f"ships do not survey. {cure}"
+            )
+        return
+    wrong = (at_least / speed)[ratio.index] > MOST_OVER
+    usual = (ratio / ratio.median() - 1).abs() < 0.03
+    in_km = (ratio * KM_PER_NM - 1).abs() < 0.02
+    if len(ratio) > 1 and usual.mean() >= 2 / 3:  # so there are few pauses
+        wrong |= (usual & (abs(ratio.median() - 1) > 0.1)) | (ratio < 0.6)
+    elif len(ratio) >= 10 and ratio.quantile(0.9) < 0.7:
+        wrong |= True
+    elif in_km.sum() >= max(3, len(ratio) / 5):
+        wrong |= in_km
+    if wrong.any():
+        remarks.warn(
+            f"In {source}, the length disagrees with the times and the speed: it is typically "
+            f"{ratio[wrong].median():.3g} times the distance steamed, and is what counts. {cure} "
+            f"Rows: {listed_rows(ratio.index[wrong])}."
+        )
+
+
+def _doubt_times(effort: pd.DataFrame, source: str, remarks: Remarks) -> None:
+    slow = (effort["end_s"] - effort["start_s"] > DAY_S) & ~(
+        effort["length_nm"] > LEAST_IN_A_DAY_NM
+    )
+    if slow.any():
+        remarks.warn(
+            f"In {source}, these legs last over a day. Check their dates, and the setting "
+            f"date_order. Rows: {listed_rows(effort.index[slow])}."
+        )
+    dated = effort[(effort["start_s"].abs() > DAY_S) & (effort["end_s"] > effort["start_s"])]
+    dated = dated.sort_values("start_s", kind="stable")
+    ship = dated[["stratum", "transect", "vessel"]].astype(str).fillna("")
+    ship = ship.groupby(list(ship)).ngroup()
+    searched_to = dated["end_s"].groupby(ship).cummax().groupby(ship).shift()
+    if len(again := dated.index[searched_to > (dated["start_s"] + dated["end_s"]) / 2]):
+        remarks.warn(
+            f"In {source}, these legs overlap others of their transect in time, so effort may be "
+            f"counted twice. Rows: {listed_rows(again)}."
+        )
+
+
+def _doubt_copies(
+    effort: pd.DataFrame, sighted_on: pd.Series, source: str, remarks: Remarks
+) -> None:
+    """A second visit to the same lines would have sightings of its own."""
+    same = ["stratum", "transect", "length_nm", "start_s", "mode", "vessel", "beaufort"]
+    copies = pasted_in_runs(effort[same], fewest=3)
+    expected = len(sighted_on) * len(copies) / len(effort)
+    if expected >= 5 and not effort.loc[copies, "leg"].isin(sighted_on).any():
+        remarks.warn(
+            f"In {source}, these rows repeat earlier ones under new labels, and have no sightings: "
+            f"{listed_rows(copies)}. If they were pasted twice, delete them."
+        )
