@@ -17,7 +17,7 @@ class Problem:
     cure: str
     row: int | None = None
     column: str | None = None
-    value: object = None
+    value: object = field(default=None, hash=False)
 
     def __str__(self) -> str:
         place = self.source
@@ -55,10 +55,9 @@ def _likewise(first: Problem, others: list[Problem]) -> str:
     values = {p.row: p.value for p in others if p.row is not None}
     if not values:
         return ""
-    rows = listed_rows(values)
-    if len(values) <= MOST_LISTED and any(value != first.value for value in values.values()):
-        rows = ", ".join(f"{row} ('{value}')" for row, value in values.items())
-    return f" Likewise in {counted(len(values), 'more row')}: {rows}."
+    found = dict.fromkeys(f"'{value}'" for value in values.values() if value != first.value)
+    also = f", with {listed(found)}" * bool(found)
+    return f" Likewise in {counted(len(values), 'more row')}{also}: {listed_rows(values)}."
 
 
 class EngineError(RuntimeError):

@@ -148,7 +148,7 @@ def _judge_unnamed(
     gaps = [i for i, header in enumerate(headers) if not header and i]  # R has row names first
     unnamed = {i for i in gaps if any(i < len(row) and row[i] for row in rows.values())}
     for number, row in wide.items():
-        beside = row[width] if row[width] != row[width - 1] or sheet.delimiter else ""
+        beside = row[width] if len(set(row)) > 1 else ""  # not a note merged across
         if any(row[room:]) or (beside and (beside in last or NUMBER.fullmatch(beside))):
             fault = f"The row has more cells than the header's {width}."
             cure = "Look for a stray or decimal comma."

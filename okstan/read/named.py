@@ -20,6 +20,7 @@ from okstan.read.options import FLATFILE, Options
 from okstan.read.sheet import Sheet
 
 SPELLINGS = (exactly, key_of, standard)  # of a header, from the strictest
+VAGUE = {"area", "block", "distance", "effort"}  # known in one table, and anything in another
 
 
 def squeezed(cells: pd.Series) -> pd.Series:
@@ -77,15 +78,14 @@ class NamedColumns:
 
     def lacks(self, *columns: str, what: str = "", cure: str = "") -> None:
         """The cure begins with any headers that look like these columns'."""
-        spare = [s for s in self.headers().spare if standard(s.header) not in KNOWN]
-        hints = {
-            header: if_meant(header, column, self.takes_settings)
-            for column in reversed(columns)
-            if (header := lookalike(column, spare))
-        }
+        spare = [s for s in self.headers().spare if standard(s.header) not in KNOWN - VAGUE]
+        hints: dict[str, str] = {}
+        for column in columns:
+            if header := lookalike(column, spare):
+                hints.setdefault(header, if_meant(header, column, self.takes_settings))
         fault = f"It has no column {what or columns[0]}"
         if hints:
-            fault, cure = f"{fault}.", " ".join(reversed(hints.values()))
+            fault, cure = f"{fault}.", " ".join(hints.values())
         else:
             fault += f"; its columns are {listed(self._written.values(), 30)}."
             cure = cure or "Add it, correct its header, or map it in settings.toml."

@@ -94,8 +94,8 @@ def _doubt_copies(survey: Survey, remarks: Remarks) -> None:
     rows = survey.sightings
     rows = rows[rows["reason"].isna()] if survey.flatfile is not None else rows
     same = ["platform", "time", "perpendicular_nm", "signed_angle_deg", "size", "species"]
-    timed = rows[rows["time"].notna()]
-    copies = timed.index[timed.duplicated(["leg", "school", "track", *same])]
+    timed = rows[rows["time"].notna() & rows["track"].isna()]  # a whale may blow twice a second
+    copies = timed.index[timed.duplicated(["leg", "school", *same])]
     # Without their labels, which a spreadsheet may have numbered on.
     rows = rows.dropna(subset="perpendicular_nm")
     if len(copies := copies.union(pasted(rows[same], rows["leg"]))):

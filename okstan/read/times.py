@@ -10,7 +10,7 @@ DAY_S = 86_400
 FEWEST = 10
 SERIAL_START = pd.Timestamp("1899-12-30")
 SERIAL_DAYS, SEASON_DAYS = (18_000, 73_000), 400  # from 1949 to 2099
-ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?$"
+ISO = r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?$"
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
