@@ -56,6 +56,7 @@ FORMS = {
     "old Mac line ends": lambda t: t.replace("\n", "\r"),
     "titles": lambda t: "Cruise 7; leg 1; checked\n\nBy Åse,,\n" + t,
     "empty rows and columns": lambda t: t.replace("\n", ",,\n,,,\n\n") + "\n# end, checked\n\x1a",
+    "a rule under the header": lambda t: headers(t, lambda h: h + "\n---,-"),
     "two files joined": lambda t: t + "\n" + t.partition("\n")[0],
     "padding": lambda t: t.replace(",", "\u00a0, "),
     "capitals": lambda t: headers(t, lambda h: h.upper().replace("SWELL", "swell")),

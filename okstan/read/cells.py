@@ -89,7 +89,9 @@ def _without(rows: Rows, numbers: list[int]) -> Rows:
 
 
 def _is_comment(row: list[str], width: int) -> bool:
-    """A label may be #1, so the row must not look like data."""
+    """Or a rule of dashes. A label may be #1, so the row must not look like data."""
+    if not row[0].isalnum() and not any(map(str.isalnum, "".join(row))):
+        return True
     if row[0].startswith("# "):
         return not any(map(NUMBER.fullmatch, row))
     return row[0].startswith("#") and width > 1 and set(row) <= {row[0], ""}

@@ -241,8 +241,8 @@ def _check_links(survey: Survey, tables: dict[str, Table], unread: list[Unread])
             usual = "Correct the label, or add it there."
             if more := [item.source for item in unread if item.table == parent]:
                 usual = f"If it is in {more[0]}, which is not read, move those rows. {usual}"
-            for other, rows in like.groupby(like):
-                cure = f"It has '{other}': spell them alike." if other else usual
+            for is_alike, rows in like.groupby(like != ""):
+                cure = f"It has '{rows.iloc[0]}': spell them alike." if is_alike else usual
                 tables[child].refuse(labels.index.isin(rows.index), column, fault, cure)
     (_, _, own), (_, _, of_leg), _ = survey.sources_of("stratum")
     differs = own.notna() & of_leg.notna() & (own != of_leg)
