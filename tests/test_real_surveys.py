@@ -11,7 +11,7 @@ pytestmark = needs_shared
 # What is true of some of them, and is no slip.
 OF_THE_DATA = re.compile(
     "are heaped|two observers|species are pooled|With only|single transect|no sightings"
-    "|Schools without a size|One platform|no effort|cover these strata|Truncation drops"
+    "|Schools without a size|One platform|no effort|Truncation drops"
 )
 FLATFILES = {
     "minke/flatfile.csv": "nm,nm,nm2",
@@ -70,7 +70,7 @@ def test_logs_whose_searching_pauses_within_a_leg(tmp_path, folder, segments, me
         for name in (segments, "sightings", "strata")
     )
     sightings = sightings.dropna(subset="leg").astype({"leg": int})
-    effort = effort.assign(transect=effort["leg"], mode="CL")
+    effort = effort.assign(transect=effort["start"].str[:10], mode="CL")
     write_survey(
         tmp_path, strata=strata, effort=effort, sightings=sightings.drop(columns="stratum")
     )

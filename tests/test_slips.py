@@ -73,7 +73,7 @@ def test_a_flatfile_s_header_against_the_setting_units(tmp_path):
 
 
 def timed(effort, pause=1):
-    start = pd.Timestamp("2000-01-01") + pd.to_timedelta(12 * effort["leg"], unit="h")
+    start = pd.Timestamp("2000-01-01") + pd.to_timedelta(4 * effort["leg"], unit="h")
     hours = pd.to_timedelta(pause * effort["length_nm"] / effort["speed_kn"], unit="h")
     return effort.assign(start=start, end=(start + hours).dt.round("min"))
 
@@ -225,3 +225,39 @@ def test_check_shows_each_stratum_in_the_survey_s_units(tables, tmp_path, method
         )
         if method == "ok2011":
             assert found[3] == expected.abundance.set_index("name")["schools"][stratum]
+
+
+def with_cell(table, column, value):
+    return table.assign(**{column: table[column].astype(object).mask(table.index == 3, value)})
+
+
+@pytest.mark.parametrize(
+    ("table", "change", "words"),
+    [
+        ("effort", lambda t: with_cell(t, "length_nm", 9999), "far longer than the others: row 5"),
+        ("effort", lambda t: t.assign(length_nm=t["length_nm"].cumsum()), "readings of the log"),
+        ("effort", lambda t: with_cell(t, "transect", "1.0"), "different labels: '1' and '1.0'"),
+        ("effort", lambda t: t.assign(length_unit="km"), "'length_unit' says km"),
+        ("effort", lambda t: t.assign(effort=["ON", "OFF"] * 40), "every row counts"),
+        ("sightings", lambda t: with_cell(t, "size", 999), "set codes.size.missing"),
+        ("sightings", lambda t: with_cell(t, "radial_nm", 99.9), "beyond the horizon: row 5"),
+        ("sightings", lambda t: "Distances in km\n" + t.to_csv(index=False), "says km, but radial"),
+    ],
+)
+def test_other_evidence(tables, warned, table, change, words):
+    assert words in warned(**{table: change(tables[table])})
+
+
+def test_a_sighting_outside_its_leg_s_times(tables, warned):
+    sightings = with_cell(tables["sightings"], "time", "2000-03-01 10:00")
+    assert "outside their legs': row 5." in warned(
+        effort=timed(tables["effort"]), sightings=sightings
+    )
+
+
+def test_a_misspelt_stratum_in_a_flatfile(tmp_path):
+    rows = ["South,90,1,5,0.5", "Sout,90,1,5,0.1", "South,90,2,4,0.3"]
+    (tmp_path / "flat.csv").write_text(
+        "\n".join(["Region.Label,Area,Sample.Label,Effort,distance", *rows])
+    )
+    assert "one transect, of another: Sout." in said(tmp_path, "distance", units="km,km,km2")[0]

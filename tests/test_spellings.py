@@ -19,6 +19,7 @@ from helpers import (
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+import okstan
 from okstan import InputError, read_survey
 from okstan.messages import Remarks, listed_rows
 from okstan.prepare.formulas import Design, Formula
@@ -297,3 +298,62 @@ def test_any_setting_is_a_value_or_an_input_error(method, key, value):
         found = resolve(method, {"truncation": 1}, {}, {key: value}, "nm", Remarks())
         assert found.truncation > 0
         assert not any(isinstance(v, float) and math.isnan(v) for v in found.as_given().values())
+
+
+FLAT = "Region.Label,Area,Sample.Label,Effort,distance\n{0},9,1,5,0.5\n{0},9,1,5,1\n{0},9,2,4,{1}"
+
+
+@pytest.mark.parametrize("name", ["Total", "South total", "Max", "check:"])
+def test_a_row_with_a_slip_is_data_whatever_it_is_called(tmp_path, name):
+    (tmp_path / "flat.csv").write_text(FLAT.format(name, "0.3?"))
+    assert "row 4, column distance: found '0.3?'" in refusal(tmp_path)
+
+
+def test_complete_rows_of_totals(small, tables, tmp_path):
+    (tmp_path / "flat.csv").write_text(FLAT.format("N", "0.3\nN,9,Total,9,\nS,7,1,3,0.2"))
+    assert read_survey(tmp_path / "flat.csv").effort["length_nm"].tolist() == [5, 4, 3]
+
+    effort = tables["effort"]
+    sums = effort.groupby("stratum", as_index=False).agg(
+        {name: "sum" if name == "length_nm" else "first" for name in effort.columns.drop("stratum")}
+    )
+    sums = sums.assign(leg=sums["stratum"] + " Total", transect="all")
+    folder = write_survey(
+        tmp_path / "a", **tables | {"effort": pd.concat([sums, effort])[list(effort)]}
+    )
+    assert_same_survey(folder, small)
+
+    blocks = pd.DataFrame({"block": ["All", *"ABC"], "abundance": [600, 100, 200, 300], "cv": 0.2})
+    assert okstan.combine(blocks).abundance["abundance"].iloc[-1] == 600
+    stale = okstan.combine(blocks.replace({"All": "Total", 600: 700}))
+    assert "look like totals, but are read as data: 2." in stale.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("calf", '"', "A quotation mark opens here"),
+        ("2,2,B,0.8", "leg,school,platform,radial_km,angle_deg,size\n2,2,B,0.8", "a second header"),
+        (",", " ", "parted by spaces"),
+        ("2,2,B", "2,#REF!,B", "a spreadsheet's error"),
+    ],
+)
+def test_a_broken_layout_gives_one_message(tmp_path, old, new, message):
+    rows = [
+        "leg,school,platform,radial_nm,angle_deg,note",
+        "1,1,A,1.0,30,calf",
+        "2,2,B,0.8,-10,calf",
+    ]
+    (line,) = refusal(
+        write_survey(tmp_path, sightings="\n".join(rows).replace(old, new))
+    ).splitlines()
+    assert message in line
+
+
+def test_combine_names_what_it_does_not_use():
+    blocks = pd.DataFrame(
+        {"block": list("AB"), "abundance": 5, "cv": 0.2, "countd": "no", "by": "KM"}
+    )
+    found = okstan.combine(blocks)
+    assert "Columns not used: countd, by" in found.notes[0]
+    assert "If it is meant for counted" in found.warnings[0]

@@ -206,7 +206,7 @@ def test_detected(tmp_path, observer):
 def test_detected_among_sightings(tables, tmp_path):
     sightings = tables["sightings"].assign(detected=lambda t: t["school"] % 2)
     write_survey(tmp_path, **tables | {"sightings": sightings})
-    assert "every row counts as a sighting" in said(tmp_path)[0]
+    assert "every row counts, whatever its column detected" in said(tmp_path)[0]
 
 
 def test_a_flatfile_with_labels_and_no_effort_gives_detection(tmp_path):

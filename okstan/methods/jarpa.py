@@ -83,7 +83,7 @@ def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Prepar
     ].sum(axis=1)
     outside = schools["weight"] == 0
     schools, dropped = truncate(survey, schools, records, outside, settings.truncation, remarks)
-    uses = frozenset({"trackline", "sector", "estimation_experiment"})
+    uses = frozenset({"trackline", "sector", "season", "estimation_experiment"})
     uses |= {"vessel"} & set(tables.get("biases", ()))
     return Preparation(by_line(survey, schools, settings), dropped, settings, tables, uses)
 

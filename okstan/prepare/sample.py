@@ -13,7 +13,7 @@ from okstan.settings import Settings
 
 FEW_SCHOOLS = 40  # to fit a model to
 FEWEST_ALIKE = 4  # schools, for one distance among them to be no chance
-MOST_COVERED = 5  # times
+MOST_COVERED = 10  # times; a small plot's repeated visits reach 6
 UNNAMED = "all"  # the set, or the stratum, of a survey that names none
 
 

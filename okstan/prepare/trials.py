@@ -8,7 +8,7 @@ import pandas as pd
 from okstan.messages import InputError, Problem, Remarks, counted, listed
 from okstan.prepare import tracks as tracking
 from okstan.prepare.conventional import with_every_size
-from okstan.prepare.doubts import doubt_angles, doubt_radii
+from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_angles, doubt_radii
 from okstan.prepare.matching import match
 from okstan.prepare.records import (
     complete_records,
@@ -77,7 +77,9 @@ def _records(survey: Survey, settings: Settings, remarks: Remarks) -> pd.DataFra
     has_passing = records["stratum"].isin(searched.loc[~is_closing(searched), "stratum"])
     reason = reason.mask(is_closing(records) & has_passing, "closing mode")
     _doubt_legs(survey, records, remarks)
-    if (records["clock"][reason.isna()] == "minute").any():
+    times = records["time"].dropna()
+    whole_minutes = len(times) >= ENOUGH_TO_JUDGE and (times % 60 == 0).all()
+    if whole_minutes or (records["clock"][reason.isna()] == "minute").any():
         remarks.warn(
             "Times in whole minutes cannot tell one surfacing from the next. Duplicates then seem "
             "simultaneous, which biases g(0)."

@@ -6,7 +6,7 @@ from okstan.messages import Remarks, listed
 from okstan.prepare.estimation import biases
 from okstan.prepare.formulas import Formula
 from okstan.read.headers import standard
-from okstan.read.lookalikes import if_meant, lookalike
+from okstan.read.lookalikes import Spare, lookalike, not_used
 from okstan.read.options import FLATFILE, OPTIONAL_TABLES
 from okstan.read.survey import Survey
 from okstan.read.table import YES_NO
@@ -24,7 +24,7 @@ CONDITIONS = ("mode", "beaufort", "speed_kn", "vessel", "platforms", "clock")
 # The columns that a table may go without.
 OPTIONAL = {
     "strata": ("region", "set", "season", *CONDITIONS),
-    "effort": ("length_nm", *CONDITIONS),
+    "effort": ("length_nm", "trackline", *CONDITIONS),
     "sightings": ("size", "time", "species", "platform", "school", "confirmed", "duplicate"),
     FLATFILE: ("size", "species", "area", "effort", "region.label", "observer"),
 }
@@ -53,20 +53,25 @@ def name_unused(survey: Survey, uses: Set[str], settings: Settings, remarks: Rem
             parts.append(f"{listed(names, MOST_NAMED)} in {headers.source}")
         for column in OPTIONAL.get(table, ()):
             if standard(column) not in idle and _is_missed(survey, table, column, uses):
-                least = 1 + (column in ONLY_IF_MISSPELT)
+                least = 1 + (column in ONLY_IF_MISSPELT and column not in uses - {*NOT_FOR_ALL})
                 if header := lookalike(column, [s for s in spare if s.likeness(column) >= least]):
-                    remarks.warn(
-                        f"In {headers.source}, the column '{header}' is not used. "
-                        + if_meant(header, column).replace(f"'{header}'", "it", 1)
-                    )
-        for flag in spare if table == "sightings" else ():
-            if standard(flag.header) == "detected" and False in map(YES_NO.get, flag.cells):
-                remarks.warn(
-                    f"In {headers.source}, every row counts as a sighting, whatever its column "
-                    f"{flag.header} says. Delete the rows of what a platform missed."
-                )
+                    remarks.warn(not_used(headers.source, header, column))
+        for flag in spare if table in OPTIONAL else ():
+            _doubt_flag(flag, headers.source, survey.effort is not None, remarks)
     if parts:
         remarks.note(f"Columns not used: {'; '.join(parts)}.")
+
+
+def _doubt_flag(flag: Spare, source: str, has_effort: bool, remarks: Remarks) -> None:
+    key, says_no = (
+        standard(flag.header),
+        "off" in flag.cells or False in map(YES_NO.get, flag.cells),
+    )
+    if says_no and (key == "detected" or (has_effort and key in ("oneffort", "effort"))):
+        remarks.warn(
+            f"In {source}, every row counts, whatever its column {flag.header} says. Delete the "
+            "rows that should not."
+        )
 
 
 def _named_by(settings: Settings) -> set[str]:
@@ -94,6 +99,8 @@ def _is_missed(survey: Survey, table: str, column: str, uses: Set[str]) -> bool:
         "platform": "platforms" in uses,
         "confirmed": "size" in has,
         "observer": "detected" in has,
+        "trackline": "trackline" in uses and not survey.sources_of("trackline"),
+        "season": "set" not in has or "season" not in uses,
     }
     return standard(column) not in has and matters.get(column, True)
 

@@ -24,6 +24,7 @@ class Grid(NamedTuple):
     cells: pd.DataFrame  # indexed by row number. A column's label is its place in the file
     headers: dict[int, str]  # they may repeat
     units: dict[int, str]  # from a row of them under the header
+    titles: list[str]
 
 
 def tidy(cell: str) -> str:
@@ -45,7 +46,8 @@ def grid_of(
     width = len(headers)
     require_at_most(sheet.source, width, MOST_COLUMNS, "columns")
 
-    _doubt_titles(sheet.source, {n: row for n, row in rows.items() if n <= top}, width, remarks)
+    titles = {number: row for number, row in rows.items() if number <= top}
+    _doubt_titles(sheet.source, titles, top + 1, width, remarks)
     skipped = [
         number
         for number, row in rows.items()
@@ -67,6 +69,7 @@ def grid_of(
             f"In {sheet.source}, a row that is wholly merged with the one above is part of it: "
             f"{listed_rows(tall)}."
         )
+    _require_one_header(sheet.source, headers, rows)
     if not rows:
         cure = "Give a header row, and at least one row under it."
         raise InputError(*problems, Problem(sheet.source, "It has no data.", cure))
@@ -79,7 +82,7 @@ def grid_of(
         for i, header in enumerate(headers)
         if header and (sheet.delimiter or not _repeats_the_last(cells, headers, i))
     }
-    return Grid(cells[list(named)], named, units)
+    return Grid(cells[list(named)], named, units, [c for row in titles.values() for c in row if c])
 
 
 def _without(rows: Rows, numbers: list[int]) -> Rows:
@@ -97,13 +100,15 @@ def _is_comment(row: list[str], width: int) -> bool:
     return row[0].startswith("#") and width > 1 and set(row) <= {row[0], ""}
 
 
-def _doubt_titles(source: str, titles: Rows, width: int, remarks: Remarks) -> None:
+def _doubt_titles(source: str, titles: Rows, header: int, width: int, remarks: Remarks) -> None:
     like_data = [
         number
         for number, row in titles.items()
         if sum(map(bool, row)) > max(1, width / 2) and any(map(NUMBER.fullmatch, row))
         if not row[0].startswith("#") and not any(cell.endswith((":", "=")) for cell in row)
     ]
+    if like_data and any(_is_a_header(titles[n], width) for n in titles if n < like_data[-1]):
+        raise _second_header(source, header)
     if len(like_data) > 1:
         remarks.warn(
             f"In {source}, rows {listed_rows(like_data)} look like data, but are above the header "
@@ -120,6 +125,25 @@ def _continues_header(row: list[str], headers: list[str]) -> bool:
     # A leg or a stratum may well be called M or KN.
     measures = [cell for header, cell in pairs if key_of(header) not in LABELS]
     return any(unit_spelt(key_of(cell)) for cell in measures) or (bool(known) and all(known))
+
+
+def _require_one_header(source: str, headers: list[str], rows: Rows) -> None:
+    if len(headers) == 1 and _count_known(headers[0].split()) > 2:
+        cure = "Save it with commas, semicolons or tabs between them."
+        raise InputError(Problem(source, "Its columns are parted by spaces.", cure))
+    for number, row in rows.items():
+        if (
+            row[0][:1].isalpha()
+            and standard(row[0]) in KNOWN
+            and _count_known(row) > max(2, len(headers) / 2)
+        ):
+            fault = "This is a second header, and it differs from the first."
+            cure = "Give the rows below it the first one's order and units, and delete it."
+            raise InputError(Problem(source, fault, cure, number))
+
+
+def _count_known(cells: list[str]) -> int:
+    return len(KNOWN & set(map(standard, cells)))
 
 
 def _is_merged(sheet: Sheet, number: int, row: list[str]) -> bool:
@@ -153,7 +177,7 @@ def _judge_unnamed(
         beside = row[width] if len(set(row)) > 1 else ""  # not a note merged across
         if any(row[room:]) or (beside and (beside in last or NUMBER.fullmatch(beside))):
             fault = f"The row has more cells than the header's {width}."
-            cure = "Look for a stray or decimal comma."
+            cure = "Look for a stray or decimal comma, or a column with no header."
             if not sheet.delimiter:
                 cure = "If the row has slipped, move it back; else give that column a header."
             extra = next(filter(None, row[width:]))

@@ -28,10 +28,28 @@ def doubt_effort(survey: Survey, speed_kn: float | None, by_ship: bool, remarks:
             f"In {source}, most legs are over {LONGEST_LEG_NM:,.0f} nm long. They may be in "
             "metres: check their unit."
         )
+    elif survey.flatfile is None:  # whose transects may differ by any factor
+        _doubt_long_legs(effort, source, remarks)
     _doubt_lengths(effort, effort["speed_kn"].fillna(speed_kn or np.nan), source, by_ship, remarks)
     _doubt_times(effort, source, remarks)
     if survey.flatfile is None:
         _doubt_copies(effort, survey.sightings["leg"], source, remarks)
+
+
+def _doubt_long_legs(effort: pd.DataFrame, source: str, remarks: Remarks) -> None:
+    lengths = effort["length_nm"].dropna()
+    longest = min(LONGEST_LEG_NM, max(20 * lengths.quantile(0.9, "lower"), 100))
+    if len(long := lengths.index[lengths > longest]):
+        remarks.warn(
+            f"In {source}, these legs are far longer than the others: row {listed_rows(long)}. "
+            "Check their unit, and that none is a code for a missing value."
+        )
+    steps = effort.groupby(["stratum", "transect"])["length_nm"].diff().dropna()
+    if len(steps) >= 20 and (steps > 0).all():
+        remarks.warn(
+            f"In {source}, each leg of a transect is longer than the one before. If these are "
+            "readings of the log, give their differences."
+        )
 
 
 def _is_steady(values: pd.Series) -> bool:
@@ -115,7 +133,14 @@ def _doubt_times(effort: pd.DataFrame, source: str, remarks: Remarks) -> None:
     ship = dated[["stratum", "transect", "vessel"]].astype(str).fillna("")
     ship = ship.groupby(list(ship)).ngroup()
     searched_to = dated["end_s"].groupby(ship).cummax().groupby(ship).shift()
-    if len(again := dated.index[searched_to > (dated["start_s"] + dated["end_s"]) / 2]):
+    # Legs that pause may interleave, as long as all their searching fits into the time.
+    spell = [ship, (~(searched_to > dated["start_s"])).groupby(ship).cumsum()]
+    span = dated["end_s"].groupby(spell).transform("max")
+    span -= dated["start_s"].groupby(spell).transform("min")
+    searching = (3600 * dated["length_nm"] / dated["speed_kn"].astype(float)).fillna(1e9)
+    overlaps = searched_to > (dated["start_s"] + dated["end_s"]) / 2
+    overlaps &= searching.groupby(spell).transform("sum") > 1.1 * span
+    if len(again := dated.index[overlaps]):
         remarks.warn(
             f"In {source}, these legs overlap others of their transect in time, so effort may be "
             f"counted twice. Rows: {listed_rows(again)}."

@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from okstan.csv_text import unguard
-from okstan.messages import InputError, Problem, Remarks, listed
+from okstan.messages import InputError, Problem, Remarks, listed, listed_rows
 from okstan.read.columns import quantity, read_counted
 from okstan.read.files import Files
+from okstan.read.headers import key_of
 from okstan.read.sheet import Sheet
 from okstan.read.table import Table
 from okstan.read.workbook import as_text
@@ -28,14 +29,25 @@ def read_estimates(
     table = Table(as_sheet(blocks, "blocks", remarks), problems, remarks)
     units = Units(area=table.unit("area", AREA) or "nm2")
     rows = _blocks(table, units)
+    table.name_spare("set", "region", "year", "counted")
+    doubt_estimates(rows, table)
     matrix = np.eye(len(rows))
     if correlations is not None:
         sheet = as_sheet(correlations, "correlations", remarks)
-        if len(sheet.rows) != 1:
+        if len(sheet.rows) != 1 or "correlation" not in map(key_of, sheet.rows[0]):
             matrix = _correlations(Table(sheet, problems, remarks), rows, remarks)
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return rows.reset_index(drop=True), matrix, units
+
+
+def doubt_estimates(rows: pd.DataFrame, table: Table) -> None:
+    if rows["year"].max() - rows["year"].min() > 200:
+        table.remarks.warn(f"In {table.source}, the years span centuries. Write each in full.")
+    if "cv" in rows and len(exact := rows.index[(rows["abundance"] > 0) & (rows["cv"] == 0)]):
+        table.remarks.warn(
+            f"In {table.source}, a CV of 0 makes an estimate exact, in row {listed_rows(exact)}."
+        )
 
 
 def as_sheet(source: Source, name: str, remarks: Remarks) -> Sheet:
@@ -89,12 +101,12 @@ def _blocks(table: Table, units: Units) -> pd.DataFrame:
 
 def _correlations(table: Table, blocks: pd.DataFrame, remarks: Remarks) -> NDArray[np.float64]:
     """Pairs that are not listed are uncorrelated."""
-    table.require(
-        "block_1",
-        "block_2",
-        "correlation",
-        *(["year_1", "year_2"] if blocks["year"].notna().any() else []),
-    )
+    needed = ["block_1", "block_2", "correlation"]
+    needed += ["year_1", "year_2"] * bool(blocks["year"].notna().any())
+    if absent := [name for name in needed if not table.has(name)]:
+        cure = f"Give each pair of estimates a row, with the columns {listed(needed)}."
+        table.lacks(*absent, what=" or ".join(absent), cure=cure)
+        return np.eye(len(blocks))
     values, sets = table.number("correlation", -1, 1, complete=True), table.label("set")
     ends = []
     for n in (1, 2):

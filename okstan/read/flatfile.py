@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, listed_rows
+from okstan.messages import InputError, Problem, listed, listed_rows
 from okstan.read.columns import CONDITIONS
 from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
 from okstan.read.table import YES_NO, Table
@@ -52,7 +52,7 @@ def read_flatfile(table: Table) -> dict[str, Any]:
         table.require("sample.label")
         rows["leg"] = rows.groupby(["stratum", "transect"], sort=False).ngroup().astype(str)
         fields = _design(table, rows)
-    elif table.unchecked().number("area", 0, np.inf).gt(0).any():
+    elif table.number("area", 0, np.inf).gt(0).any():
         table.remarks.warn(f"{table.source} has areas, but abundance needs a column Effort too.")
     if not sighted.any():
         problems.append(Problem(table.source, "No row has a distance.", "Add the sightings."))
@@ -128,12 +128,25 @@ def _design(table: Table, rows: pd.DataFrame) -> dict[str, Any]:
     effort = rows[["leg", "stratum", "transect"]].assign(
         length_nm=length, **dict.fromkeys([*CONDITIONS, "duration_h", "start_s", "end_s"], np.nan)
     )
+    _doubt_strays(table, effort.assign(area=area).drop_duplicates("leg"))
     strata = rows[["stratum"]].assign(area_nm2=area, set=None, region=None, season=None)
     return {
         "effort": effort.drop_duplicates("leg"),
         "strata": strata.drop_duplicates("stratum"),
         "density_only": not (area > 0).any(),
     }
+
+
+def _doubt_strays(table: Table, transects: pd.DataFrame) -> None:
+    """A slip in one row's Region.Label makes a stratum, whose area then counts again."""
+    siblings = transects.groupby("stratum")["leg"].transform("size")
+    most = siblings.groupby([transects[c] for c in ("area", "transect", "length_nm")])
+    if len(strays := transects[(siblings == 1) & (most.transform("max") > 1)]):
+        table.remarks.warn(
+            f"In {table.source}, these strata have the area, and one transect, of another: "
+            f"{listed(strays['stratum'])}. If the label is misspelt, that area counts twice. Rows: "
+            f"{listed_rows(strays.index)}."
+        )
 
 
 def _require_one_value(

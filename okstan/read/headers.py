@@ -72,6 +72,8 @@ def other_unit(header: str, unit: str) -> str | None:
             found.append(f"{named}2" if unit in AREA and f"{named}2" in AREA else named)
         words = words[n:]
     kind = next(kind for kind in KINDS if unit in kind)
+    if unit == "nm" and "miles" in found:  # at sea, they may well be nautical
+        return None
     return None if unit in found else next((named for named in found if named in kind), None)
 
 

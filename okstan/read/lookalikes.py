@@ -9,7 +9,7 @@ import pandas as pd
 
 from okstan.read.headers import QUANTITIES, key_of, other_unit, quantity_of, words_of
 
-MISSPELT = 0.85  # how alike two headers are, by difflib
+MISSPELT = 0.82  # how alike two headers are, by difflib
 MOST_PLATFORMS = 6  # the IDCR codes
 SAMPLED = 200  # distinct cells
 # Besides its own name, the words by which a header may mean a column.
@@ -26,6 +26,9 @@ OTHER_WORDS = {
     "confirmed": "conf|confirm(ation)?|certain",
     "stratum": "strata|block|region label",
     "transect": "line|trackline|sample label",
+    "trackline": "track ?line",
+    "track": "whale|animal",
+    "season": "year",
     "leg": "segment|seg",
     "speed": "sog|spd|knots|kts|velocity",
     "area": "size|surface",
@@ -45,7 +48,15 @@ TELLTALES = {
     "time": r"(\S+[ t])?\d\d?:\d\d(:[\d.]+)?",
 }
 NUMBERS = {"size", "beaufort", "distance", *QUANTITIES}
-SAME_FOR_ALL = {"species", "vessel", "platform", "region", "region.label"}  # which changes nothing
+SAME_FOR_ALL = {
+    "species",
+    "vessel",
+    "platform",
+    "region",
+    "region.label",
+    "season",
+    "trackline",
+}  # which changes nothing
 
 
 @dataclass(frozen=True)
@@ -108,3 +119,8 @@ def if_meant(header: str, column: str, takes_settings: bool = True) -> str:
             advice = f"convert it from {named} and "
     mapping = f', or set columns.{column} = "{header}"' * takes_settings
     return f"If '{header}' is meant for {column}, {advice}rename it{mapping}."
+
+
+def not_used(source: str, header: str, column: str, takes_settings: bool = True) -> str:
+    cure = if_meant(header, column, takes_settings).replace(f"'{header}'", "it", 1)
+    return f"In {source}, the column '{header}' is not used. {cure}"

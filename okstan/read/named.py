@@ -1,5 +1,6 @@
 """A table's columns by okstan's names for them, whatever the file or the user calls them."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -14,12 +15,15 @@ from okstan.read.headers import (
     other_unit,
     quantity_of,
     standard,
+    words_of,
 )
 from okstan.read.lookalikes import Headers, Spare, if_meant, lookalike
 from okstan.read.options import FLATFILE, Options
 from okstan.read.sheet import Sheet
+from okstan.units import LENGTH
 
 SPELLINGS = (exactly, key_of, standard)  # of a header, from the strictest
+SCALED = re.compile(r"(?<![\d.])10(0+|[ ,]000|\^\d|[²³⁴⁶])?(?![\d.])|thousand|million")
 VAGUE = {"area", "block", "distance", "effort"}  # known in one table, and anything in another
 
 
@@ -44,6 +48,7 @@ class NamedColumns:
         if sheet.table != FLATFILE:  # whose headers have no units
             self._take_units()
         self._recode()
+        self._doubt_stated_units(grid.titles)
 
     def has(self, column: str) -> bool:
         return self._place(column) is not None
@@ -115,6 +120,31 @@ class NamedColumns:
                 self._names[place] = name
                 self.settings_used.add(own[name][1])
                 self._require_unit(place, self._written[place], own[name][1])
+                self._doubt_mapping(name, *own[name])
+
+    def _doubt_mapping(self, name: str, header: str, setting: str) -> None:
+        stem, words = (quantity_of(name) or ("",))[0], words_of(header)
+        if stem == "radial" and any(word.startswith("perp") for word in words):
+            self.remarks.warn(f"{setting} takes '{header}' as radial, and not as perpendicular.")
+        if stem and SCALED.search(header):
+            self.remarks.warn(f"'{header}' names a multiple, but {setting} takes it as it stands.")
+
+    def _doubt_stated_units(self, titles: list[str]) -> None:
+        """A title may say `Distances in km`, and a column `unit` may say km."""
+        stated = [(title, title) for title in titles if " in " in title]
+        for place, header in self._written.items():
+            if {"unit", "units"} & set(words_of(header)):
+                stated += [(header, cell) for cell in self.cells[place].unique()[:10]]
+        quantities = {p: q for p, name in self._names.items() if (q := quantity_of(name))}
+        for subject, text in stated:
+            words = {word.removesuffix("s") for word in words_of(subject)}
+            for place, (stem, unit) in quantities.items():
+                is_meant = stem in words or (unit in LENGTH and "distance" in words)
+                if (is_meant or words == {"unit"}) and (named := other_unit(text, unit)):
+                    self.remarks.warn(
+                        f"In {self.source}, '{subject}' says {named}, but {self._written[place]} "
+                        f"is taken as {unit}. If that is wrong, correct its header."
+                    )
 
     def _take_units(self) -> None:
         for place, unit in self._units.items():

@@ -38,6 +38,8 @@ def without_unit(cell: str, unit: str) -> str:
 
 def why_not_a_number(cell: str, unit: str | None) -> tuple[str, str]:
     """The fault and its cure."""
+    if re.fullmatch(r"(19|20)\d\d[-/](19|20)?\d\d", cell):
+        return "This is a season.", "Give the year in which it ends."
     if RANGE.fullmatch(cell):
         return "This is a range.", "Give one number: the best estimate, or else the middle."
     if re.match(r"\d{4}-\d\d-\d\d|\d\d?-[a-z]{3}", cell, re.I):
@@ -46,6 +48,8 @@ def why_not_a_number(cell: str, unit: str | None) -> tuple[str, str]:
     parts = WITH_UNIT.fullmatch(cell)
     if unit and parts and (named := unit_spelt(key_of(parts[2]))):
         return f"It is in {named}, and the column in {unit}.", "Give every row the header's unit."
+    if cell.endswith("%"):
+        return "This is a percentage.", "Write 0.2 for 20%."
     if unit == "deg":
         return "This is not an angle.", "Write degrees from the bow: -5, 355, or 5P for port."
     return "This is not a number.", "Write digits alone, or leave it empty if it is not known."

@@ -7,6 +7,7 @@ from scipy import special
 from okstan.messages import Remarks, listed, listed_rows
 from okstan.read.copies import pasted
 from okstan.read.survey import Survey
+from okstan.read.times import DAY_S
 
 HORIZON_NM = 15.0
 FEWEST_ANGLES, FEWEST_DISTANCES = 5, 30  # to judge by
@@ -20,6 +21,12 @@ def doubt_sightings(survey: Survey, remarks: Remarks) -> None:
     sightings, source = survey.sightings, survey.sources["sightings"]
     if slip := beyond_the_horizon(survey):
         remarks.warn(slip)
+    elif len(far := sightings.index[_distances(survey) > HORIZON_NM]):
+        remarks.warn(
+            f"In {source}, these distances are beyond the horizon: row {listed_rows(far)}. Check "
+            "their unit, and that none is a code for a missing value."
+        )
+    _doubt_nines(sightings["size"], source, remarks)
     angles = sightings["angle_deg"].dropna()
     if len(angles) >= FEWEST_ANGLES and angles.max() <= 2 * np.pi + 0.01 and (angles % 1).any():
         remarks.warn(
@@ -36,16 +43,44 @@ def doubt_sightings(survey: Survey, remarks: Remarks) -> None:
         )
     _doubt_bearings(survey, remarks)
     _doubt_copies(survey, remarks)
+    _doubt_legs(survey, remarks)
 
 
 def beyond_the_horizon(survey: Survey) -> str:
-    distances = survey.sightings["radial_nm"].fillna(survey.sightings["perpendicular_nm"]).dropna()
+    distances = _distances(survey).dropna()
     if distances.empty or distances.median() <= HORIZON_NM:
         return ""
     return (
         f"Half of the distances are over {survey.units.show_distance(distances.median())}, which "
         "is beyond the horizon. They may be metres: check their unit."
     )
+
+
+def _distances(survey: Survey) -> pd.Series:
+    return survey.sightings["radial_nm"].fillna(survey.sightings["perpendicular_nm"])
+
+
+def _doubt_nines(sizes: pd.Series, source: str, remarks: Remarks) -> None:
+    coded = sizes.isin([99, 999, 9999, 99999])
+    if len(rows := sizes.index[coded & (sizes > 2 * sizes[~coded].max())]):
+        remarks.warn(
+            f"In {source}, the size {sizes[rows[0]]:.0f} counts as it stands, in row "
+            f"{listed_rows(rows)}. If it means not known, set codes.size.missing."
+        )
+
+
+def _doubt_legs(survey: Survey, remarks: Remarks) -> None:
+    if survey.effort is None or survey.flatfile is not None:
+        return
+    rows, legs = survey.sightings, survey.effort.set_index("leg")
+    time, start, end = rows["time"], *(rows["leg"].map(legs[c]) for c in ("start_s", "end_s"))
+    outside = np.maximum(start - time, time - end)[(time > DAY_S) & (start > DAY_S) & (end > start)]
+    if len(wrong := outside.index[outside > 3600]):
+        # Where most are outside, the two files keep different clocks, which does no harm.
+        (remarks.warn if (outside < 300).mean() > 0.8 else remarks.note)(
+            f"In {survey.sources['sightings']}, these times are over an hour outside their legs': "
+            f"row {listed_rows(wrong)}. Check their legs, and that both files keep one clock."
+        )
 
 
 def _doubt_bearings(survey: Survey, remarks: Remarks) -> None:
@@ -96,7 +131,9 @@ def _doubt_copies(survey: Survey, remarks: Remarks) -> None:
     same = ["platform", "time", "perpendicular_nm", "signed_angle_deg", "size", "species"]
     timed = rows[rows["time"].notna() & rows["track"].isna()]  # a whale may blow twice a second
     copies = timed.index[timed.duplicated(["leg", "school", *same])]
-    # Without their labels, which a spreadsheet may have numbered on.
+    # Also without their labels, which a spreadsheet may have numbered on.
+    again = timed.index[timed.duplicated(["leg", *same])]
+    copies = again if len(again) > 2 + len(timed) / 100 else copies
     rows = rows.dropna(subset="perpendicular_nm")
     if len(copies := copies.union(pasted(rows[same], rows["leg"]))):
         remarks.warn(

@@ -12,6 +12,7 @@ from okstan.messages import Problem, Remarks, listed, listed_rows
 from okstan.read import numbers, times
 from okstan.read.asides import asides_of
 from okstan.read.headers import NUMERIC, exactly, key_of, quantity_of, standard
+from okstan.read.lookalikes import lookalike, not_used
 from okstan.read.named import SPELLINGS, NamedColumns, squeezed
 from okstan.read.options import Options
 from okstan.read.sheet import Sheet
@@ -21,10 +22,8 @@ NO_NUMBER = (*NO_VALUE, "-", "--", "\u2013", "\u2014", ".", "<na>", "null", "non
 YES = "yes y true t 1 1.0 ja j oui vrai si sí sim wahr sann はい"
 NO = "no n false f 0 0.0 nei nej nein nee non faux não falsch usann いいえ"
 YES_NO = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
+NO_LABELS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", '"', "''", "\u3003")
 TIMES = ("time", "start", "end")
-# The columns that no row of data leaves empty, where a table has them.
-NEEDED = {"leg", "stratum", "transect", "platform", "mode", "block", "region.label", "sample.label"}
-NEEDED |= {"effort", "area", "length", "radial", "perpendicular", "angle"}
 ADDED_UP = ("area", "length")
 
 
@@ -33,9 +32,10 @@ def has_value(cells: pd.Series, blanks: Iterable[str] = NO_VALUE) -> pd.Series:
 
 
 def doubt_alike(labels: pd.Series, warning: str, remarks: Remarks) -> None:
-    """Warns of any labels that differ only in case or spacing, and lists them."""
+    """Warns of any labels that differ only in case, spacing or zeros, and lists them."""
     distinct = pd.Series(labels.dropna().unique(), dtype=object).astype(str).sort_values()
-    keys = squeezed(distinct).str.rstrip(".")
+    # A spreadsheet may have made 7 or 7.0 of 007.
+    keys = squeezed(distinct).str.rstrip(".").str.replace(r"^0*(\d+)([.,]0+)?$", r"\1", regex=True)
     groups = distinct[keys.duplicated(keep=False)].groupby(keys)
     if pairs := listed(" and ".join(f"'{label}'" for label in group) for _, group in groups):
         remarks.warn(f"{warning}: {pairs}.")
@@ -85,6 +85,16 @@ class Table(NamedColumns):
             {self._names[p]: self._with_points(self.cells[p]) for p in places}, self.cells.index
         )
 
+    def name_spare(self, *optional: str) -> None:
+        """Once a table that is no part of a survey has been read. It may lack these columns."""
+        if spare := self.headers().spare:
+            names = listed((column.header for column in spare), 60)
+            self.remarks.note(f"Columns not used: {names} in {self.source}.", routine=True)
+        for column in optional:
+            near = [other for other in spare if other.likeness(column) == 2]
+            if not self.has(column) and (header := lookalike(column, near)):
+                self.remarks.warn(not_used(self.source, header, column, self.takes_settings))
+
     def only(self, rows: pd.Series) -> "Table":
         """Some of the rows. Their faults still go to the common list."""
         part = copy.copy(self)
@@ -107,13 +117,13 @@ class Table(NamedColumns):
     def label(self, column: str, *, complete: bool = False) -> pd.Series:
         cells = self.text(column)
         self._check_complete(column, cells != "", complete)
-        return self._doubt_case(column, cells.where(cells != ""))
+        return self._as_labels(column, cells.where(cells != ""))
 
     def optional_label(self, column: str) -> pd.Series:
         """For a column that may be left empty, which R writes as NA."""
         cells = self.text(column)
         dashes = ("-",) * (column in ("school", "track"))  # or they would join records
-        return self._doubt_case(column, cells.where(has_value(cells, (*NO_VALUE, *dashes))))
+        return self._as_labels(column, cells.where(has_value(cells, (*NO_VALUE, *dashes))))
 
     def number(
         self, column: str, low: float, high: float, *, complete: bool = False, above: bool = False
@@ -249,16 +259,19 @@ class Table(NamedColumns):
         """Notes and totals are no data."""
         cells = self._numeric
         marks = numbers.marks_in(column for _, column in cells.items())
-        values = {p: numbers.read_numbers(column, marks, set())[0] for p, column in cells.items()}
-        unfit = pd.DataFrame(False, self.cells.index, self.cells.columns)
-        for place, name in self._names.items():
-            if place in values and values[place].isna().any():
-                unfit[place] = values[place].isna() & has_value(cells[place], NO_NUMBER)
-            if (quantity_of(name) or (exactly(name),))[0] in NEEDED:
-                empty = self.cells[place] == ""
-                unfit[place] |= empty & ~empty.all()
-        labels = {p: in_use[c] for c in in_use if (p := self._place(c)) is not None}
-        found = asides_of(self.cells, pd.DataFrame(values, self.cells.index), unfit, labels)
+        values = cells.apply(lambda column: numbers.read_numbers(column, marks, set())[0])
+        faulty = {
+            place: values[place].isna() & has_value(cells[place], NO_NUMBER)
+            for place in cells
+            if values[place].isna().any()
+        }
+        found = asides_of(
+            self.cells,
+            {p: (quantity_of(name) or (exactly(name),))[0] for p, name in self._names.items()},
+            values,
+            pd.DataFrame(faulty, self.cells.index).any(axis=1),
+            {p: in_use[c] for c in in_use if (p := self._place(c)) is not None},
+        )
         found.name(self.source, self.problems, self.remarks)
         self.cells = self.cells.drop(found.rows)
 
@@ -285,8 +298,10 @@ class Table(NamedColumns):
                 )
         return cells
 
-    def _doubt_case(self, column: str, labels: pd.Series) -> pd.Series:
+    def _as_labels(self, column: str, labels: pd.Series) -> pd.Series:
         if self.has(column):
+            fault = "This is a spreadsheet's error or a ditto mark, and no label."
+            self.refuse(labels.isin(NO_LABELS), column, fault, "Write the label itself.")
             place = f"In {self.source}, column {self.header(column)}"
             doubt_alike(labels, f"{place}, these are taken as different labels", self.remarks)
         return labels

@@ -75,7 +75,19 @@ def split(source: str, text: str, own_headers: Iterable[str]) -> tuple[list[list
         cure = "Look for an unmatched quotation mark."
         problem = Problem(source, f"This is not CSV ({error}).", cure, len(rows) + 1)
         raise InputError(problem) from None
+    if '"' in text:
+        _require_whole_rows(source, rows, delimiter)
     return rows, delimiter
+
+
+def _require_whole_rows(source: str, rows: list[list[str]], delimiter: str) -> None:
+    """Two stray quotation marks make one cell of all that lies between them."""
+    for number, row in enumerate(rows, start=1):
+        for cell in (cell for cell in row if "\n" in cell or "\r" in cell):
+            first, *lines = cell.splitlines()
+            if any(line.count(delimiter) >= max(2, len(row) - 2) for line in lines):
+                fault = "A quotation mark opens here, and takes the rows below into one cell."
+                raise InputError(Problem(source, fault, "Remove it.", number, value=f'"{first}'))
 
 
 def top(file: BinaryIO, code_page: str | None, own_headers: Iterable[str]) -> list[list[str]]:

@@ -19,10 +19,11 @@ SPELLINGS = {
     "kn": f"kns?|kts?|knots?|({_LENGTHS['nm']})(per)?(h|hr|hour)",
     "kmh": f"kph|({_LENGTHS['km']})(p|per)?(h|hr|hour)",
     "deg": "degs?|degrees?",
-    # okstan does not take the rest, and must not mistake them. A bare mile may be either kind.
+    # okstan does not take the rest, and must not mistake them.
     "feet": "ft|feet",
     "yards": "yds?|yards",
     "statute miles": "statutemi(les?)?",
+    "miles": "miles?",
     "reticles": "reticles?|reticules?",
     "acres": "acres?",
     "mph": "mph",
@@ -30,7 +31,7 @@ SPELLINGS = {
     "radians": "rads?|radians?",
 }
 KINDS = (
-    {*LENGTH, "feet", "yards", "statute miles", "reticles"},
+    {*LENGTH, "feet", "yards", "statute miles", "miles", "reticles"},
     {*AREA, "acres"},
     {*SPEED, "mph", "m/s"},
     {*ANGLE, "radians"},

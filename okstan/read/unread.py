@@ -25,9 +25,10 @@ class Unread:
 
     @property
     def table(self) -> str | None:
-        """A table that runs on in `Sightings (2)` may have no header there."""
-        numbered = re.match(rf"({'|'.join(TABLES)})[\W_]*\d+\)?(\.(csv|tsv))?$", self.name.lower())
-        return self.by_headers or (numbered[1] if numbered else None)
+        """Or by its name: `Sightings (2)` may have no header, and an .xls cannot be opened."""
+        name, tables = self.name.lower(), "|".join(TABLES)
+        named = re.match(rf"({tables})([\W_]*\d+\)?(\.(csv|tsv))?|.*\.(xls|xlsb|ods))$", name)
+        return self.by_headers or (named[1] if named else None)
 
     @property
     def is_like_settings(self) -> bool:
