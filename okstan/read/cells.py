@@ -132,14 +132,18 @@ def _require_one_header(source: str, headers: list[str], rows: Rows) -> None:
         cure = "Save it with commas, semicolons or tabs between them."
         raise InputError(Problem(source, "Its columns are parted by spaces.", cure))
     for number, row in rows.items():
-        if (
-            row[0][:1].isalpha()
-            and standard(row[0]) in KNOWN
-            and _count_known(row) > max(2, len(headers) / 2)
-        ):
-            fault = "This is a second header, and it differs from the first."
-            cure = "Give the rows below it the first one's order and units, and delete it."
-            raise InputError(Problem(source, fault, cure, number))
+        if row[0][:1].isalpha() and standard(row[0]) in KNOWN and _is_a_header(row, len(headers)):
+            raise _second_header(source, number)
+
+
+def _is_a_header(row: list[str], width: int) -> bool:
+    return _count_known(row) > max(2, width / 2)
+
+
+def _second_header(source: str, row: int) -> InputError:
+    fault = "This is a second header, and it differs from the first."
+    cure = "Give the rows below it the first one's order and units, and delete it."
+    return InputError(Problem(source, fault, cure, row))
 
 
 def _count_known(cells: list[str]) -> int:
