@@ -7,14 +7,12 @@ then are the files moved into place, and whoever finds the move unfinished compl
 import contextlib
 import errno
 import os
-import shutil
-import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from okstan.messages import InputError, Problem, listed
+from okstan.scratch import HIDDEN, scratch, sweep
 
-HIDDEN = ".okstan-"
 COMMITTED = HIDDEN + "committed"
 REMOVE = ".okstan-remove"  # ends the name of an empty file that stands for one to delete
 
@@ -43,17 +41,15 @@ def write_folder(
 ) -> None:
     files = {**files, **{name + REMOVE: "" for name in remove}}
     is_new = not folder.exists()
-    staging = folder / f"{HIDDEN}{uuid.uuid4().hex}"
     try:
-        staging.mkdir(parents=True)
-        for name, content in files.items():
-            with open(staging / name, "wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-        _commit(staging, folder)
+        with scratch(folder) as staging:
+            for name, content in files.items():
+                with open(staging / name, "wb") as file:
+                    file.write(content.encode() if isinstance(content, str) else content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            _commit(staging, folder)
     except BaseException as error:
-        shutil.rmtree(staging, ignore_errors=True)
         if is_new:
             with contextlib.suppress(OSError):
                 folder.rmdir()
@@ -77,6 +73,8 @@ def _commit(staging: Path, folder: Path) -> None:
 
 
 def finish_writing(folder: Path) -> None:
+    """Complete what a killed writer had committed, and remove what it had not."""
+    sweep(folder)
     committed = folder / COMMITTED
     if committed.is_dir():
         for path in committed.glob("*"):

@@ -10,6 +10,7 @@ import click
 
 from okstan.folders import contents
 from okstan.messages import InputError, Problem
+from okstan.scratch import scratch, sweep_empty
 
 ENGINE_FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 RESULTS = Path("results")
@@ -75,6 +76,7 @@ def new_folder(source: Path, suffix: str = "") -> Path:
     """Made at once, so that no other fit takes it. It goes again if nothing is written to it."""
     name = (source.resolve().name if source.is_dir() else source.stem) + suffix
     contents(RESULTS)  # refuses a place that cannot be written
+    sweep_empty(RESULTS, "*")
     for n in count(1):
         folder = RESULTS / (name if n == 1 else f"{name}-{n}")
         with suppress(FileExistsError):
@@ -85,5 +87,7 @@ def new_folder(source: Path, suffix: str = "") -> Path:
         with suppress(OSError):
             folder.rmdir()
 
-    click.get_current_context().call_on_close(tidy)
+    context = click.get_current_context()
+    context.call_on_close(tidy)
+    context.with_resource(scratch(folder))  # by which the next run knows if this one was killed
     return folder
