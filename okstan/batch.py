@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from okstan.engines import usable_cores
+from okstan.memory import CURE, lacks_memory
 from okstan.messages import InputError, Problem
 
 CONNECT_S = 10
@@ -43,12 +44,19 @@ def run_batch(
             if future.cancelled():
                 yield futures[future], Failure("cancelled")
             elif error := future.exception():
-                yield futures[future], Failure(f"{type(error).__name__}: {error}")
+                yield futures[future], Failure(_reason(error))
             else:
                 yield futures[future], future.result()
     finally:
         for future in futures:
             future.cancel()
+
+
+def _reason(error: BaseException) -> str:
+    reason = f"{type(error).__name__}: {error}"
+    if isinstance(error, BrokenExecutor):
+        return f"Its worker died, perhaps for lack of memory. {CURE}"
+    return f"There is not enough memory ({reason}). {CURE}" if lacks_memory(error) else reason
 
 
 @contextmanager

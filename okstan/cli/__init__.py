@@ -8,6 +8,7 @@ import click
 from okstan import __version__
 from okstan.cli import estimates, fits, simulations
 from okstan.cli.options import BAD_INPUT, ENGINE_FAILED
+from okstan.memory import lacks_memory, out_of_memory
 from okstan.messages import EngineError, InputError, counted
 
 COMMANDS = [
@@ -28,8 +29,13 @@ class Commands(click.Group):
                 f"Error: {error}" if n == 1 else f"{counted(n, 'problem')}:\n{error}", err=True
             )
             sys.exit(BAD_INPUT)
-        except EngineError as error:
-            click.echo(f"Error: {error}\nTry the other engine, with --engine.", err=True)
+        except Exception as error:
+            if lacks_memory(error):
+                click.echo(f"Error: {out_of_memory(error)}", err=True)
+            elif isinstance(error, EngineError):
+                click.echo(f"Error: {error}\nTry the other engine, with --engine.", err=True)
+            else:
+                raise
             sys.exit(ENGINE_FAILED)
 
 
@@ -40,5 +46,5 @@ class Commands(click.Group):
 def main() -> None:
     """Whale abundance from ship surveys, without assuming that g(0) is 1.
 
-    Exit status: 0 done, 2 bad input, 3 the fit did not converge.
+    Exit status: 0 done, 1 no memory or Stan failed, 2 bad input, 3 the fit did not converge.
     """
