@@ -13,7 +13,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from okstan import __version__
-from okstan.engines import choose_engine
+from okstan.engines import start_engine
 from okstan.engines.base import Engine
 from okstan.estimate.base import Estimates
 from okstan.estimate.blocks import with_blocks
@@ -22,7 +22,7 @@ from okstan.estimate.delta import estimate
 from okstan.estimate.jarpa import corrected
 from okstan.estimate.posterior import summarise
 from okstan.estimate.sampling import Drawing, check_settings, draw_together
-from okstan.messages import EngineError, InputError, Problem, Remarks, counted, prefixed
+from okstan.messages import InputError, Problem, Remarks, counted, prefixed
 from okstan.methods import choose_method
 from okstan.methods.base import Model, Progress
 from okstan.prepare.idcr import with_idcr_conditions
@@ -194,19 +194,8 @@ def _estimate(
 def _start_engine(
     name: str, threads: int | None, seed: int, prepared: Prepared, say: Progress
 ) -> Engine:
-    engine = choose_engine(name, threads, seed)
     program = choose_method(prepared.method).PROGRAM
-    if engine.name == "cmdstan":
-        say("Starting CmdStan, which takes some minutes to compile a model the first time")
-    try:
-        engine.load(program)
-    except EngineError as error:
-        if name != "auto" or engine.name == "stanli":
-            raise
-        reason = str(error).partition("\n")[0]
-        prepared.remarks.note(f"The engine is stanli, because {reason}")
-        return choose_engine("stanli", threads, seed)
-    return engine
+    return start_engine(name, program, threads, seed, say, prepared.remarks.note)
 
 
 def _describe(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dict[str, Any]:

@@ -2,11 +2,12 @@
 
 import os
 import threading
+from collections.abc import Callable
 
 from okstan.engines.base import Engine
 from okstan.engines.child import StanliInChild
 from okstan.engines.cmdstan import CmdStan, obstacle
-from okstan.messages import InputError, Problem, suggestion
+from okstan.messages import EngineError, InputError, Problem, suggestion
 
 ENGINES = ("auto", "cmdstan", "stanli")
 
@@ -38,3 +39,25 @@ def choose_engine(name: str, threads: int | None, seed: int) -> Engine:
     from okstan.engines.stanli import Stanli
 
     return Stanli(threads, seed)
+
+
+def start_engine(
+    name: str,
+    program: str,
+    threads: int | None,
+    seed: int,
+    say: Callable[[str], None],
+    note: Callable[[str], None],
+) -> Engine:
+    """An engine that can run the program. `note` hears why, if `auto` gives up on CmdStan."""
+    engine = choose_engine(name, threads, seed)
+    if isinstance(engine, CmdStan):
+        try:
+            engine.load(program, say, retry=name == "cmdstan")
+        except EngineError as error:
+            if name == "cmdstan":
+                raise
+            reason = str(error).partition("\n")[0]
+            note(f"The engine is stanli, because {reason} With --engine cmdstan it tries again.")
+            return choose_engine("stanli", threads, seed)
+    return engine

@@ -8,6 +8,9 @@ Jacobian to apply, so both find the same mode. From it the program makes `theta`
 
 import os
 import re
+import subprocess
+import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,9 +22,15 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from okstan.memory import KILLED, lacks_memory
+from okstan.messages import EngineError
+
 Floats = NDArray[np.floating[Any]]
 Data = Mapping[str, Any]
 Tick = Callable[[float], None]  # takes the share of a job that is done
+
+REFRESH = 10  # iterations between ticks
+BY_SIGKILL = -9  # the status of a process
 
 # Stan's statistics of each draw, and ArviZ's names for them.
 SAMPLER_STATS = {
@@ -87,6 +96,40 @@ def program_source(program: str) -> str:
         return re.sub(r"^#include (\S+)\n", lambda match: read(match[1]), text, flags=re.MULTILINE)
 
     return read(f"{program}.stan")
+
+
+def ticks_by_chain(chains: int, tick: Tick) -> Callable[[int, float], None]:
+    """Takes one chain's share done, from any thread, and ticks with the mean of all."""
+    done: dict[int, float] = {}
+    lock = threading.Lock()
+
+    def tick_chain(chain: int, share: float) -> None:
+        with lock:
+            done[chain] = share
+            tick(sum(done.values()) / chains)
+
+    return tick_chain
+
+
+def engine_failure(what: str, report: object, status: int | None = None) -> Exception:
+    """The error for what Stan reported, and the `status` of its process if that has ended."""
+    if status == BY_SIGKILL:
+        return MemoryError(f"Stan's process {KILLED}")
+    text = f"{what}: {report}" if status is None else f"{what}, with status {status}. {report}"
+    return (MemoryError if lacks_memory(text) else EngineError)(text.strip())
+
+
+def run_python(code: str, given: str, **variables: str) -> subprocess.CompletedProcess[str]:
+    """Runs code in a process of its own, with our packages and `given` as its standard input."""
+    variables |= {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "PYTHONIOENCODING": "utf-8"}
+    return subprocess.run(
+        [sys.executable, "-P", "-c", code],
+        input=given,
+        env=os.environ | variables,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+    )
 
 
 def to_json(data: Data) -> str:

@@ -12,8 +12,7 @@ from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
-from okstan.engines.base import Data, Floats, Run, Tick
-from okstan.messages import EngineError
+from okstan.engines.base import Data, Floats, Run, Tick, engine_failure
 
 ENGINE = 0  # the key of the engine itself, among the child's objects
 
@@ -60,8 +59,10 @@ class StanliInChild:
             self._child.stdin.flush()
             while isinstance(answer := pickle.load(self._child.stdout), _Done):
                 tick(answer)
-        except (OSError, EOFError) as error:
-            raise EngineError("The process that runs stanli has stopped.") from error
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            self._child.communicate()
+            status = self._child.returncode
+            raise engine_failure("The process that runs stanli stopped", "", status) from error
         if isinstance(answer, Exception):
             raise answer
         return answer

@@ -1,38 +1,49 @@
-"""The CmdStan engine, through CmdStanPy 1.3 or 2. Programs are compiled once, into a cache."""
+"""The CmdStan engine. CmdStanPy 1.3 or 2 finds CmdStan and compiles the programs.
 
-import hashlib
-import json
+We run the executables ourselves. CmdStanPy reports progress only by printing it, and does not tell
+a process that ran out of memory from a point at which the likelihood is undefined.
+"""
+
+import atexit
 import logging
 import os
+import re
 import shutil
 import subprocess
 import tempfile
+import threading
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from okstan.engines.base import (
+    REFRESH,
     SAMPLER_STATS,
     Data,
     Floats,
     Run,
     Tick,
-    environment,
+    engine_failure,
     program_source,
+    ticks_by_chain,
     to_json,
     unflatten,
 )
-from okstan.engines.console import REFRESH, ticking
+from okstan.engines.compiled import Compiled
+from okstan.memory import lacks_memory
 from okstan.messages import EngineError
+from okstan.scratch import scratch, sweep_empty
 
 OLDEST = (2, 33)  # for the array syntax, and log_prob at many points
 OLDEST_FOR_CMDSTANPY_2 = (2, 37)
 ALL_DIGITS = 18
+ITERATION = re.compile(r"Iteration: *(\d+) / (\d+)")
 
 log = logging.getLogger(__name__)
 
@@ -40,10 +51,10 @@ log = logging.getLogger(__name__)
 def obstacle() -> str | None:
     """Why CmdStan cannot be used, or None if it can."""
     # CmdStanPy looks in these two places, and is slow to import.
-    if not os.environ.get("CMDSTAN") and not Path(os.path.expanduser("~/.cmdstan")).exists():
-        return "No CmdStan is installed."
-    import cmdstanpy
-
+    place = os.environ.get("CMDSTAN")
+    if not os.path.exists(os.path.expanduser(place or "~/.cmdstan")):
+        return f"There is no CmdStan in {place}." if place else "No CmdStan is installed."
+    cmdstanpy = _cmdstanpy()
     try:
         home = Path(cmdstanpy.cmdstan_path())
     except ValueError as error:
@@ -59,92 +70,69 @@ def obstacle() -> str | None:
     return None
 
 
+@cache
+def _cmdstanpy() -> Any:
+    """Importing it makes a temporary folder, which we mark so that it does not outlast a kill."""
+    import cmdstanpy
+
+    sweep_empty(Path(tempfile.gettempdir()), "tmp*")
+    if folder := getattr(cmdstanpy, "_TMPDIR", None):
+        mark = ExitStack()
+        mark.enter_context(scratch(Path(folder)))
+        atexit.register(mark.close)
+    return cmdstanpy
+
+
 class CmdStan:
     name = "cmdstan"
 
     def __init__(self, threads: int, seed: int) -> None:
         self.threads, self.seed = threads, seed
-        self._models: dict[str, Any] = {}
+        self._executables: dict[str, Path] = {}
 
     def versions(self) -> dict[str, str]:
-        import cmdstanpy
+        version = ".".join(map(str, _cmdstanpy().cmdstan_version()))
+        return {"cmdstan": version, "cmdstanpy": _cmdstanpy().__version__}
 
-        version = ".".join(map(str, cmdstanpy.cmdstan_version()))
-        return {"cmdstan": version, "cmdstanpy": cmdstanpy.__version__}
-
-    def load(self, program: str) -> None:
-        import cmdstanpy
-
-        if program not in self._models:
-            with _quiet():
-                self._models[program] = cmdstanpy.CmdStanModel(exe_file=self._executable(program))
+    def load(self, program: str, say: Callable[[str], None] = log.info, retry: bool = True) -> None:
+        if program not in self._executables:
+            with _cmdstanpy().disable_logging():
+                compiled = Compiled(program, program_source(program))
+                self._executables[program] = compiled.executable(say, retry)
 
     def bind(self, program: str, data: Data) -> "BoundCmdStan":
         self.load(program)
-        return BoundCmdStan(self._models[program], data, self.threads, self.seed)
+        return BoundCmdStan(self._executables[program], data, self.threads, self.seed)
 
-    def _executable(self, program: str) -> Path:
-        import cmdstanpy
-        from filelock import FileLock
-        from platformdirs import user_cache_path
 
-        source = program_source(program)
-        # An executable is linked to the libraries of the CmdStan that built it.
-        identity = json.dumps([source, cmdstanpy.cmdstan_path(), cmdstanpy.cmdstan_version()])
-        cache = Path(os.environ.get("OKSTAN_CACHE") or user_cache_path("okstan"))
-        folder = cache / hashlib.sha256(identity.encode()).hexdigest()[:16]
-        executable = folder / (program + (".exe" if os.name == "nt" else ""))
-        if executable.exists():
-            return executable
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            # make cannot take a path with spaces, so the build is not in the cache itself.
-            with FileLock(cache / "compile.lock"), tempfile.TemporaryDirectory() as build:
-                if not executable.exists():
-                    stan_file = Path(build, f"{program}.stan")
-                    stan_file.write_text(source, encoding="utf-8")
-                    built = cmdstanpy.compile_stan_file(
-                        stan_file, cpp_options={"STAN_THREADS": True}
-                    )
-                    Path(shutil.copy(built, folder / "partial")).replace(executable)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise EngineError(f"CmdStan could not compile {program}: {error}") from error
-        return executable
+class Output(NamedTuple):
+    columns: list[str]
+    rows: Floats
+    failure: str | None  # what Stan printed, if it gave up
 
 
 class BoundCmdStan:
-    def __init__(self, model: Any, data: Data, threads: int, seed: int) -> None:
-        self.model, self.threads, self.seed = model, threads, seed
+    def __init__(self, executable: Path, data: Data, threads: int, seed: int) -> None:
+        self.executable, self.threads, self.seed = executable, threads, seed
         self.shards = max(1, min(threads, data["n_shards"]))
-        self.folder = Path(tempfile.mkdtemp(prefix="okstan-"))
-        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
-        self.data = self.folder / "data.json"
-        self.data.write_text(to_json(data))
+        kept = ExitStack()
+        self.folder = kept.enter_context(scratch())
+        weakref.finalize(self, kept.close)
+        (self.folder / "data.json").write_text(to_json(data))
 
     def optimize(self, start: Floats, iterations: int) -> Floats:
-        with self._running():
-            try:
-                fit = self.model.optimize(
-                    data=self.data,
-                    inits={"free": start},
-                    iter=iterations,
-                    seed=self.seed,
-                    sig_figs=ALL_DIGITS,
-                    output_dir=self.folder,
-                    require_converged=False,
-                )
-                return np.asarray(fit.stan_variable("free"))
-            except (RuntimeError, ValueError) as error:
-                log.info("%s", error)
-                return start
+        words = f"optimize iter={iterations} init=init.json random seed={self.seed}"
+        found = self._run(words, {"init.json": to_json({"free": start})}, self.threads)
+        if found.failure:
+            log.info("%s", found.failure)
+        # After a line search that fails, it still writes the best point.
+        return unflatten(found.columns, found.rows, "free")[-1] if len(found.rows) else start
 
     def gradients(self, points: Floats) -> tuple[Floats, Floats]:
-        draws = _write_points(self.folder / "points.csv", points)
-        with self._running():
-            try:
-                rows = self.model.log_prob(draws, self.data, sig_figs=ALL_DIGITS).to_numpy(float)
-            except RuntimeError:  # a domain error
-                rows = np.full((len(points), points.shape[1] + 1), np.nan)
+        words = "log_prob constrained_params=points.csv"
+        _, rows, failure = self._run(words, {"points.csv": _as_draws(points)}, self.threads)
+        if failure:  # a domain error
+            rows = np.full((len(points), points.shape[1] + 1), np.nan)
         return rows[:, 0], rows[:, 1:]
 
     def quantities(self, points: Floats, names: Sequence[str]) -> dict[str, Floats]:
@@ -155,79 +143,110 @@ class BoundCmdStan:
         return {name: unflatten(columns[0], table, name) for name in names}
 
     def sample(self, run: Run, tick: Tick) -> dict[str, Floats]:
-        chains = len(run.starts)
-        tuning: dict[str, Any] = {"adapt_engaged": run.warmup > 0}
-        if run.warmup:  # all of it in the last phase, which tunes the step size alone
-            tuning |= {"adapt_init_phase": 0, "adapt_metric_window": 0}
-            tuning |= {"adapt_step_size": run.warmup, "adapt_delta": run.target_accept}
-        with self._running(), tempfile.TemporaryDirectory() as output, ticking(chains, tick):
-            metric = Path(output, "metric.json")
-            metric.write_text(to_json({"inv_metric": run.inverse_metric}))
+        chains, stopped = len(run.starts), threading.Event()
+        tick_chain = ticks_by_chain(chains, tick)
+
+        def one_chain(chain: int) -> Output:
+            def listen(line: str) -> None:
+                if stopped.is_set():
+                    raise EngineError("Sampling was stopped.")
+                if found := ITERATION.search(line):
+                    tick_chain(chain, int(found[1]) / int(found[2]))
+
+            return self._chain(run, chain, listen)
+
+        with ThreadPoolExecutor(min(chains, self.threads // self.shards)) as pool:
             try:
-                fit = self.model.sample(
-                    data=self.data,
-                    chains=chains,
-                    parallel_chains=min(chains, self.threads // self.shards),
-                    threads_per_chain=self.shards,
-                    force_one_process_per_chain=True,
-                    inits=[{"free": start} for start in run.starts],
-                    metric="dense_e",
-                    inv_metric=str(metric),
-                    step_size=run.step_size,
-                    iter_warmup=run.warmup,
-                    iter_sampling=run.draws,
-                    seed=run.seed,
-                    sig_figs=ALL_DIGITS,
-                    output_dir=output,
-                    refresh=REFRESH,
-                    show_console=True,
-                    **tuning,
-                )
-            except (RuntimeError, ValueError) as error:
-                raise EngineError(f"CmdStan could not sample: {error}") from error
-            stats = {name: fit.method_variables()[name].T for name in SAMPLER_STATS}
-            shape = (chains, run.draws, -1)
-            return stats | {
-                name: fit.stan_variable(name).reshape(shape) for name in ("free", "theta")
-            }
+                outputs = list(pool.map(one_chain, range(chains)))
+            finally:
+                stopped.set()
+        columns, table = outputs[0].columns, np.stack([output.rows for output in outputs])
+        return {name: table[..., columns.index(name)] for name in SAMPLER_STATS} | {
+            name: np.stack([unflatten(columns, rows, name) for rows in table])
+            for name in ("free", "theta")
+        }
+
+    def _chain(self, run: Run, chain: int, listen: Callable[[str], None]) -> Output:
+        # All the warm-up is in its last phase, which tunes the step size alone.
+        tuning = f"delta={run.target_accept} init_buffer=0 window=0 term_buffer={run.warmup}"
+        words = f"""
+            id={chain + 1} random seed={run.seed} init=init.json
+            sample num_warmup={run.warmup} num_samples={run.draws}
+            algorithm=hmc metric=dense_e metric_file=metric.json stepsize={run.step_size}
+            adapt {tuning if run.warmup else "engaged=0"}
+        """
+        files = {
+            "init.json": to_json({"free": run.starts[chain]}),
+            "metric.json": to_json({"inv_metric": run.inverse_metric}),
+        }
+        output = self._run(words, files, self.shards, listen)
+        if output.failure or len(output.rows) != run.draws:
+            raise EngineError(f"CmdStan could not sample: {output.failure or 'draws are missing.'}")
+        return output
 
     def _generate(self, points: Floats) -> tuple[list[str], Floats]:
-        """CmdStanPy generates quantities only from a whole fit, so we call the executable."""
-        with tempfile.TemporaryDirectory() as folder:
-            draws, output = _write_points(Path(folder, "in.csv"), points), Path(folder, "out.csv")
-            command = [self.model.exe_file, "generate_quantities", f"fitted_params={draws}"]
-            command += ["data", f"file={self.data}", "output", f"file={output}"]
-            done = subprocess.run(
-                [*command, f"sig_figs={ALL_DIGITS}"], capture_output=True, text=True
-            )
-            if done.returncode:
-                raise EngineError(f"CmdStan failed: {done.stderr.strip()}")
-            header, *lines = (s for s in output.read_text().splitlines() if s and s[0] != "#")
-        columns = header.split(",")
-        if len(lines) == len(points):
-            return columns, np.loadtxt(lines, delimiter=",", ndmin=2)
+        words = "generate_quantities fitted_params=points.csv"
+        columns, rows, failure = self._run(words, {"points.csv": _as_draws(points)}, 1)
+        if failure:
+            raise EngineError(f"CmdStan failed: {failure}")
+        if len(rows) == len(points):
+            return columns, rows
         if len(points) == 1:  # a domain error, for which CmdStan may write no row
             return columns, np.full((1, len(columns)), np.nan)
         return columns, np.vstack([self._generate(half)[1] for half in np.array_split(points, 2)])
 
-    @contextmanager
-    def _running(self) -> Iterator[None]:
-        # CmdStanPy's optimize has no argument for threads.
-        with _quiet(), environment("STAN_NUM_THREADS", str(self.threads)):
-            yield
+    def _run(
+        self,
+        words: str,
+        files: dict[str, str],
+        threads: int,
+        listen: Callable[[str], None] = lambda _: None,
+    ) -> Output:
+        """Runs it in a folder with these files. `listen` hears each line that it prints."""
+        words += f" data file=../data.json output file=out.csv sig_figs={ALL_DIGITS}"
+        command = [str(self.executable), *words.split(), f"refresh={REFRESH}"]
+        with tempfile.TemporaryDirectory(dir=self.folder) as folder:
+            for name, text in files.items():
+                Path(folder, name).write_text(text)
+            status, printed = _follow(command, folder, threads, listen)
+            output = Path(folder, "out.csv")
+            text = output.read_text(errors="replace") if output.exists() else ""
+        header, *lines = [s for s in text.splitlines() if s and s[0] != "#"] or [""]
+        rows = np.loadtxt(lines, delimiter=",", ndmin=2) if lines else np.empty((0, 0))
+        return Output(header.split(","), rows, f"{printed} (status {status})" if status else None)
 
 
-def _write_points(path: Path, points: Floats) -> Path:
-    """As a table of draws. CmdStan 2.35 scrambles the rows of a JSON array of points."""
-    header = ",".join(f"free.{i + 1}" for i in range(points.shape[1]))
-    np.savetxt(path, points, delimiter=",", header=header, comments="")
-    return path
+def _follow(
+    command: list[str], folder: str, threads: int, listen: Callable[[str], None]
+) -> tuple[int, str]:
+    """A process's status and last lines. Raises if it crashed, or at any time lacked memory."""
+    lines = []
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        env=os.environ | {"STAN_NUM_THREADS": str(threads)},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as process:
+        try:
+            for line in process.stdout or ():
+                lines.append(line)
+                if lacks_memory(line):  # Stan would take it for a domain error, and carry on
+                    raise engine_failure("CmdStan", line.strip())
+                listen(line)
+        except BaseException:
+            process.kill()
+            raise
+    printed = "".join(lines[-10:]).strip()
+    if not 0 <= process.returncode < 256:  # a signal, or its like on Windows
+        raise engine_failure("CmdStan stopped", printed, process.returncode)
+    return process.returncode, printed
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """CmdStanPy logs every run. We check the results ourselves."""
-    import cmdstanpy
-
-    with cmdstanpy.disable_logging():
-        yield
+def _as_draws(points: Floats) -> str:
+    """CmdStan 2.35 scrambles the rows of a JSON array of points."""
+    header = [f"free.{i + 1}" for i in range(points.shape[1])]
+    return "".join(",".join(map(str, row)) + "\n" for row in [header, *points.tolist()])

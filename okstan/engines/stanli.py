@@ -2,26 +2,30 @@
 
 import contextlib
 import logging
-import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 
 import numpy as np
 import stanli
 
 from okstan.engines.base import (
+    REFRESH,
     SAMPLER_STATS,
     Data,
     Floats,
     Run,
     Tick,
+    engine_failure,
     environment,
     program_source,
+    run_python,
+    ticks_by_chain,
     to_json,
     unflatten,
 )
-from okstan.engines.console import REFRESH, ticking
-from okstan.messages import EngineError
+from okstan.memory import lacks_memory
+
+TRANSLATE = "import sys, stanli; print(end=stanli.stan_to_mir(sys.stdin.read(), fast_math=True))"
 
 log = logging.getLogger(__name__)
 
@@ -44,32 +48,42 @@ class Stanli:
 
 @cache
 def _compiled(program: str) -> str:
-    # Its compiler writes to the process's standard error that it has skipped an optimisation.
-    with open(os.devnull, "wb") as nowhere:
-        saved = os.dup(2)
-        try:
-            os.dup2(nowhere.fileno(), 2)
-            return stanli.stan_to_mir(program_source(program), fast_math=True)
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)
+    # Apart from us, because its compiler writes to standard error, and aborts for lack of memory.
+    done = run_python(TRANSLATE, program_source(program))
+    if done.returncode:
+        raise engine_failure(f"stanli could not compile {program}", done.stderr, done.returncode)
+    return done.stdout
+
+
+@contextlib.contextmanager
+def _ticking(chains: int, tick: Tick) -> Iterator[None]:
+    """Sampling prints through two functions, and takes no callback."""
+    tick_chain = ticks_by_chain(chains, tick)
+    printers = stanli._print_sample_progress, stanli._print_sample_reports
+    stanli._print_sample_progress = lambda chain, done, total, _: tick_chain(chain, done / total)
+    stanli._print_sample_reports = lambda *_: None
+    try:
+        yield
+    finally:
+        stanli._print_sample_progress, stanli._print_sample_reports = printers
 
 
 class BoundStanli:
     def __init__(self, engine: Stanli, program: str, data: Data) -> None:
         self.engine = engine
         threads = max(1, min(engine.threads, data["n_shards"] * data["fitting"]))
+        mir = _compiled(program)
         try:
             # Left to itself, stanli keeps a loop of many classes as a loop, and then interprets it.
             with environment("STANLI_STRUCTURED_LOOPS", "0"):
                 self.model = stanli.Model(
-                    mir=_compiled(program),
+                    mir=mir,
                     data=to_json(data),
                     threads_per_chain=threads,
                     fast_math=True,
                 )
         except RuntimeError as error:
-            raise EngineError(f"stanli could not load {program}: {error}") from error
+            raise engine_failure(f"stanli could not load {program}", error) from error
         if self.model.reduce_sum_fallbacks:
             log.info("stanli runs %s on one thread: %s", program, self.model.reduce_sum_fallbacks)
 
@@ -77,6 +91,8 @@ class BoundStanli:
         try:
             found = self.model.optimize(init=start, iter=iterations, seed=self.engine.seed)
         except RuntimeError as error:
+            if lacks_memory(error):
+                raise engine_failure("stanli", error) from error
             log.info("%s", error)
             return start
         return found.unconstrained
@@ -99,7 +115,7 @@ class BoundStanli:
     def sample(self, run: Run, tick: Tick) -> dict[str, Floats]:
         chains, threads = len(run.starts), self.model.threads_per_chain
         try:
-            with ticking(chains, tick):
+            with _ticking(chains, tick):
                 fit = self.model.sample(
                     chains=chains,
                     parallel_chains=min(chains, self.engine.threads // threads),
@@ -116,7 +132,7 @@ class BoundStanli:
                     refresh=REFRESH,
                 )
         except RuntimeError as error:
-            raise EngineError(f"stanli could not sample: {error}") from error
+            raise engine_failure("stanli could not sample", error) from error
         stats = {name: fit[name].reshape(chains, -1) for name in SAMPLER_STATS}
         return stats | {name: fit.draws(name) for name in ("free", "theta")}
 
