@@ -1,6 +1,8 @@
 """Simulation studies, their scenarios, and the executors that run them."""
 
+import json
 import os
+import shutil
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from helpers import ROOT
 
 import okstan
-from okstan.batch import Failure, open_executor, run_batch
+from okstan.batch import open_executor, run_batch
 from okstan.cli import main
 from okstan.simulation.scenario import Scenario
 from okstan.simulation.survey import make_survey
@@ -34,6 +37,11 @@ def command(folder, *more):
 
 def tables(folder):
     return [(folder / name).read_text() for name in ("replicates.csv", "summary.csv")]
+
+
+def engines(folder):
+    table = pd.read_csv(folder / "replicates.csv", keep_default_na=False)
+    return table.drop_duplicates(["replicate", "engine"])["engine"].tolist()
 
 
 @pytest.fixture(scope="module")
@@ -94,9 +102,23 @@ def test_a_failed_replicate_is_counted_and_tried_again_later(in_one_thread, tmp_
     with monkeypatch.context() as patch:
         patch.setattr(run, "run_replicate", second_fails)
         assert study(tmp_path).loc[0, ["fits", "failed"]].tolist() == [2, 1]
-    assert "MemoryError: none left" in tables(tmp_path)[0]
+    assert "not enough memory (MemoryError: none left)" in tables(tmp_path)[0]
     study(tmp_path)
     assert tables(tmp_path) == tables(in_one_thread)
+
+
+def test_a_study_resumes_on_another_engine_and_keeps_each_replicates(in_one_thread, tmp_path):
+    shutil.copytree(in_one_thread, tmp_path, dirs_exist_ok=True)
+    for path in (tmp_path / "study.json", tmp_path / "replicates" / "2.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"engine": "cmdstan"}))
+    study(tmp_path)
+    assert engines(tmp_path) == ["stanli", "cmdstan", "stanli"]
+
+
+def test_a_released_study_is_extended_and_no_engine_is_guessed_for_it(tmp_path):
+    shutil.copytree(ROOT / "tests" / "released" / "study", tmp_path, dirs_exist_ok=True)
+    study(tmp_path, replicates=2, schools=60, strata=1, transects=10)
+    assert engines(tmp_path) == ["", "stanli"]
 
 
 def test_a_study_in_which_no_fit_converges_exits_3(tmp_path):
@@ -106,7 +128,7 @@ def test_a_study_in_which_no_fit_converges_exits_3(tmp_path):
 
 def test_a_worker_that_dies_costs_only_its_own_job():
     with open_executor(1) as executor:
-        assert isinstance(dict(run_batch(os._exit, {"fatal": 1}, executor))["fatal"], Failure)
+        assert "worker died" in dict(run_batch(os._exit, {"fatal": 1}, executor))["fatal"].reason
         assert dict(run_batch(abs, {"next": -2}, executor)) == {"next": 2}
 
 

@@ -1,12 +1,11 @@
 """One replicate: simulate a survey, write and read its files, fit it, and compare."""
 
 import math
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from okstan.fitting import fit
+from okstan.scratch import scratch
 from okstan.simulation.writing import write_survey
 
 COLUMNS = ["quantity", "name", "truth", "estimate", "se", "lower", "upper"]
@@ -23,9 +22,9 @@ class Replicate:
 
 
 def run_replicate(job: Replicate) -> dict[str, Any]:
-    """The replicate's `failure`, if it has one, and its `rows` of COLUMNS."""
-    with tempfile.TemporaryDirectory() as folder:
-        truth = write_survey(Path(folder), job.scenario, job.seed)
+    """The replicate's `engine`, its `failure` if it has one, and its `rows` of COLUMNS."""
+    with scratch() as folder:
+        truth = write_survey(folder, job.scenario, job.seed)
         # One thread, so that the order of the sums does not depend on the worker.
         result = fit(
             folder,
@@ -36,8 +35,9 @@ def run_replicate(job: Replicate) -> dict[str, Any]:
             threads=1,
             seed=job.seed,
         )
+    engine = result.run["engine"]
     if not result.converged:
-        return {"failure": "did not converge", "rows": []}
+        return {"engine": engine, "failure": "did not converge", "rows": []}
 
     rows = []
     for row in result.abundance[result.abundance["level"] != "block"].itertuples():
@@ -54,7 +54,7 @@ def run_replicate(job: Replicate) -> dict[str, Any]:
             by_stratum = row.term.startswith("stratum[")
             quantity = row.parameter if by_stratum else f"{row.parameter}.{row.term}"
             rows.append([quantity, row.term, true, row.estimate, row.se, row.lower, row.upper])
-    return {"failure": None, "rows": rows}
+    return {"engine": engine, "failure": None, "rows": rows}
 
 
 def _true_abundance(truth: dict[str, Any], of_set: str, level: str, name: str) -> float:

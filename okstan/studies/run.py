@@ -1,7 +1,6 @@
 """Running a study, and keeping it in a folder from which it can resume."""
 
 import json
-import tempfile
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext
@@ -16,13 +15,15 @@ import pandas as pd
 from okstan import __version__
 from okstan.batch import Failure, open_executor, run_batch
 from okstan.csv_text import to_csv
-from okstan.engines import choose_engine
+from okstan.engines import start_engine
 from okstan.fitting import prepare
 from okstan.folders import contents, write_folder
 from okstan.messages import InputError, Problem, listed, suggestion
+from okstan.methods import choose_method
 from okstan.methods.base import Progress
 from okstan.parsers import flattened
 from okstan.read.survey import read_survey
+from okstan.scratch import scratch
 from okstan.settings import Settings
 from okstan.simulation.scenario import scenario_of
 from okstan.simulation.writing import scenario_class, write_survey
@@ -57,13 +58,15 @@ def study(
         raise InputError(Problem("replicates", "It is below 1.", "Give more.", value=replicates))
     scenario, fit_settings = _split(method, dict(flattened({**(settings or {}), **more_settings})))
     seeds = {n: _seed(seed, n) for n in range(1, replicates + 1)}
+    checked = _checked(method, fit_settings, scenario, seeds[1], bayes)
     design = {
         "format": FORMAT,
         "okstan": __version__,
         "seed": seed,
-        "engine": choose_engine(engine, 1, seed).name,
+        # Any compiling is done here, where it can be seen, and not by the workers.
+        "engine": start_engine(engine, choose_method(method).PROGRAM, 1, seed, say, say).name,
         "scenario": asdict(scenario),
-        "settings": _checked(method, fit_settings, scenario, seeds[1], bayes),
+        "settings": checked,
     }
     if bayes:
         design["bayes"] = True
@@ -129,8 +132,8 @@ def _checked(
     method: str, settings: dict[str, Any], scenario: Any, seed: int, bayes: bool
 ) -> dict[str, Any]:
     """All the settings of the fits. A bad one is refused here, not in every replicate."""
-    with tempfile.TemporaryDirectory() as folder:
-        write_survey(Path(folder), scenario, seed)
+    with scratch() as folder:
+        write_survey(folder, scenario, seed)
         return prepare(read_survey(folder), method, settings, bayes).settings.as_given()
 
 
@@ -145,7 +148,7 @@ def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:
         fault = f"It holds files that are not a study: {listed(names)}."
         raise InputError(Problem(str(folder), fault, "Choose a new or empty folder.")) from None
     wanted = dict(flattened(design))
-    for key in (wanted | stored).keys() - {"okstan"}:
+    for key in (wanted | stored).keys() - {"okstan", "engine"}:  # each replicate has its own engine
         if stored.get(key) != wanted.get(key):
             fault = f"The study there has {key} = {stored.get(key)}, not {wanted.get(key)}."
             cure = "Repeat its options to resume it, or choose another folder."
@@ -166,8 +169,8 @@ def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:
 def _table(done: dict[int, dict[str, Any]], seeds: dict[int, int]) -> pd.DataFrame:
     blank = [[None, None] + [np.nan] * (len(COLUMNS) - 2)]
     rows = [
-        [n, seeds[n], done[n]["failure"], *row]
+        [n, seeds[n], done[n]["failure"], *row, done[n].get("engine")]
         for n in sorted(done)
         for row in done[n]["rows"] or blank
     ]
-    return pd.DataFrame(rows, columns=["replicate", "seed", "failure", *COLUMNS])
+    return pd.DataFrame(rows, columns=["replicate", "seed", "failure", *COLUMNS, "engine"])
