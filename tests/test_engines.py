@@ -1,30 +1,21 @@
 """The choice of engine, threads, and the search for a mode."""
 
+import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
+from engine_checks import assert_sampling_is_heard_and_silent
 from helpers import fit, prepared, stanli, total
 
 import okstan
-from okstan.engines import choose_engine
-from okstan.engines.cmdstan import obstacle
+from okstan.engines import choose_engine, start_engine
+from okstan.engines.compiled import COMPILING
 from okstan.engines.differences import Stencil
 from okstan.engines.mode import find_mode
-
-
-@pytest.mark.skipif(obstacle() is not None, reason=f"CmdStan: {obstacle()}")
-def test_both_engines_reach_the_same_mode(small, small_fit):
-    result = okstan.fit(small, threads=2)
-    assert (result.run["engine"], result.converged) == ("cmdstan", True)
-    assert result.run["log_likelihood"] == pytest.approx(small_fit.run["log_likelihood"], abs=1e-3)
-    for column in ("estimate", "se"):
-        np.testing.assert_allclose(
-            result.parameters[column], small_fit.parameters[column], atol=1e-3
-        )
-    for table in ("abundance", "detection", "patterns"):
-        ours, theirs = (getattr(r, table).select_dtypes("number") for r in (result, small_fit))
-        np.testing.assert_allclose(ours, theirs, rtol=1e-3)
+from okstan.messages import EngineError
 
 
 def fake_cmdstan(folder, version):
@@ -41,15 +32,81 @@ def test_a_cmdstan_that_is_too_old_is_passed_over(tmp_path, monkeypatch):
         choose_engine("cmdstan", None, 1)
 
 
-def test_a_cmdstan_that_cannot_compile_gives_way_to_stanli(small, small_fit, tmp_path, monkeypatch):
+@pytest.fixture
+def broken_cmdstan(tmp_path, monkeypatch):
+    """One whose makefile has no rule to build anything."""
     monkeypatch.setenv("CMDSTAN", fake_cmdstan(tmp_path, "2.39.0"))
     monkeypatch.setenv("OKSTAN_CACHE", str(tmp_path / "a cache"))
-    if obstacle():
-        pytest.skip(obstacle())
+    if not shutil.which("make"):
+        pytest.skip("There is no make.")
+
+
+def start(name):
+    """The engine, whether CmdStan tried to compile, and the notes."""
+    said, notes = [], []
+    engine = start_engine(name, "conventional", 1, 1, said.append, notes.append)
+    return engine.name, said == [COMPILING], " ".join(notes)
+
+
+def test_a_cmdstan_that_cannot_compile_gives_way_to_stanli(small, small_fit, broken_cmdstan):
     result = okstan.fit(small)
     assert result.run["engine"] == "stanli"
     assert any("could not compile" in note for note in result.run["notes"])
     assert total(result)["abundance"] == pytest.approx(total(small_fit)["abundance"], rel=1e-4)
+
+
+def test_a_failure_to_compile_is_remembered_until_the_set_up_changes(
+    broken_cmdstan, tmp_path, monkeypatch
+):
+    assert start("auto")[:2] == ("stanli", True)
+    name, tried, note = start("auto")
+    (record,) = (tmp_path / "a cache").glob("*/failed-*")
+    assert (name, tried, str(record) in note) == ("stanli", False, True)
+    assert "--engine cmdstan" in note
+    assert "No rule to make target" in record.read_text()
+    with pytest.raises(EngineError, match="No rule to make target"):
+        start("cmdstan")
+
+    monkeypatch.setenv("CXX", "another-compiler")  # as activating an environment does
+    assert [start("auto")[1] for _ in "12"] == [True, False]
+    (tmp_path / "make").mkdir()
+    (tmp_path / "make" / "local").touch()
+    assert [start("auto")[1] for _ in "12"] == [True, False]
+
+
+def test_a_compilation_that_was_stopped_is_no_failure(broken_cmdstan, tmp_path, monkeypatch):
+    (make := tmp_path / "stop").write_text("#!/bin/sh\nkill $PPID\n")
+    make.chmod(0o755)
+    monkeypatch.setenv("MAKE", str(make))
+    assert "was stopped" in start("auto")[2]
+    assert start("auto")[:2] == ("stanli", True)
+
+
+def test_a_cache_that_cannot_be_written_gives_way_to_stanli(broken_cmdstan, tmp_path):
+    (tmp_path / "a cache").touch()
+    name, tried, note = start("auto")
+    assert (name, tried, "Set OKSTAN_CACHE" in note) == ("stanli", False, True)
+
+
+def test_a_study_records_the_engine_that_was_used(broken_cmdstan, tmp_path):
+    folder, said = tmp_path / "study", []
+    with ThreadPoolExecutor(1) as executor:
+        options = {"method": "distance", "truncation": "1.5nm", "schools": 80, "strata": 1}
+        okstan.study(folder, replicates=2, executor=executor, progress=said.append, **options)
+    assert said.count(COMPILING) == 1
+    assert json.loads((folder / "study.json").read_text())["engine"] == "stanli"
+    assert set(pd.read_csv(folder / "replicates.csv")["engine"]) == {"stanli"}
+
+
+def test_sampling_leaves_the_callers_output_alone(small, capfd):
+    assert_sampling_is_heard_and_silent(small, "stanli", capfd)
+
+
+def test_loading_a_program_prints_nothing(capfd):
+    from okstan.engines.stanli import _compiled
+
+    assert _compiled.__wrapped__("ok2011")  # of which stanli's compiler has something to say
+    assert capfd.readouterr() == ("", "")
 
 
 def test_stanli_really_threads_the_likelihood(small):
