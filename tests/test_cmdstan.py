@@ -26,8 +26,9 @@ data { int n_shards; int ballast; }
 parameters { vector[1] free; }
 transformed parameters { vector[1] theta = 2 * free; }
 model {
+  array[ballast] real room = rep_array(0.0, ballast);
   if (free[1] > 100) reject("undefined");
-  target += sum(rep_vector(0, ballast)) - square(free[1] - 3) / 2;
+  target += sum(room) - square(free[1] - 3) / 2;
 }
 """
 FIRST_FIT = f"""
