@@ -42,7 +42,7 @@ def make_schools(
     records = records.assign(
         speed_kn=speeds(survey, settings), size=_rounded(records["size"], remarks)
     )
-    reason = records.pop("reason")
+    reason = records.pop("reason").copy()
     reason[reason.isna() & records["forward_nm"].isna()] = "no forward distance"
     reason[reason.isna() & (records["forward_nm"] < 0)] = "behind abeam"
     records["group"] = group_duplicates(survey, records[reason.isna()], settings, remarks)

@@ -30,7 +30,7 @@ USES = frozenset({"time", "speed_kn", "clock", "platforms", "vessel", "track"})
 
 def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Preparation:
     records = _records(survey, settings, remarks)
-    reason = records.pop("reason")
+    reason = records.pop("reason").copy()
     surfacings = records[reason.isna()]
     require_some(survey, surfacings, reason)
     _require_times(survey, surfacings)

@@ -34,7 +34,7 @@ def doubt_sightings(survey: Survey, remarks: Remarks) -> None:
             "takes them as degrees."
         )
     recorded = sightings["radial_nm" if len(angles) else "perpendicular_nm"].dropna()
-    heaped = recorded.value_counts(normalize=True)[:HEAPS]
+    heaped = recorded.value_counts(normalize=True).head(HEAPS)
     if len(recorded) >= FEWEST_DISTANCES and heaped.sum() > 0.5:
         remarks.warn(
             f"The distances are heaped: {heaped.sum():.0%} are at one of "
