@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from okstan.estimate import additional
-from okstan.estimate.abundance import log_normal_factor
 from okstan.estimate.blocks import to_correlation
+from okstan.estimate.intervals import satterthwaite, with_interval
 from okstan.estimate.ratios import ratios
 from okstan.messages import InputError, Problem, Remarks
 from okstan.present.numbers import count, ratio
@@ -95,8 +95,12 @@ def combine(
     table["density_per_nm2"] = table["abundance"] / table["area_nm2"]
     table["se"] = np.where(table["abundance"] > 0, np.sqrt(np.diag(covariance).clip(0)), np.nan)
     table["cv"] = table["se"] / table["abundance"]
-    factor = log_normal_factor(table["cv"])
-    table["lower"], table["upper"] = table["abundance"] / factor, table["abundance"] * factor
+    df = None
+    if rows["df"].notna().any():
+        own = (members * se) ** 2
+        shared = (np.diag(covariance) - own.sum(axis=1)).clip(0)  # it is taken as known
+        df = satterthwaite(np.c_[own, shared], np.append(rows["df"], np.inf))
+    table = with_interval(table, "abundance", df)
     table["cv_with_additional"] = additional.cv_with_additional(
         table, members**2 @ rows["abundance"] ** 2, additional_cv
     )

@@ -12,7 +12,8 @@ from okstan.messages import InputError, Problem, counted
 from okstan.methods.ok.sizes import censor_size
 from okstan.present.numbers import count, fixed, ratio
 from okstan.present.result import Result, load, truncation_nm
-from okstan.settings import CONVENTIONAL
+from okstan.present.tables import column_of
+from okstan.settings import CONVENTIONAL, OK
 from okstan.units import LENGTH
 
 Fit = Result | str | PathLike[str]
@@ -43,8 +44,16 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
         }
         for name, result in results.items()
     ).astype({"log_likelihood": float, "aic": float})
+    unit = _unit(next(iter(results.values())))
+    shifts = {name: _to_unit(result, unit) for name, result in results.items()}
+    shift = np.array([by_school.sum() for by_school in shifts.values()])
+    table = table.assign(
+        log_likelihood=table["log_likelihood"] + shift, aic=table["aic"] - 2 * shift
+    )
+    if shift.any():
+        table["unit"] = unit
     if all(result.posterior is not None for result in results.values()):
-        return _by_loo(table, [_loo(results[name], data[name].index) for name in results])
+        return _by_loo(table, [_loo(results[k], shifts[k], data[k].index) for k in results])
     difference = table["aic"].where(table["converged"]).pipe(lambda aic: aic - aic.min())
     weight = np.exp(-difference / 2)
     table = table.assign(delta_aic=difference, weight=weight / weight.sum(min_count=1))
@@ -64,6 +73,8 @@ def describe(table: pd.DataFrame) -> str:
     else:
         formats = dict.fromkeys(["log_likelihood", "aic", "delta_aic"], fixed) | {"weight": ratio}
         lines = ["By AIC at the mode, best first. PSIS-LOO needs draws in every fit."]
+    if "unit" in table:
+        lines.append(f"The fits differ in units, so all densities are per {table['unit'][0]}.")
     lines += [
         f"Warning: {name} did not converge, and is not ranked."
         for name in table["fit"][~table["converged"]]
@@ -74,18 +85,29 @@ def describe(table: pd.DataFrame) -> str:
     return "\n".join([shown.set_axis(list(table["fit"])).to_string(col_space=9), "", *lines])
 
 
+def _unit(result: Result) -> str:
+    return column_of(result.schools, "perpendicular")[1]
+
+
+def _to_unit(result: Result, unit: str) -> Floats:
+    """What each school's log likelihood gains in that unit. The conventional methods' densities
+    are per unit of the input, and the others' are in fixed units."""
+    schools = result.schools[result.schools["reason"].isna()]
+    weight = schools["weight"].to_numpy() if "weight" in schools else np.ones(len(schools))
+    per_unit = result.run["method"] in CONVENTIONAL
+    return per_unit * weight * np.log(LENGTH[unit] / LENGTH[_unit(result)])
+
+
 def _data(result: Result) -> pd.DataFrame:
     """What the likelihood is a density of, sorted. The index is each school's place in the fit."""
     schools = result.schools[result.schools["reason"].isna()].reset_index(drop=True)
-    unit = next(unit for unit in LENGTH if f"perpendicular_{unit}" in schools)
+    unit = _unit(result)
     data = {
         "perpendicular distances": (schools[f"perpendicular_{unit}"] * LENGTH[unit]).astype(
             "float32"
         )
     }
-    if result.run["method"] in CONVENTIONAL:  # whose densities are per unit of the input
-        data["units"] = pd.Series(unit, schools.index)
-    elif result.run["method"] == "norway":
+    if result.run["method"] == "norway":
         data["patterns"] = schools["pattern"].where(schools["fitted"] == "yes", "")
         data["trials"] = pd.Series(
             0 if result.trials is None else len(result.trials), schools.index
@@ -93,7 +115,7 @@ def _data(result: Result) -> pd.DataFrame:
         data["radial limits"] = pd.Series(
             float(result.run["settings"]["radial_min"][:-2]), schools.index
         )
-    else:
+    elif result.run["method"] in OK:
         censor = result.run["settings"]["censor_size"] or schools.groupby("set")["size"].transform(
             censor_size
         )
@@ -130,7 +152,7 @@ def _difference(one: Result, other: Result, ours: pd.DataFrame, theirs: pd.DataF
         one.run["settings"].get(k) != other.run["settings"].get(k)
         for k in ("smear_angle", "smear_distance")
     ):
-        return "it is smeared otherwise"
+        return "it is smeared otherwise (see smear_angle and smear_distance)"
     if len(ours) != len(theirs):
         return f"it has {counted(len(theirs), 'school')}, not {len(ours):,}"
     a, b = truncation_nm(one.run), truncation_nm(other.run)
@@ -144,7 +166,7 @@ def _difference(one: Result, other: Result, ours: pd.DataFrame, theirs: pd.DataF
     return None
 
 
-def _loo(result: Result, order: pd.Index) -> tuple[Floats, float, int]:
+def _loo(result: Result, shift: Floats, order: pd.Index) -> tuple[Floats, float, int]:
     """Each school's elpd in the given order, p_loo, and how many schools cannot be trusted."""
     from arviz_stats import loo
 
@@ -160,7 +182,7 @@ def _loo(result: Result, order: pd.Index) -> tuple[Floats, float, int]:
         found = loo(tree, pointwise=True, reff=efficiency)
     elpd = np.zeros(len(varies))
     elpd[varies] = found.elpd_i
-    return elpd[order], float(found.p), int((found.pareto_k > found.good_k).sum())
+    return (elpd + shift)[order], float(found.p), int((found.pareto_k > found.good_k).sum())
 
 
 def _by_loo(table: pd.DataFrame, loos: list[tuple[Floats, float, int]]) -> pd.DataFrame:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from okstan.estimate.correction import Correction, Error, with_interval
-from okstan.estimate.jarpa import line_estimates
+from okstan.estimate.correction import Correction, Error
+from okstan.estimate.intervals import with_interval
+from okstan.estimate.jarpa import line_df, line_estimates
 from okstan.messages import InputError, Problem, Remarks
 from okstan.parsers import parse
 from okstan.prepare.seasons import end_years
@@ -60,7 +61,8 @@ def correct(
 ) -> Corrected:
     """Bring estimates from JARPA's modes to that of passing mode, and find each region's trend.
 
-    The table is a CSV file or a data frame. The settings are correction, r1, r1_cv, r2 and r2_cv.
+    The table is a CSV file or a data frame. The settings are correction, r1, r1_cv, r2, r2_cv
+    and interval.
     """
     given, remarks = {**(settings or {}), **more_settings}, Remarks()
     problems: list[Problem] = []
@@ -71,13 +73,16 @@ def correct(
     lines, units = read_lines(estimates, remarks)
     if "abundance" not in lines:
         lines = lines.assign(**line_estimates(lines))
+    if "transects" in lines:
+        by_transects = pd.Series(line_df(lines)).where(lines["transects"].notna())
+        lines["df"] = lines["df"].fillna(by_transects)
     lines = lines.assign(
         year=lines["year"].fillna(end_years(lines.pop("season").fillna(lines["set"]))),
         sector=lines["sector"].fillna(lines["stratum"]),
     )
     if (lines["cv"] > 3).any():
         remarks.warn("Some CVs are above 3. They are taken as they are, not as percentages.")
-    correction = Correction(lines, {"all": Error.of(lines["cv"])}, chosen, remarks)
+    correction = Correction(lines, {"all": Error.of(lines["cv"], df=lines["df"])}, chosen, remarks)
 
     strata, names, groups = correction.chain.strata, [], []
     for name, own in strata.groupby("set", sort=False):
@@ -101,8 +106,9 @@ def correct(
     se = np.sqrt(((members @ covariance) * members).sum(axis=1))
     table["se"] = np.where(table["abundance"] > 0, se, np.nan)
     table["cv"] = table["se"] / table["abundance"]
+    table = with_interval(table, "abundance", correction.df(members))
     return Corrected(
-        with_interval(table, "abundance").assign(cv_paper=correction.paper_cv(members)),
+        table.assign(cv_paper=correction.paper_cv(members)),
         in_units(correction.modes(), units),
         correction.factors(),
         correction.trends(None, np.random.default_rng(seed)),

@@ -44,7 +44,7 @@ READING = ("encoding", "decimal", "date_order", "columns", "codes", "files")  # 
 UNSUPPORTED = dict.fromkeys(["adjustment", "order", "nadj"], "Adjustment terms")
 UNSUPPORTED["cutpoints"] = "Binned distances"
 IN_PAIRS = ("g0", "r1", "r2")  # with a CV
-FACTORS = ("correction", "r1", "r1_cv", "r2", "r2_cv")
+FACTORS = ("correction", "r1", "r1_cv", "r2", "r2_cv", "interval")  # those of `correct`
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ class Settings:
     species: list[str] | None = None
     censor_size: int | None = None
     variance: str = "R3"
+    interval: str = "t"
     max_iterations: int = 2000
     preset: str | None = None
     bad_weather: float | None = None  # Beaufort
@@ -189,6 +190,7 @@ def all_parsers(method: str) -> dict[str, Parser]:
         "species": labels,
         "censor_size": whole(2, 10_000),
         "variance": choice("R2", "R3", *["MMPP"] * (method == "norway")),
+        "interval": choice("t", "normal"),
         "max_iterations": whole(1),
         "preset": PRESETS,
         "bad_weather": number(0, 13),

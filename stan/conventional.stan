@@ -32,7 +32,7 @@ transformed parameters {
 }
 model {
   if (fitting && n_points) {
-    vector[n_classes] log_scale = X_scale * theta, shape = exp(X_shape * theta);
+    vector[n_classes] log_scale = X_scale * theta, shape = key_shape(X_shape * theta);
     vector[n_classes] mu = key_integral(hazard_rate, log_truncation, log_scale, shape, rule);
     target += dot_product(count, log_key(hazard_rate, log_x, log_scale[point_class],
                                          shape[point_class]) - log(mu)[point_class]);
@@ -44,7 +44,8 @@ generated quantities {
   vector[fitting ? 0 : n_classes] mu;
   vector[fitting ? 0 : n_points] log_g;
   if (!fitting) {
-    vector[n_classes] log_scale = X_scale * theta + scale_offset, shape = exp(X_shape * theta);
+    vector[n_classes] log_scale = X_scale * theta + scale_offset;
+    vector[n_classes] shape = key_shape(X_shape * theta);
     mu = key_integral(hazard_rate, log_truncation, log_scale, shape, rule);
     if (n_points) log_g = log_key(hazard_rate, log_x, log_scale[point_class], shape[point_class]);
   }

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from helpers import coefficients, fit, point_of, prepared, read_tables, stanli, total, write_survey
 from paper import Paper
+from scipy import stats
 
 from okstan.engines.differences import Stencil
 
@@ -69,7 +70,7 @@ def test_rows_agree_with_each_other_and_with_the_covariances(small_fit):
         strata.eval("area_nm2 * schools * mean_size / (2 * effort_nm * esw_nm)"),
     )
     np.testing.assert_allclose(table["lower"] * table["upper"], table["abundance"] ** 2)
-    spread = np.log(table["upper"] / table["abundance"]) / 1.959964
+    spread = np.log(table["upper"] / table["abundance"]) / stats.t.ppf(0.975, table["df"])
     np.testing.assert_allclose(np.expm1(spread**2), table["cv"] ** 2, rtol=1e-6)
 
 

@@ -115,3 +115,34 @@ def test_the_published_figures():
     assert agree.loc["corrected abundance"].tolist() == [24, 24]
     assert agree.loc["trend, % a year"].tolist() == [2, 2]
     assert agree.loc["strata, by equation 1"].tolist() == [175, 179]
+
+
+@pytest.mark.parametrize("level", ["strata", "super_strata"])
+def test_modes_that_covered_different_areas_are_compared_as_densities(level):
+    table = pd.DataFrame({"stratum": list("aaabbb"), "mode": ["SSV", "CL", "PS"] * 2, "cv": 0.2})
+    table["area_km2"] = [100, 50, 80, 300, 400, 200]
+    table["abundance"] = table["area_km2"] * [0.4, 0.5, 1, 0.8, 1, 2]
+    found = okstan.correct(table, correction=level)
+    assert found.factors.query("used == 'yes'")["estimate"].tolist() == pytest.approx([0.8, 0.5])
+    assert found.abundance["abundance"].tolist() == pytest.approx([100, 800, 900])
+    own = found.modes.query("level == 'stratum'")["abundance"]
+    assert own.tolist() == pytest.approx(table["abundance"].tolist())
+    assert any("largest area: a, b" in note for note in found.notes)
+
+
+def test_the_trend_s_interval_lies_about_its_estimate():
+    """Only the later seasons have three modes, so weights that favour low estimates tilt it."""
+    table = pd.DataFrame({"year": range(2000, 2008)}).merge(
+        pd.Series(["SSV", "CL", "PS"], name="mode"), "cross"
+    )
+    table = table.query("year > 2003 or mode == 'SSV'").assign(abundance=1000, cv=0.4)
+    given = {"r1": 1, "r1_cv": 0, "r2": 1, "r2_cv": 0}
+    (row,) = okstan.correct(table.assign(set=table["year"]), **given).trends.itertuples()
+    assert row.rate == pytest.approx(0, abs=1e-9)
+    assert np.log1p(row.lower) == pytest.approx(-np.log1p(row.upper), rel=0.05)
+
+    noisy = np.random.default_rng(1).lognormal(0, np.log(1.16) ** 0.5, (20_000, 8, 3))
+    pooled = (1 / noisy).sum(axis=-1) / (1 / noisy**2).sum(axis=-1)
+    slopes = np.polyfit(range(8), np.log(np.c_[noisy[:, :4, 0], pooled[:, 4:]]).T, 1)[0]
+    assert np.log1p(row.bias) == pytest.approx(np.median(slopes), rel=0.1)
+    assert np.log1p(row.upper) == pytest.approx(1.96 * slopes.std(), rel=0.05)

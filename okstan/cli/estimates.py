@@ -35,7 +35,7 @@ def combine(
 
 @click.command()
 @click.argument("estimates", metavar="ESTIMATES.csv", type=click.Path(path_type=Path))
-@set_option("correction, r1, r1_cv, r2 or r2_cv. May be repeated.")
+@set_option("correction, r1, r1_cv, r2, r2_cv or interval. May be repeated.")
 @out_option
 @seed_option
 def correct(estimates: Path, out: Path | None, **options: Any) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
+from okstan.estimate.intervals import log_normal_factor, satterthwaite, with_interval
 from okstan.methods.base import Derived
 from okstan.prepare.sample import Sample
 
-Z_95 = 1.959963984540054
 FIGURES = ["mean_size", "g0", "esw_nm", "abundance", "se", "cv", "lower", "upper"]
 FIGURES += ["cv_detection", "cv_encounter", "cv_g0", "cv_esw"]
 
@@ -51,7 +51,7 @@ class Tally:
         with np.errstate(divide="ignore", invalid="ignore"):
             return {
                 "mean_size": animals / present,
-                "g0": on_trackline / present,
+                "g0": np.minimum(on_trackline / present, 1),  # interpolation may overshoot
                 "esw_nm": self.members @ self.n_schools / present,
             }
 
@@ -130,9 +130,18 @@ def estimate_abundance(
     return tally.table(figures), tally.between_strata(detection + np.diag(encounter))
 
 
-def log_normal_factor(cv: Floats, quantile: float | Floats = Z_95) -> Floats:
-    """A 95% interval runs from the estimate over this to the estimate times this."""
-    return np.exp(quantile * np.sqrt(np.log1p(cv**2)))
+def with_satterthwaite(
+    table: pd.DataFrame, sample: Sample, parts: pd.DataFrame, n_parameters: int
+) -> pd.DataFrame:
+    """Student's intervals, as Distance has them. `parts` are those of `encounter_parts`."""
+    tally, place = Tally(sample), sample.strata.index.get_indexer(parts.index)
+    source, _ = pd.factorize(parts.get("source", np.arange(len(parts))))
+    with np.errstate(all="ignore"):  # after a fit that has run away
+        squares = (tally.members[table.index] * tally.area)[:, place] ** 2
+        encounter = pd.DataFrame(squares.T * parts[["variance"]].to_numpy()).groupby(source).sum()
+        detection = (table["cv_detection"] * table["abundance"]) ** 2
+    df = np.append(parts["df"].groupby(source).first(), max(len(sample.schools) - n_parameters, 1))
+    return with_interval(table, "abundance", satterthwaite(np.c_[encounter.T, detection], df))
 
 
 def _levels(sample: Sample) -> tuple[pd.DataFrame, Floats]:

@@ -17,6 +17,7 @@ class Draws:
 
     coefficients: Floats  # then by term
     figures: dict[str, Floats]  # abundance, g0, esw_nm and mean_size: then by row of the table
+    unwidened: Floats  # abundance without the allowance for few transects: for se and cv
     stats: dict[str, Floats]
     log_prior: dict[str, Floats]
     log_lik: Floats  # then by school
@@ -34,7 +35,7 @@ class Estimates:
     covariance: pd.DataFrame
     parameters: pd.DataFrame
     detection: pd.DataFrame
-    encounter: pd.Series  # the variance of each searched stratum's density
+    encounter: pd.DataFrame  # the variance of each searched stratum's density, and its df
     school_abundance: pd.DataFrame | None = None
     checks: pd.DataFrame | None = None
     draws: Draws | None = None

@@ -58,7 +58,8 @@ def with_blocks(sets: list[Estimates], remarks: Remarks) -> tuple[list[Estimates
         for c in ("block", "year")
     }
     pairs = {"set": table["set"].to_numpy()[one], **pairs, "correlation": correlation[one, other]}
-    shown = table[COLUMNS + ["effort_nm"] * bool(table["averaged"].any())].assign(
+    optional = ["effort_nm"] * bool(table["averaged"].any()) + ["df"] * ("df" in table)
+    shown = table[COLUMNS + optional].assign(
         counted=np.select([table["averaged"], table["counted"]], ["average", "yes"], "no")
     )
     return [widened(estimates) for estimates in sets], Blocks(shown, pd.DataFrame(pairs), sigma)

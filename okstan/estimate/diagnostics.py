@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
-from okstan.estimate.abundance import Z_95
+from okstan.estimate.intervals import Z_95
 from okstan.messages import counted
 
 MOST_R_HAT = 1.01

@@ -8,6 +8,7 @@ from scipy import optimize
 
 from okstan.engines.base import Floats
 from okstan.estimate.clustering import excess, stretched
+from okstan.estimate.intervals import satterthwaite
 from okstan.methods.base import Derived
 from okstan.prepare.sample import Sample
 from okstan.settings import Settings
@@ -18,10 +19,14 @@ MOST_CV, MOST_KURTOSIS = 1.2, 15  # beyond them, the bootstrap has too long a ta
 
 
 def encounter_parts(sample: Sample, derived: Derived, settings: Settings) -> pd.DataFrame:
-    """By stratum: parts of the `variance` of its density, each with its degrees of freedom `df`."""
+    """By stratum: parts of the `variance` of its density, each with its degrees of freedom `df`.
+
+    Those of a Poisson variance are infinite. Parts with the same `source`, if there is that column,
+    rest on one estimate.
+    """
     lines = transect_animals(sample, derived.mean_size[0] / derived.esw[0])
     by_stratum = lines.groupby("stratum")
-    df = (by_stratum.size() - 1).clip(lower=1)
+    df = (by_stratum.size() - 1.0).replace(0, np.inf)
     if settings.er_method != 1:
         return pd.DataFrame({"variance": density_variance(lines, settings.variance), "df": df})
 
@@ -53,11 +58,25 @@ def at_mean_width(sample: Sample, leg_widths: Floats | None) -> Sample:
     return replace(sample, transects=transects)
 
 
-def clustered_variance(sample: Sample, derived: Derived, leg_widths: Floats) -> pd.Series:
-    """Of each searched stratum's density: that of a Poisson count, and what clustering adds."""
+def clustered_parts(sample: Sample, derived: Derived, leg_widths: Floats) -> pd.DataFrame:
+    """As `encounter_parts`: the variance of a Poisson count, and what clustering adds to it.
+
+    The second is fitted to all the strata at once, so it has the degrees of freedom of them all.
+    """
     sums = transect_animals(sample, derived.mean_size[0] / derived.esw[0]).groupby("stratum").sum()
-    added = excess(sample, leg_widths)[sums.index]
-    return (sums["squares"] + added * sums["animals"] ** 2) / sums["length_nm"] ** 2
+    added = excess(sample, leg_widths)[sums.index] * sums["animals"] ** 2
+    pooled = len(sample.transects) - len(sums) or np.inf
+    return pd.concat(
+        pd.DataFrame({"variance": part / sums["length_nm"] ** 2, "df": df, "source": source})
+        for source, (part, df) in enumerate([(sums["squares"], np.inf), (added, pooled)])
+    )
+
+
+def summed(parts: pd.DataFrame) -> pd.DataFrame:
+    """The `variance` of each searched stratum's density, and its `df`."""
+    wide = parts.set_index(parts.groupby(level=0).cumcount(), append=True).unstack()
+    df = satterthwaite(*(wide[name].to_numpy(dtype=float) for name in ("variance", "df")))
+    return pd.DataFrame({"variance": wide["variance"].sum(axis=1), "df": df})
 
 
 def transect_animals(sample: Sample, per_school: Floats) -> pd.DataFrame:
@@ -98,7 +117,7 @@ class Bootstrap:
     def __init__(
         self, lines: pd.DataFrame, variance: pd.Series, strata: pd.Index, rng: np.random.Generator
     ) -> None:
-        self.strata = strata
+        self.strata, self.cv = strata, np.zeros(len(strata))
         self._resampled: dict[int, tuple[Floats, float, float]] = {}
         self._poisson: dict[int, float] = {}
         for name, own in lines.groupby("stratum"):
@@ -106,6 +125,7 @@ class Bootstrap:
             density = counts[:, 0].sum() / counts[:, 1].sum()
             if not (density > 0 and (cv := np.sqrt(variance[name]) / density) > 1e-9):
                 continue
+            self.cv[strata.get_loc(name)] = cv
             trial = _resample(counts, TRIAL_RESAMPLES, rng)
             usable = cv <= min(MOST_STRETCH * trial.std(), MOST_CV)
             power = _power_for(cv, trial) if usable else 1

@@ -1,14 +1,17 @@
 """A JARPA fit's estimates: from the density of schools on each line to corrected abundance."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
-from okstan.estimate.abundance import Tally, log_normal_factor
+from okstan.estimate.abundance import Tally
 from okstan.estimate.base import Estimates
 from okstan.estimate.correction import Correction, Error
+from okstan.estimate.doubts import slight
+from okstan.estimate.intervals import log_normal_factor, satterthwaite
 from okstan.estimate.mean_size import sizes_by_line
 from okstan.estimate.posterior import MIDDLE_AND_ENDS
 from okstan.messages import Remarks, listed
@@ -18,40 +21,48 @@ from okstan.prepare.seasons import end_years
 from okstan.settings import Settings
 
 
+class Corrected(NamedTuple):
+    """A row for each draw."""
+
+    abundance: Floats  # by stratum
+    unwidened: Floats  # as in Draws
+    mean_size: Floats  # by line
+
+
 def corrected(
     sets: list[Estimates], settings: Settings, seed: int, remarks: Remarks
 ) -> tuple[list[Estimates], dict[str, pd.DataFrame]]:
     """Each set by its true strata, and the tables modes, factors and trends."""
     rng = np.random.default_rng([seed, 1])
     lines = pd.concat(map(_lines, sets), ignore_index=True)
+    lines["df"] = line_df(lines)
     errors = {
-        "encounter": Error.of(lines["cv_encounter"]),
+        "encounter": Error.of(lines["cv_encounter"], df=_encounter_df(lines)),
         "esw": Error.of(lines["cv_esw"], lines["set"] + "/" + lines["pool"]),
         "size": Error.of(lines["cv_size"], lines["set"] + "/" + lines["size_from"]),
     }
     correction = Correction(lines, errors, settings, remarks)
-    covariances, factors, draws, size_draws = (
-        correction.covariances,
-        correction.factors(),
-        None,
-        None,
-    )
+    factors, draws = correction.factors(), None
     if sets[0].draws:
-        schools = np.hstack([_line_draws(estimates) for estimates in sets])
-        size_draws = errors["size"].factors(len(schools), rng)
-        draws, r = correction.at_draws(schools * size_draws * lines["mean_size"].to_numpy(), rng)
-        for name, values in zip(("R1", "R2"), r.T, strict=True):
-            row = (factors["factor"] == name) & (factors["used"] == "yes")
-            factors.loc[row, ["estimate", "lower", "upper"]] = np.quantile(values, MIDDLE_AND_ENDS)
-            factors.loc[row, "cv"] = values.std(ddof=1) / np.median(values)
+        widened, unwidened = np.concatenate([_line_draws(estimates) for estimates in sets], axis=-1)
+        size = errors["size"].factors(len(widened), rng) * lines["mean_size"].to_numpy()
+        given = correction.given_factors(len(widened), rng)
+        (abundance, r), (plain, plain_r) = (
+            correction.at_draws(schools * size, given) for schools in (widened, unwidened)
+        )
+        draws = Corrected(abundance, plain, size)
+        estimated = (factors["used"] == "yes") & (factors["level"] != "given")
+        for i, name in enumerate(("R1", "R2")):
+            row = estimated & (factors["factor"] == name)
+            factors.loc[row, ["estimate", "lower", "upper"]] = np.quantile(r[:, i], MIDDLE_AND_ENDS)
+            factors.loc[row, "cv"] = plain_r[:, i].std(ddof=1) / np.median(r[:, i])
     tables = {
         "modes": correction.modes(),
         "factors": factors,
-        "trends": correction.trends(draws, rng),
+        "trends": correction.trends(draws and draws.abundance, rng),
     }
-    return [
-        _by_stratum(estimates, correction, covariances, draws, size_draws) for estimates in sets
-    ], {name: table for name, table in tables.items() if table is not None}
+    by_stratum = [_by_stratum(estimates, correction, draws) for estimates in sets]
+    return by_stratum, {name: table for name, table in tables.items() if table is not None}
 
 
 def _lines(estimates: Estimates) -> pd.DataFrame:
@@ -61,17 +72,6 @@ def _lines(estimates: Estimates) -> pd.DataFrame:
     found = (estimates.at_mode or estimates).abundance.iloc[: len(strata)].set_axis(strata.index)
     schools = sample.schools.join(by_school).join(estimates.model.covariates["pool"])
     sizes = sizes_by_line(schools, strata)
-    borrowed = (found["schools"] > 0) & sizes["size_from"].str.startswith("all ")
-    if borrowed.any() and (schools["size"] != 1).any():
-        sample.remarks.warn(
-            "Strata with no confirmed size take the mean size of the others, or if none is "
-            f"confirmed that of all schools: {listed(strata.loc[borrowed, 'of_stratum'].unique())}."
-        )
-    alone = sizes.loc[sizes["cv_size"].isna() & (found["schools"] > 0), "size_from"].unique()
-    if len(alone) and (schools["size"] != 1).any():
-        sample.remarks.warn(
-            f"A mean size from one school has no CV, so it adds none: {listed(alone)}."
-        )
     table = pd.DataFrame(
         {
             "set": sample.name,
@@ -87,7 +87,39 @@ def _lines(estimates: Estimates) -> pd.DataFrame:
             **sizes,
         }
     )
-    return table.assign(**line_estimates(table))
+    table = table.assign(**line_estimates(table))
+    if (schools["size"] != 1).any():
+        _doubt_sizes(table[table["schools"] > 0], sample.remarks)
+    return table
+
+
+def _doubt_sizes(lines: pd.DataFrame, remarks: Remarks) -> None:
+    part = lines["abundance"] * lines["effort_nm"]
+    part /= lines["effort_nm"].groupby(lines["stratum"]).transform("sum")
+    borrowed = (
+        "Strata with no confirmed size take the mean size of the others, or if none is confirmed "
+        "that of all schools"
+    )
+    alone = "A mean size from one school has no CV, so it adds none"
+    for doubt, names in (
+        (borrowed, lines.loc[lines["size_from"].str.startswith("all "), "stratum"]),
+        (alone, lines.loc[lines["cv_size"].isna(), "size_from"]),
+    ):
+        if len(names):
+            say = remarks.note if slight(part[names.index], part.sum()).all() else remarks.warn
+            say(f"{doubt}: {listed(names.unique())}.")
+
+
+def line_df(lines: pd.DataFrame) -> Floats:
+    """Of each line's CV, whose parts other than the encounter rate's are taken as known."""
+    encounter = lines["cv_encounter"] ** 2
+    variances = np.c_[encounter, (lines["cv"] ** 2 - encounter).clip(lower=0)]
+    return satterthwaite(variances, np.c_[_encounter_df(lines), np.full(len(lines), np.inf)])
+
+
+def _encounter_df(lines: pd.DataFrame) -> pd.Series:
+    """A single transect's variance is Poisson."""
+    return (lines["transects"] - 1.0).replace(0, np.inf)
 
 
 def line_estimates(lines: pd.DataFrame) -> dict[str, pd.Series]:
@@ -99,10 +131,11 @@ def line_estimates(lines: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _line_draws(estimates: Estimates) -> Floats:
-    """Of the number of schools in its whole stratum, by each line."""
+    """Of the number of schools in its whole stratum, by each line: widened, and not."""
     assert estimates.draws
     strata = estimates.model.sample.strata
-    values = estimates.draws.figures["abundance"][..., : len(strata)].reshape(-1, len(strata))
+    both = np.array([estimates.draws.figures["abundance"], estimates.draws.unwidened])
+    values = both[..., : len(strata)].reshape(2, -1, len(strata))
     return values * (strata["whole_area_nm2"] / strata["area_nm2"]).to_numpy()
 
 
@@ -125,14 +158,8 @@ def _whole_strata(sample: Sample) -> Sample:
     )
 
 
-def _by_stratum(
-    estimates: Estimates,
-    correction: Correction,
-    covariances: dict[str, Floats],
-    draws: Floats | None,
-    size_draws: Floats | None,
-) -> Estimates:
-    sample = _whole_strata(estimates.model.sample)
+def _by_stratum(estimates: Estimates, correction: Correction, draws: Corrected | None) -> Estimates:
+    sample, covariances = _whole_strata(estimates.model.sample), correction.covariances
     tally, strata, lines = Tally(sample), correction.chain.strata, correction.chain.lines
 
     def of_strata(table: pd.DataFrame) -> Floats:
@@ -142,6 +169,8 @@ def _by_stratum(
 
     pick = of_strata(strata)
     members, of_lines = tally.members @ pick, tally.members @ of_strata(lines)
+
+    df = correction.df(members)
 
     def means(esw: Floats, size: Floats) -> dict[str, Floats]:
         """Over the schools present in the strips, in every mode."""
@@ -166,26 +195,33 @@ def _by_stratum(
         figures = means(esw, size) | {
             "abundance": total,
             "cv": cv,
-            "lower": total / log_normal_factor(cv),
-            "upper": total * log_normal_factor(cv),
+            "lower": total / log_normal_factor(cv, df),
+            "upper": total * log_normal_factor(cv, df),
             "cv_detection": np.sqrt(cvs["esw"] ** 2 + cvs["size"] ** 2 + cvs["given"] ** 2),
             "cv_encounter": cvs["encounter"],
             "cv_g0": 0 * cv,
             "cv_esw": np.linalg.norm(by_pool, axis=0) / present.sum(axis=1),
         }
         covariance, sampled = pick @ sum(covariances.values()) @ pick.T, estimates.draws
-        if sampled and draws is not None and size_draws is not None:
+        if sampled and draws:
             shape, own = sampled.coefficients.shape[:2], (lines["set"] == sample.name).to_numpy()
-            widths = np.tile(esw, (len(draws), 1))
-            widths[:, own] = sampled.figures["esw_nm"][..., : own.sum()].reshape(len(draws), -1)
-            found = means(widths, size * size_draws) | {"abundance": tally.by_row(draws @ pick.T)}
+            widths = np.tile(esw, (len(draws.abundance), 1))
+            widths[:, own] = sampled.figures["esw_nm"][..., : own.sum()].reshape(len(widths), -1)
+            widened, unwidened = (tally.by_row(values @ pick.T) for values in draws[:2])
+            found = means(widths, draws.mean_size) | {"abundance": widened}
             figures |= {name: np.median(values, axis=0) for name, values in found.items()}
-            figures["cv"] = found["abundance"].std(axis=0, ddof=1) / figures["abundance"]
-            ends = np.quantile(found["abundance"], MIDDLE_AND_ENDS[1:], axis=0)
+            figures["cv"] = unwidened.std(axis=0, ddof=1) / figures["abundance"]
+            ends = np.quantile(widened, MIDDLE_AND_ENDS[1:], axis=0)
             figures["lower"], figures["upper"] = np.where(np.isnan(figures["cv"]), np.nan, ends)
-            covariance = np.atleast_2d(np.cov(pick @ draws.T))
-            sampled = replace(sampled, figures={k: v.reshape(*shape, -1) for k, v in found.items()})
+            covariance = np.atleast_2d(np.cov(pick @ draws.unwidened.T))
+            sampled = replace(
+                sampled,
+                figures={k: v.reshape(*shape, -1) for k, v in found.items()},
+                unwidened=unwidened.reshape(*shape, -1),
+            )
     table = tally.table(figures | {"se": figures["cv"] * figures["abundance"]})
+    if df is not None:
+        table.insert(table.columns.get_loc("upper") + 1, "df", df)
     return replace(
         estimates,
         sample=sample,

@@ -1,9 +1,10 @@
 """JARPA's three modes brought to one scale, by Haw's factors and inverse-variance weights.
 
 Everything starts from a table of lines: one track line of one mode in one stratum. Its columns
-are set, region, stratum, sector, year, mode, effort_nm, abundance and cv.
+are set, region, stratum, sector, year, mode, area_nm2, effort_nm, abundance, cv and df.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.engines.base import Floats
+from okstan.estimate.intervals import MOST_DF, satterthwaite
 from okstan.messages import Remarks, listed
 
 MODES = ("SSV", "CL", "PS")
@@ -22,6 +24,7 @@ class Estimate(NamedTuple):
 
     abundance: Floats
     cv: Floats
+    df: Floats
 
 
 def haw_weights(found: Estimate, factor: str) -> Floats:
@@ -36,6 +39,13 @@ def haw(abundance: Floats, weights: Floats, factor: str) -> Floats:
     """The weighted mean of the log ratios, back on its own scale."""
     above, below = (np.where(weights > 0, abundance[..., i], 1) for i in FACTORS[factor])
     return np.exp((weights * np.log(above / below)).sum(axis=-1) / weights.sum(axis=-1))
+
+
+def haw_df(found: Estimate, weights: Floats, factor: str) -> float:
+    """The degrees of freedom of that mean's variance."""
+    cv, df = (values[weights > 0][:, list(FACTORS[factor])] for values in found[1:])
+    variances = weights[weights > 0, None] ** 2 * np.log1p(cv**2)
+    return float(satterthwaite(variances.ravel(), df.ravel()))
 
 
 def shares(found: Estimate, r: Floats, r_cv: Floats) -> tuple[Floats, Floats]:
@@ -79,14 +89,11 @@ class Chain:
         self._share = (lines["effort_nm"] / effort).fillna(1).to_numpy()
         self.values = lines["abundance"].to_numpy(dtype=float)
         self.used = self._summed(np.ones(len(lines))) > 0
-        variance = self._summed(
-            np.nan_to_num(self._share * self.values * lines["cv"].to_numpy(dtype=float)) ** 2
-        )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            abundance = self.by_mode(self.values)
-            self.by_stratum = Estimate(abundance, np.sqrt(variance) / abundance)
-
         self.region = _numbered(self.strata, ["set", "region"])
+        self._stretch = self._to_one_area(remarks)
+        self.as_searched = self._estimate(self.values)
+        self.by_stratum = self._estimate(self.values * self._stretch)
+
         self._choose_places(remarks)
         self.by_place = self._sum(self.by_stratum, self.place, self._complete)
         self.factors = {name: given.get(name) or self._factor(name, remarks) for name in FACTORS}
@@ -99,7 +106,7 @@ class Chain:
         return np.where(self.used, self._summed(values * self._share), np.nan)
 
     def by_region(self) -> Estimate:
-        return self._sum(self.by_stratum, self.region, self.used)
+        return self._sum(self.as_searched, self.region, self.used)
 
     def compared(self, found: Estimate, factor: str, level: str) -> Estimate:
         """What a factor is from: strata, or super-strata of those that both modes searched."""
@@ -112,7 +119,7 @@ class Chain:
         self, values: Floats, given: Floats, reweigh: bool = False
     ) -> tuple[Floats, Floats]:
         """By stratum, and R1 and R2. `given` has those two, for any that is not estimated."""
-        found = Estimate(self.by_mode(values), self.by_stratum.cv)
+        found = self.by_stratum._replace(abundance=self.by_mode(values * self._stretch))
         r = np.stack(
             [
                 given[..., i]
@@ -125,12 +132,36 @@ class Chain:
         weights = self.weights
         if reweigh:  # the paper's Monte Carlo keeps the CVs, so its weights follow the estimates
             sums = self._sum(found, self.place, self._complete).abundance
-            weights, _ = shares(Estimate(sums, self.by_place.cv), r, self._r_cv)
+            weights, _ = shares(self.by_place._replace(abundance=sums), r, self._r_cv)
         divisors = np.stack([r[..., 0] * r[..., 1], r[..., 1], np.ones_like(r[..., 1])], axis=-1)
         parts = (
             np.nan_to_num(found.abundance) * weights[..., self.place, :] / divisors[..., None, :]
         )
         return parts.sum(axis=-1), r
+
+    def _to_one_area(self, remarks: Remarks) -> Floats:
+        """Modes are compared and pooled as densities. These factors take each line's abundance to
+        the largest area that any has in its stratum."""
+        area = self.lines["area_nm2"].astype(float)
+        whole = area.groupby(self._stratum).transform("max")
+        names = self.lines[["set", "region", "stratum"]].agg(" ".join, axis=1)
+        names = names.str.split().str.join(" ").str.removeprefix("all ")
+        if len(unknown := names[area.isna() & whole.notna()].unique()):
+            remarks.warn(
+                "Rows with no area are taken to cover the largest area given in their stratum: "
+                f"{listed(unknown)}. If they do not, give it."
+            )
+        if len(unequal := names[area < whole].unique()):
+            remarks.note(
+                "Where a stratum's rows differ in area, they are compared as densities, and the "
+                f"corrected abundance is for the largest area: {listed(unequal)}."
+            )
+        return (whole / area).fillna(1).to_numpy()
+
+    def _estimate(self, values: Floats) -> Estimate:
+        cv, df = (self.lines[name].to_numpy(dtype=float) for name in ("cv", "df"))
+        parts = np.nan_to_num(self._share * values * cv) ** 2
+        return _with_variance(self.by_mode(values), self._summed, parts, df)
 
     def _summed(self, values: Floats) -> Floats:
         total = np.zeros((len(self.strata), len(MODES), *values.shape[:-1]))
@@ -142,10 +173,8 @@ class Chain:
         members = np.eye(group.max() + 1)[:, group]
         abundance = np.where(counts, found.abundance, 0)
         total = np.where(members @ counts > 0, members @ abundance, np.nan)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return Estimate(
-                total, np.sqrt(members @ np.nan_to_num(abundance * found.cv) ** 2) / total
-            )
+        parts = np.nan_to_num(abundance * found.cv) ** 2
+        return _with_variance(total, lambda values: members @ values, parts, found.df)
 
     def _choose_places(self, remarks: Remarks) -> None:
         """Modes are pooled by region, and a mode must have searched all of it. If none did, each
@@ -182,6 +211,16 @@ class Chain:
                 f"mode. To correct for it, set {name.lower()} and {name.lower()}_cv."
             )
         return Factor(1.0, 0.0)
+
+
+def _with_variance(
+    abundance: Floats, add: Callable[[Floats], Floats], variances: Floats, df: Floats
+) -> Estimate:
+    """`add` sums the independent `variances` into those of `abundance`. A df of NaN is infinite."""
+    variance = add(variances)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pooled = variance**2 / add(np.nan_to_num(variances**2 / df))  # Satterthwaite's
+        return Estimate(abundance, np.sqrt(variance) / abundance, np.minimum(pooled, MOST_DF))
 
 
 def _numbered(table: pd.DataFrame, keys: list[str]) -> Any:

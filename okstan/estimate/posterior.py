@@ -10,6 +10,7 @@ import pandas as pd
 from okstan.engines.base import Floats
 from okstan.estimate.base import Draws, Estimates
 from okstan.estimate.checks import check_fit, replicate
+from okstan.estimate.delta import within_bounds
 from okstan.estimate.diagnostics import (
     HEADLINES,
     MATERIAL,
@@ -34,7 +35,7 @@ def summarise(drawing: Drawing, threads: int) -> Estimates:
         values = _flat(drawing.coefficients)
         simulating = beside.submit(replicate, at_mode, values, drawing.rng, threads)
         log_lik = drawing.at_draws(drawing.target.log_lik)
-        log_prior = drawing.target.log_prior(_flat(chains.points))
+        log_prior = drawing.target.log_prior(_flat(drawing.points))
         detection = _detection(drawing)
         replicates = simulating.result()
 
@@ -43,6 +44,7 @@ def summarise(drawing: Drawing, threads: int) -> Estimates:
     draws = Draws(
         drawing.coefficients,
         drawing.figures,
+        drawing.tally.by_row(drawing.unwidened),
         chains.stats,
         log_prior,
         log_lik,
@@ -53,7 +55,7 @@ def summarise(drawing: Drawing, threads: int) -> Estimates:
     return replace(
         at_mode,
         abundance=_abundance(drawing),
-        covariance=drawing.tally.between_strata(np.atleast_2d(np.cov(_flat(drawing.by_stratum).T))),
+        covariance=drawing.tally.between_strata(np.atleast_2d(np.cov(_flat(drawing.unwidened).T))),
         parameters=_parameters(at_mode.parameters, values),
         detection=detection,
         checks=check_fit(at_mode.model, replicates),
@@ -71,7 +73,7 @@ def _abundance(drawing: Drawing) -> pd.DataFrame:
     tally = drawing.tally
     draws = {name: _flat(values) for name, values in drawing.figures.items()}
     medians = {name: np.median(values, axis=0) for name, values in draws.items()}
-    total = draws["abundance"]
+    total = _flat(tally.by_row(drawing.unwidened))  # as at the mode, only the limits allow for df
     before_resampling = _flat(tally.by_row(tally.expansion * drawing.sums[0]))
 
     def over_median(values: Floats, name: str = "abundance") -> Floats:
@@ -79,9 +81,8 @@ def _abundance(drawing: Drawing) -> pd.DataFrame:
 
     with np.errstate(divide="ignore", invalid="ignore"):  # no schools: undefined
         cv = over_median(total)
-        _, lower, upper = np.where(
-            np.isnan(cv), np.nan, np.quantile(total, MIDDLE_AND_ENDS, axis=0)
-        )
+        ends = np.quantile(draws["abundance"], MIDDLE_AND_ENDS[1:], axis=0)
+        lower, upper = np.where(np.isnan(cv), np.nan, ends)
         spreads = {
             "se": cv * medians["abundance"],
             "cv": cv,
@@ -92,12 +93,12 @@ def _abundance(drawing: Drawing) -> pd.DataFrame:
             "cv_g0": over_median(draws["g0"], "g0"),
             "cv_esw": over_median(draws["esw_nm"], "esw_nm"),
         }
-    if spreads["se"][-1] > LONG_TAIL * (upper[-1] - lower[-1]):
+    if spreads["se"][-1] > LONG_TAIL * np.ptp(np.quantile(total[:, -1], MIDDLE_AND_ENDS)):
         tally.sample.remarks.warn(
             "Abundance has so long a tail that its se and CV depend on a few draws. Quote the "
             "median and the interval."
         )
-    return tally.table(medians | spreads).join(drawing.at_mode.abundance.filter(like="_design"))
+    return drawing.at_mode.abundance.assign(**tally.table(medians | spreads))
 
 
 def _parameters(at_mode: pd.DataFrame, values: Floats) -> pd.DataFrame:
@@ -116,7 +117,7 @@ def _detection(drawing: Drawing) -> pd.DataFrame:
     for i, name in enumerate(("g0", "esw_nm")):
         figures = np.quantile(found[:, :, i], MIDDLE_AND_ENDS, axis=(0, 1))
         table[[name, f"lower_{name}", f"upper_{name}"]] = figures.T
-    return table
+    return within_bounds(table, drawing.settings.truncation)
 
 
 def _judge(drawing: Drawing) -> dict[str, Any]:

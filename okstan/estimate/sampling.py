@@ -11,6 +11,7 @@ from okstan.estimate.abundance import Tally
 from okstan.estimate.base import Estimates
 from okstan.estimate.diagnostics import has_mixed, mixing
 from okstan.estimate.encounter import Bootstrap, transect_animals
+from okstan.estimate.intervals import widened
 from okstan.messages import InputError, Problem, Remarks, Step, listed
 from okstan.methods.base import SAMPLING_TOLERANCE, Progress
 from okstan.settings import Settings
@@ -56,7 +57,8 @@ class Drawing:
     mixing: pd.DataFrame
     coefficients: Floats
     sums: Floats  # those of Tally, on a first axis of their own
-    factors: Floats  # of the encounter rate
+    resampled: Floats  # factors of the encounter rate, with its design-based variance
+    factors: Floats  # the same, with any allowance for that variance's few degrees of freedom
 
     def __init__(
         self, at_mode: Estimates, settings: Settings, rng: np.random.Generator, say: Progress
@@ -73,7 +75,7 @@ class Drawing:
 
         self.tally, derived = Tally(sample), solution.derive(solution.mode.point[None])
         lines = transect_animals(sample, derived.mean_size[0] / derived.esw[0])
-        self._bootstrap = Bootstrap(lines, at_mode.encounter, sample.strata.index, rng)
+        self._bootstrap = Bootstrap(lines, at_mode.encounter["variance"], sample.strata.index, rng)
         self._n = 0
 
     def reach(self, n: int) -> None:
@@ -95,6 +97,11 @@ class Drawing:
         self.mixing = mixing(self.quantities())
 
     @property
+    def points(self) -> Floats:
+        bounded = self.at_mode.solution.bounded
+        return bounded(self.chains.points) if bounded else self.chains.points
+
+    @property
     def figures(self) -> dict[str, Floats]:
         """By row of the table."""
         return self.tally.means(self.sums) | {"abundance": self.tally.by_row(self.by_stratum)}
@@ -103,6 +110,11 @@ class Drawing:
     def by_stratum(self) -> Floats:
         """F.1, with the encounter rate resampled."""
         return self.tally.expansion * self.sums[0] * self.factors
+
+    @property
+    def unwidened(self) -> Floats:
+        """The same, with its variance taken as known."""
+        return self.tally.expansion * self.sums[0] * self.resampled
 
     def quantities(self) -> dict[str, Floats]:
         """Everything in the posterior that varies, by name."""
@@ -124,7 +136,7 @@ class Drawing:
 
     def at_draws(self, evaluate: Callable[[Floats], Floats], skip: int = 0) -> Floats:
         """A function of points, at every draw after the first `skip` of each chain."""
-        points = self.chains.points[:, skip:]
+        points = self.points[:, skip:]
         flat = points.reshape(-1, points.shape[-1])
         starts = range(0, len(flat), POINTS_AT_ONCE)
         values = np.concatenate([evaluate(flat[i : i + POINTS_AT_ONCE]) for i in starts])
@@ -153,8 +165,12 @@ class Drawing:
         new = np.concatenate([new, factors], axis=-1)
         self._derived: Floats = np.hstack([self._derived, new]) if kept else new
         self.coefficients, rest = np.split(self._derived, [-4 * factors.shape[-1]], axis=-1)
-        *sums, self.factors = np.split(rest, 4, axis=-1)
-        self.sums = np.array(sums)
+        *sums, self.resampled = np.split(rest, 4, axis=-1)
+        self.sums, self.factors = np.array(sums), self.resampled
+        if self.settings.interval == "t":
+            df = self.at_mode.encounter["df"].reindex(self._bootstrap.strata).to_numpy()
+            pooled = self.resampled.reshape(-1, len(df))
+            self.factors = widened(pooled, self._bootstrap.cv, df).reshape(self.resampled.shape)
 
     def _tick(self, n: int) -> Tick:
         text = f"Sampling {self.n_chains} chains to {n:,} draws each"

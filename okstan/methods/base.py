@@ -51,7 +51,7 @@ class Target(Protocol):
 class Pointwise(Protocol):
     def log_lik(self, points: Floats) -> Floats: ...
 
-    def log_prior(self, points: Floats) -> Floats: ...
+    def log_priors(self, points: Floats) -> dict[str, Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class FixedTarget:
         return self.program.log_lik(points)
 
     def log_prior(self, points: Floats) -> dict[str, Floats]:
-        return {"coefficients": self.program.log_prior(points)}
+        return self.program.log_priors(points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +100,9 @@ class Solution:
     by_school: pd.DataFrame | None = None  # more columns for schools.csv
     statistics: dict[str, float] | None = None  # more figures for run.json
     leg_widths: Floats | None = None  # at the mode, for the sample's legs
+    # What the delta method takes in this one's place, where a coefficient has run to infinity.
+    linearised: "Solution | None" = None
+    bounded: Callable[[Floats], Floats] | None = None  # takes draws to within a limit Stan lacks
 
     @property
     def covariance(self) -> Floats:

@@ -35,6 +35,12 @@ class ByRegion:
                     part.remarks.warn(
                         f"With only {counted(len(schools), 'school')}, its estimates are rough."
                     )
+        if settings.g0 is not None and len(self.models) > 1:
+            sample.remarks.warn(
+                "Each region takes the outside g0 as an independent estimate of its own, so its "
+                "error partly cancels in the total. If one estimate serves them all, the total's "
+                "CV is too small: fit the regions together, without the column region."
+            )
         models = self.models.values()
         terms = [replace(t, region=r) for r, m in self.models.items() for t in m.coefficients.terms]
         self.coefficients = Coefficients(terms, settings)

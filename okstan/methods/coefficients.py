@@ -135,9 +135,14 @@ class Coefficients:
 
     def prior_precision(self) -> Floats:
         """Of `free`, where no coefficient is held as its log."""
-        rows = np.vstack([self._weak_rows @ self.basis, self.basis[list(self._chosen)]])
+        rows = np.vstack([self._weak_rows @ self.basis, self.chosen_rows])
         sd = np.array([prior.sd for prior in (*self._weak, *self._chosen.values())])
         return rows.T / sd**2 @ rows
+
+    @property
+    def chosen_rows(self) -> Floats:
+        """The combinations of `free` on which the user has set priors."""
+        return self.basis[list(self._chosen)]
 
     def undetermined(self, mode: Mode) -> list[Term]:
         """The coefficients that neither the data nor the user's own priors say much about."""

@@ -81,16 +81,12 @@ class Model(model.Model):
             statistics={"cramer_von_mises": statistic, "cramer_von_mises_p": p},
         )
 
-    def _information(self, solution: Solution, program: Program) -> Floats | None:
-        """Distance's: the outer product of the scores. If that is singular, the Hessian."""
+    def _information(self, solution: Solution, program: Program) -> Floats:
+        """Distance's: the outer product of the scores."""
         stencil = self.coefficients.stencil
         log_lik = program.log_lik(stencil.around(solution.mode.point))
         scores = stencil.jacobian(log_lik, np.full(log_lik.shape[1], SHARED))
-        information = scores.T @ scores + self.coefficients.prior_precision()
-        if np.isfinite(information).all() and np.linalg.cond(information) < 1e12:
-            return information
-        self.sample.remarks.note("The scores are singular, so the variance is from the Hessian.")
-        return None
+        return scores.T @ scores + self.coefficients.prior_precision()
 
 
 def cramer_von_mises(cdf: Floats) -> tuple[float, float]:

@@ -54,7 +54,7 @@ def result_tables(
         "diagnostics": stacked([s.draws.diagnostics if s.draws else None for s in sets]),
         "ratios": ratios(
             {s.sample.name: s.abundance for s in sets},
-            {s.sample.name: s.draws.figures["abundance"] for s in sets if s.draws},
+            {s.sample.name: s.draws for s in sets if s.draws},
         ),
         "school_abundance": stacked([estimates.school_abundance for estimates in sets]),
         "block_estimates": blocks and blocks.estimates,

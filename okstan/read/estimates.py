@@ -56,6 +56,7 @@ def _blocks(table: Table, units: Units) -> pd.DataFrame:
             "year": table.number("year", 0, 3000, complete=True),
             "abundance": table.number("abundance", 0, np.inf, complete=True),
             "cv": table.number("cv", 0, np.inf),
+            "df": table.number("df", 0, np.inf, above=True),
             **read_counted(table),
             "area_nm2": AREA[units.area]
             * table.number(f"area_{units.area}", 0, np.inf, above=True),

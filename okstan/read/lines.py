@@ -35,6 +35,10 @@ def read_lines(source: Source, remarks: Remarks) -> tuple[pd.DataFrame, Units]:
         }
     ).fillna({"set": "all", "region": "", "stratum": "", "trackline": ""})
     lines = lines.join(_estimates(table, lines))
+    lines["df"] = table.number("df", 0, np.inf, above=True)
+    if table.has("transects") and table.has("cv_encounter"):  # which give the degrees of freedom
+        lines["transects"] = table.number("transects", 1, np.inf)
+        lines["cv_encounter"] = table.number("cv_encounter", 0, np.inf)
 
     keys = ["set", "region", "stratum", "mode"]
     combined = lines["trackline"].str.lower() == "combined"

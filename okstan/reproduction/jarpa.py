@@ -34,7 +34,7 @@ def _from_table_1() -> Iterator[Row]:
         mode=printed["mode"].map(MODES), stratum=printed["stratum"].replace("FIIIF", "FIIIE")
     )
     printed["cv_size"] = printed["cv_size"].fillna(0)  # not printed where every size is 1
-    found = correct(printed.drop(columns=["abundance", "cv"]))
+    found = correct(printed.drop(columns=["abundance", "cv"]), interval="normal")
     strata = printed[printed["trackline"].isna() | (printed["trackline"] == "combined")]
     ours = found.modes[found.modes["level"] == "stratum"].set_index(
         ["set", "region", "stratum", "mode"]
@@ -56,7 +56,7 @@ def _from_table_1() -> Iterator[Row]:
         )
         yield Row(RECOMPUTED, source, "their CVs, by equation 2", name, row.cv, row.cv_ours, 0.002)
 
-    factors = correct(printed).factors.query("name == 'all'")
+    factors = correct(printed, interval="normal").factors.query("name == 'all'")
     for row in factors.itertuples():
         name, key = f"{row.factor}, by {row.level.replace('_', '-')}", row.factor.lower()
         quantity = "R1 and R2, which Table 1 alone may not give"
@@ -76,7 +76,7 @@ def _from_table_2() -> Iterator[Row]:
         key not in LEFT_OUT
         for key in zip(*(estimates[c] for c in ("mode", "region", "season")), strict=True)
     ]
-    found = correct(estimates[kept], settings=FACTORS)
+    found = correct(estimates[kept], settings=FACTORS, interval="normal")
     ours = found.abundance.set_index(["name", "set"])[["abundance", "cv"]]
     source = "JARPA, Table 2"
     for row in printed.join(ours, on=["region", "season"]).itertuples():

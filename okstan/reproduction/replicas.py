@@ -47,9 +47,9 @@ def run_job(job: Job) -> dict[str, pd.DataFrame]:
     with tempfile.TemporaryDirectory() as folder:
         write_replica(Path(folder), "ok2011" if job.kind == SENSITIVITY else job.kind, job.seed)
         if job.kind == SENSITIVITY:
-            runs = sensitivity(folder, engine=job.engine, threads=1)
+            runs = sensitivity(folder, engine=job.engine, threads=1, interval="normal")
             return {"abundance": runs[runs["converged"].eq(True)]}
-        result = fit(folder, method=job.kind, engine=job.engine, threads=1)
+        result = fit(folder, method=job.kind, engine=job.engine, threads=1, interval="normal")
     converged = [name for name, own in result.run["sets"].items() if own["converged"]]
     tables = {"abundance": result.abundance, "size_classes": result.size_classes}
     return {name: t[t["set"].isin(converged)] for name, t in tables.items() if t is not None}

@@ -56,6 +56,7 @@ def study(
     if replicates < 1:
         raise InputError(Problem("replicates", "It is below 1.", "Give more.", value=replicates))
     scenario, fit_settings = _split(method, dict(flattened({**(settings or {}), **more_settings})))
+    fit_settings = _older_interval(folder) | fit_settings
     seeds = {n: _seed(seed, n) for n in range(1, replicates + 1)}
     design = {
         "format": FORMAT,
@@ -134,6 +135,18 @@ def _checked(
         return prepare(read_survey(folder), method, settings, bayes).settings.as_given()
 
 
+def _older_interval(folder: Path) -> dict[str, str]:
+    """A study that was begun before the setting interval goes on with the intervals that it had."""
+    try:
+        design = json.loads((folder / "study.json").read_bytes())
+        if "interval" in design["settings"]:
+            return {}
+    except (OSError, ValueError, KeyError, TypeError):  # none, or _open will name the fault
+        return {}
+    student = design.get("method") == "distance" and not design.get("bayes")
+    return {"interval": "t" if student else "normal"}
+
+
 def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:
     """Start a study, or read the finished replicates of the same one."""
     if not (names := contents(folder)):
@@ -144,6 +157,7 @@ def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:
     except (OSError, ValueError, AttributeError):
         fault = f"It holds files that are not a study: {listed(names)}."
         raise InputError(Problem(str(folder), fault, "Choose a new or empty folder.")) from None
+    stored |= dict(flattened({"settings": _older_interval(folder)}))
     wanted = dict(flattened(design))
     for key in (wanted | stored).keys() - {"okstan"}:
         if stored.get(key) != wanted.get(key):

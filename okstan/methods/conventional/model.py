@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from okstan.engines.mode import Mode, find_mode
 from okstan.messages import listed
 from okstan.methods.base import Derived, FixedTarget, Progress, Solution
 from okstan.methods.coefficients import Coefficients, Term, slopes
-from okstan.methods.conventional import keys
+from okstan.methods.conventional import keys, outside
+from okstan.methods.conventional.flat import FlatKeys
 from okstan.methods.conventional.program import Points, Program
 from okstan.methods.histograms import Classes, Histograms, Observations, binned, labelled
 from okstan.parsers import Prior
@@ -76,9 +78,8 @@ class Model:
         self.sample, self.settings, self.covariates = sample, settings, of_schools
         self.unit = LENGTH[sample.survey.units.distance]
         if settings.g0 is not None and settings.g0_cv is not None:
-            prior = Prior(np.log(settings.g0), np.sqrt(np.log1p(settings.g0_cv**2)))
-            outside = Term("log_g0", "Intercept", prior, prior.mean, has_data=False, outside=True)
-            columns = [*columns, (outside, np.zeros(len(sample.schools)))]
+            term = outside.g0_term(settings.g0, settings.g0_cv, settings.prior, sample.remarks)
+            columns = [*columns, (term, np.zeros(len(sample.schools)))]
         terms = [term for term, _ in columns]
         self.coefficients = Coefficients(terms, settings)
         values = pd.DataFrame(np.column_stack([column for _, column in columns]))
@@ -143,8 +144,16 @@ class Model:
             self._replicate,
             FixedTarget.of(program.density, mode, program, error),
             by_school=by_school,
+            bounded=partial(outside.below_one, coefficients.terms[-1]),
         )
-        return self.completed(solution, program)
+        solution = self.completed(solution, program)
+        if not mode.failure and (flat := FlatKeys.of(program, mode.point, self.of_class)):
+            self._doubt_flat(flat)
+            return replace(solution, linearised=flat.linearised(solution, conditions.index))
+        if solution.information is None or _invertible(solution.information):
+            return solution
+        self.sample.remarks.note("The scores are singular, so the variance is from the Hessian.")
+        return replace(solution, information=None)
 
     def sizes(self) -> Floats:
         """How many animals each school stands for."""
@@ -223,6 +232,14 @@ class Model:
                 f"{zeros * bool((self.x == 0).any())}Try key=half-normal."
             )
 
+    def _doubt_flat(self, flat: FlatKeys) -> None:
+        self.sample.remarks.warn(
+            f"The fitted detection function is flat for {flat.schools.sum():,} of {len(self.x):,} "
+            "schools, so the delta method would give their half-width no variance. At the mode, "
+            "its CV is that of a half-normal that is all but flat. Try a wider truncation, or let "
+            "them share a detection function with others."
+        )
+
     def _conditions(self) -> pd.DataFrame:
         """One school for each set of covariates, with a continuous one at a few of its values."""
         covariates = self.covariates.reset_index(drop=True)
@@ -267,6 +284,10 @@ class Model:
         if self.settings.key == "hazard-rate":
             return {"perpendicular_nm": keys.hazard_rate(scale, shape, w, rng)}
         return {"perpendicular_nm": keys.half_normal(scale, w, rng)}
+
+
+def _invertible(information: Floats) -> bool:
+    return bool(np.isfinite(information).all() and np.linalg.cond(information) < 1e12)
 
 
 def _spread(shares: Any, order_by: Floats) -> np.ndarray:

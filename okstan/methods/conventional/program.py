@@ -13,7 +13,7 @@ from okstan.engines.density import Density
 from okstan.methods.coefficients import Coefficients
 
 PROGRAM = "conventional"
-NODES = 24
+NODES = 32
 CLASSES_AT_ONCE = 10_000  # bounds the memory
 
 
@@ -55,6 +55,16 @@ class Program:
     def log_prior(self, points: Floats) -> Floats:
         data = self.only([0])._data([], []) | {"fitting": 1}
         return self.engine.bind(PROGRAM, data).gradients(points)[0]
+
+    def log_priors(self, points: Floats) -> dict[str, Floats]:
+        """An outside g(0) counts as data, so it is set apart."""
+        whole, terms = self.log_prior(points), self.coefficients.terms
+        if not terms[-1].outside:
+            return {"coefficients": whole}
+        mean, sd = terms[-1].prior.mean, terms[-1].prior.sd
+        score = (self.coefficients.theta(points)[:, -1] - mean) / sd
+        outside = -(score**2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
+        return {"coefficients": whole - outside, "outside_g0": outside}
 
     def log_lik(self, points: Floats) -> Floats:
         """A column for each school."""

@@ -178,8 +178,8 @@ class ByWhale:
     program: Program
     sample: Sample
 
-    def log_prior(self, points: Floats) -> Floats:
-        return self.program.log_prior(points)
+    def log_priors(self, points: Floats) -> dict[str, Floats]:
+        return {"coefficients": self.program.log_prior(points)}
 
     def log_lik(self, points: Floats) -> Floats:
         whales, trials = self.sample.schools, self.sample.trials

@@ -1,0 +1,43 @@
+"""An outside g(0), which multiplies the half-width: log-normal, and by sampling cut off at 1."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from okstan.engines.base import Floats
+from okstan.messages import InputError, Problem, Remarks
+from okstan.methods.coefficients import Term
+from okstan.parsers import Prior
+
+NOTICEABLE = 0.025  # the share above 1 at which that limit enters the interval
+
+
+def g0_term(g0: float, cv: float, chosen: Mapping[str, Prior], remarks: Remarks) -> Term:
+    """It must be the last of a model's terms."""
+    if names := [name for name in chosen if name.startswith("log_g0")]:
+        fault, cure = "The settings g0 and g0_cv are that prior.", "Change those."
+        raise InputError(Problem(f"Setting prior.{names[0]}", fault, cure))
+    prior = Prior(np.log(g0), np.sqrt(np.log1p(cv**2)))
+    term = Term("log_g0", "Intercept", prior, prior.mean, has_data=False, outside=True)
+    if (above := special.ndtr(prior.mean / prior.sd)) > NOTICEABLE:
+        median = np.exp(below_one(term, np.array([prior.mean]))[0])
+        remarks.note(
+            f"A log-normal g(0) of {g0:g} with CV {cv:g} is above 1 with chance {above:.0%}. By "
+            "MAP, abundance has the whole CV, as in Distance. Draws are kept below 1, which takes "
+            f"their median to {median:.3g}."
+        )
+    return term
+
+
+def below_one(last: Term, points: Floats) -> Floats:
+    """Points whose outside g(0), if the `last` term is one, is truncated at 1.
+
+    No sighting bears on it, so its draws are its prior's. Each goes to the same quantile of the
+    truncated prior, which is exact.
+    """
+    if not last.outside:
+        return points
+    mean, sd = last.prior.mean, last.prior.sd
+    share = special.ndtr((points[..., -1:] - mean) / sd) * special.ndtr(-mean / sd)
+    return np.concatenate([points[..., :-1], np.minimum(mean + sd * special.ndtri(share), 0)], -1)
