@@ -8,7 +8,7 @@ from scipy import optimize
 
 from okstan.engines.base import Floats
 from okstan.estimate.clustering import excess, stretched
-from okstan.estimate.intervals import satterthwaite
+from okstan.estimate.intervals import MOST_DF
 from okstan.methods.base import Derived
 from okstan.prepare.sample import Sample
 from okstan.settings import Settings
@@ -74,9 +74,9 @@ def clustered_parts(sample: Sample, derived: Derived, leg_widths: Floats) -> pd.
 
 def summed(parts: pd.DataFrame) -> pd.DataFrame:
     """The `variance` of each searched stratum's density, and its `df`."""
-    wide = parts.set_index(parts.groupby(level=0).cumcount(), append=True).unstack()
-    df = satterthwaite(*(wide[name].to_numpy(dtype=float) for name in ("variance", "df")))
-    return pd.DataFrame({"variance": wide["variance"].sum(axis=1), "df": df})
+    sums = parts.assign(doubt=parts["variance"] ** 2 / parts["df"]).groupby(level=0).sum()
+    df = sums["variance"] ** 2 / sums["doubt"]  # Satterthwaite's
+    return sums[["variance"]].assign(df=df.clip(upper=MOST_DF))
 
 
 def transect_animals(sample: Sample, per_school: Floats) -> pd.DataFrame:
