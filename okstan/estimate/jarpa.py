@@ -169,7 +169,6 @@ def _by_stratum(estimates: Estimates, correction: Correction, draws: Corrected |
 
     pick = of_strata(strata)
     members, of_lines = tally.members @ pick, tally.members @ of_strata(lines)
-
     df = correction.df(members)
 
     def means(esw: Floats, size: Floats) -> dict[str, Floats]:

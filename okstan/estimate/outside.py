@@ -24,6 +24,7 @@ def with_outside_cv(covariance: Floats, model: Model, derived: Derived, cv: floa
             members @ coefficients.stencil.jacobian(sums, own) / (members @ sums[0])[:, None]
             for sums in (on_trackline, present)
         )
-    variance = np.log1p(cv**2)
+    last = coefficients.terms[-1]  # where g(0) is a coefficient, the user may have set its prior
+    variance = last.prior.sd**2 if last.outside else np.log1p(cv**2)
     pull = np.nan_to_num(above - below) @ covariance / variance  # on the mode, by the datum
-    return covariance + (cv**2 - variance) * pull.T @ pull
+    return covariance + (np.expm1(variance) - variance) * pull.T @ pull

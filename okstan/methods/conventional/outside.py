@@ -14,18 +14,20 @@ NOTICEABLE = 0.025  # the share above 1 at which that limit enters the interval
 
 
 def g0_term(g0: float, cv: float, chosen: Mapping[str, Prior], remarks: Remarks) -> Term:
-    """It must be the last of a model's terms."""
-    if names := [name for name in chosen if name.startswith("log_g0")]:
-        fault, cure = "The settings g0 and g0_cv are that prior.", "Change those."
-        raise InputError(Problem(f"Setting prior.{names[0]}", fault, cure))
+    """It must be the last of a model's terms. A `chosen` prior on it wins."""
     prior = Prior(np.log(g0), np.sqrt(np.log1p(cv**2)))
+    for name in filter(chosen.__contains__, ("log_g0", "log_g0.Intercept")):
+        prior = chosen[name]
+        if prior.mean > 0 or np.isinf(prior.sd):
+            fault, cure = "It does not keep g(0) at or below 1.", "Use g0 and g0_cv alone."
+            raise InputError(Problem(f"Setting prior.{name}", fault, cure, value=str(prior)))
     term = Term("log_g0", "Intercept", prior, prior.mean, has_data=False, outside=True)
     if (above := special.ndtr(prior.mean / prior.sd)) > NOTICEABLE:
         median = np.exp(below_one(term, np.array([prior.mean]))[0])
         remarks.note(
-            f"A log-normal g(0) of {g0:g} with CV {cv:g} is above 1 with chance {above:.0%}. By "
-            "MAP, abundance has the whole CV, as in Distance. Draws are kept below 1, which takes "
-            f"their median to {median:.3g}."
+            f"The outside g(0), as a log-normal, is above 1 with chance {above:.0%}. By MAP, "
+            "abundance has its whole CV, as in Distance. Draws are kept below 1, which takes their "
+            f"median to {median:.3g}."
         )
     return term
 
