@@ -14,7 +14,7 @@ import pandas as pd
 
 from okstan.batch import Failure, open_executor, run_batch
 from okstan.csv_text import to_csv
-from okstan.engines import choose_engine
+from okstan.engines import start_engine
 from okstan.fitting import as_survey, at_the_mode, prepare
 from okstan.folders import require_empty, write_folder
 from okstan.messages import InputError, Problem, counted, suggestion
@@ -73,7 +73,7 @@ def select(
         return given | {key: " + ".join([always, *subset]).removeprefix("1 + ")}
 
     remarks = prepare(survey, method, with_terms(terms)).all_remarks()  # or a fault, found once
-    choose_engine(engine, 1, 1)
+    start_engine(engine, choose_method(method).PROGRAM, 1, 1, say, say)  # not in each worker
     subsets = [s for n in range(len(terms), -1, -1) for s in combinations(terms, n)]
     jobs = {subset: Job(survey, method, with_terms(subset), engine) for subset in subsets}
     rows = {}

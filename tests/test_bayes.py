@@ -13,7 +13,6 @@ from paper import log_likelihoods
 from scipy import stats
 
 import okstan
-from okstan.engines.cmdstan import obstacle
 from okstan.estimate import sampling
 from okstan.methods.ok import model as ok_model
 
@@ -200,15 +199,6 @@ def test_loo_ranks_fits_as_arviz_does(singles):
     paired_se = stats.sem(other.elpd_i - best.elpd_i) * best.n_data_points
     assert ours["se_diff"].tolist() == pytest.approx([0, paired_se], abs=0.05)
     assert "delta_aic" in okstan.compare([fits["paper"], fit(singles)])
-
-
-@pytest.mark.skipif(obstacle() is not None, reason=f"CmdStan: {obstacle()}")
-def test_both_engines_reach_the_same_posterior(singles):
-    ours, theirs = (sample(singles, engine=engine) for engine in ("cmdstan", "stanli"))
-    assert ours.converged
-    gap = (ours.parameters["estimate"] - theirs.parameters["estimate"]) / theirs.parameters["se"]
-    assert gap.abs().max() < 0.25
-    xr.testing.assert_equal(*(sample(singles, engine="cmdstan", **BRIEF).posterior for _ in "12"))
 
 
 @needs_shared

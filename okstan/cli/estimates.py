@@ -81,15 +81,16 @@ def reproduce(
     """Set okstan's figures beside the published ones."""
     from okstan.batch import open_executor
     from okstan.csv_text import to_csv
-    from okstan.engines import choose_engine
+    from okstan.engines import start_engine
     from okstan.folders import require_empty, write_folder
     from okstan.reproduction import jarpa, norway, recomputed
     from okstan.reproduction.replicas import recovered
     from okstan.reproduction.rows import as_table, describe
 
-    stan = choose_engine(engine, 1, seed)
     if out:
         require_empty(out)
+    with show_progress() as say:
+        stan = start_engine(engine, norway.PROGRAM, 1, seed, say, say)
     rows = [*recomputed.recomputed(), *jarpa.recomputed(), *norway.recomputed(stan)]
     click.echo(describe(as_table(rows)))
     if replicas or sensitivity:

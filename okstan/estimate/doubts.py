@@ -50,7 +50,8 @@ def judge(
     if harmless:
         remarks.note(
             f"The data barely determine these coefficients, which hardly touch the total: "
-            f"{_named(harmless)}."
+            f"{_named(harmless)}.",
+            routine=True,
         )
 
 

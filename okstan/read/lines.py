@@ -5,7 +5,7 @@ import pandas as pd
 
 from okstan.messages import InputError, Problem, Remarks, counted
 from okstan.read.columns import quantity
-from okstan.read.estimates import Source, as_sheet
+from okstan.read.estimates import Source, as_sheet, doubt_estimates
 from okstan.read.table import Table
 from okstan.units import AREA, LENGTH, Units
 
@@ -18,7 +18,13 @@ def read_lines(source: Source, remarks: Remarks) -> tuple[pd.DataFrame, Units]:
     problems: list[Problem] = []
     table = Table(as_sheet(source, "estimates", remarks), problems, remarks)
     if table.has("level"):  # a fit's modes.csv also has sums of its lines
-        table = table.only(table.text("level") == "line")
+        is_line = table.text("level").str.lower() == "line"
+        if not is_line.any():
+            cure = "Write line in the rows to be used, or remove the column."
+            raise InputError(Problem(table.source, "No row is a line.", cure, column="level"))
+        if n := (~is_line).sum():
+            remarks.note(f"Rows whose level is not line ({n:,}) are not used.", routine=True)
+        table = table.only(is_line)
     table.require("mode")
     lines = pd.DataFrame(
         {
@@ -50,6 +56,8 @@ def read_lines(source: Source, remarks: Remarks) -> tuple[pd.DataFrame, Units]:
     table.refuse(lines.duplicated([*keys, "trackline"]), "mode", fault, cure)
     unweighted = lines.duplicated(keys, keep=False) & lines["effort_nm"].isna()
     table.refuse(unweighted, "effort_nm", "Track lines are weighted by effort.", "Give it.")
+    table.name_spare("set", "season", "region", "stratum", "year", "trackline")
+    doubt_estimates(lines, table)
     if problems:
         raise InputError(*dict.fromkeys(problems))
     units = Units(

@@ -1,10 +1,8 @@
 """Evidence of the second kind: published values, recovered from simulated data that embody them."""
 
-import tempfile
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,6 +14,7 @@ from okstan.methods.base import Progress
 from okstan.present.sensitivity import RUNS
 from okstan.published import published
 from okstan.reproduction.rows import REPLICA, Row
+from okstan.scratch import scratch
 from okstan.sensitivities import sensitivity
 from okstan.simulation.antarctic import truth_of
 from okstan.simulation.replica import write_replica
@@ -44,8 +43,8 @@ class Job:
 
 def run_job(job: Job) -> dict[str, pd.DataFrame]:
     """Its tables have only the sets whose fits converged."""
-    with tempfile.TemporaryDirectory() as folder:
-        write_replica(Path(folder), "ok2011" if job.kind == SENSITIVITY else job.kind, job.seed)
+    with scratch() as folder:
+        write_replica(folder, "ok2011" if job.kind == SENSITIVITY else job.kind, job.seed)
         if job.kind == SENSITIVITY:
             runs = sensitivity(folder, engine=job.engine, threads=1, interval="normal")
             return {"abundance": runs[runs["converged"].eq(True)]}
