@@ -83,6 +83,7 @@ def reproduce(
     from okstan.csv_text import to_csv
     from okstan.engines import start_engine
     from okstan.folders import require_empty, write_folder
+    from okstan.methods.norway import PROGRAM
     from okstan.reproduction import jarpa, norway, recomputed
     from okstan.reproduction.replicas import recovered
     from okstan.reproduction.rows import as_table, describe
@@ -90,7 +91,7 @@ def reproduce(
     if out:
         require_empty(out)
     with show_progress() as say:
-        stan = start_engine(engine, norway.PROGRAM, 1, seed, say, say)
+        stan = start_engine(engine, PROGRAM, 1, seed, say, say)
     rows = [*recomputed.recomputed(), *jarpa.recomputed(), *norway.recomputed(stan)]
     click.echo(describe(as_table(rows)))
     if replicas or sensitivity:
