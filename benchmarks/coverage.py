@@ -47,7 +47,7 @@ def intervals(seed: int, cluster_size: int, bayes: bool) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-n", type=int, default=60, help="surveys of each kind")
+    parser.add_argument("-n", type=int, default=81, help="surveys of each kind")
     parser.add_argument("--sampled", type=int, default=26, help="how many of them get draws")
     parser.add_argument("--seed", type=int, default=101)
     parser.add_argument("--out", type=Path, default=Path("results/coverage"))
