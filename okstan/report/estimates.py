@@ -24,7 +24,7 @@ from okstan.report.panels import (
 
 ROWS_IN_A_PANEL = 20
 MOST_PANELS = 6  # of strata; beyond that, the largest are shown
-MOST_REACH = 5  # times the largest estimate: two transects can give an interval of any length
+MOST_REACH = 2  # times the largest estimate: two transects can give an interval of any length
 
 
 def abundance(table: pd.DataFrame) -> Plot:
@@ -37,7 +37,7 @@ def abundance(table: pd.DataFrame) -> Plot:
     shown = strata.filter(["abundance", "upper", "truth"]).replace(np.inf, np.nan)
     right = 1.04 * max(shown.max(axis=None), 1)
     if right > (farthest := MOST_REACH * max(strata["abundance"].max(), 1)):
-        right, reading = farthest, reading + " Some run off the plot."
+        right, reading = farthest, reading + " Some intervals run off the plot."
 
     def draw(rows: pd.DataFrame, axes: Axes) -> None:
         place = np.arange(len(rows))
