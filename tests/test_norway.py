@@ -112,7 +112,8 @@ def test_the_mmpp_variance_against_a_two_state_chain(tmp_path, timed):
     effort = effort.assign(length_nm=10, speed_kn=10)
     if timed:
         effort["start"] = noon + pd.to_timedelta(leg, unit="h")
-    sightings = pd.DataFrame({"leg": (place // 10).astype(int), "radial_m": 500, "angle_deg": 30})
+    sightings = pd.DataFrame({"leg": (place // 10).astype(int), "angle_deg": 30})
+    sightings["radial_m"] = rng.uniform(400, 600, len(place))
     sightings["time"] = noon + pd.to_timedelta((360 * place).round(), unit="s")
     strata = pd.DataFrame({"stratum": range(n_strata), "area_nm2": 1})
     write_survey(tmp_path, strata=strata, effort=effort, sightings=sightings)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from okstan.messages import InputError, Problem
 from okstan.prepare.idcr import is_bh
-from okstan.prepare.sample import Sample, split_sets
+from okstan.prepare.sample import Sample, leg_lengths, split_sets
 from okstan.read.survey import Survey, header_of
 from okstan.settings import Settings
 
@@ -55,6 +55,11 @@ def by_line(survey: Survey, schools: pd.DataFrame, settings: Settings) -> list[S
     order = strata.index.get_indexer(lines["of_stratum"])
     lines = lines.assign(order=order, of_region=lines["region"], region=None)
     lines = lines.sort_values(["order", "mode", "trackline"])
+    length = lines["stratum"].map(
+        leg_lengths(survey, effort, settings).groupby(legs["stratum"]).sum()
+    )
+    share = length / length.groupby(lines["of_stratum"]).transform("sum")
+    lines = lines.assign(area_nm2=lines["area_nm2"] * share, whole_area_nm2=lines["area_nm2"])
 
     line = schools["leg"].map(dict(zip(effort["leg"], legs["stratum"], strict=True)))
     schools = schools.assign(
@@ -65,11 +70,8 @@ def by_line(survey: Survey, schools: pd.DataFrame, settings: Settings) -> list[S
     as_strata = replace(
         survey, strata=lines, effort=effort.assign(stratum=legs["stratum"], mode="IO"), blocks=None
     )
-    samples = []
-    for sample in split_sets(as_strata, schools, settings):
-        own = lines.set_index("stratum").loc[sample.strata.index]
-        length = sample.transects.groupby("stratum")["length_nm"].sum()[own.index]
-        share = length / length.groupby(own["of_stratum"]).transform("sum")
-        own = own.assign(area_nm2=own["area_nm2"] * share, whole_area_nm2=own["area_nm2"])
-        samples.append(replace(sample, survey=survey, strata=own))
-    return samples
+    lines = lines.set_index("stratum")
+    return [
+        replace(sample, survey=survey, strata=lines.loc[sample.strata.index])
+        for sample in split_sets(as_strata, schools, settings)
+    ]

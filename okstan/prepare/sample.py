@@ -57,7 +57,7 @@ def split_sets(survey: Survey, schools: pd.DataFrame, settings: Settings) -> lis
         return [Sample(UNNAMED, survey, schools.assign(counted=used), strata, transects, remarks)]
 
     effort = survey.effort[~is_bh(survey.effort) | (settings.bh != "exclude")]
-    effort = effort.assign(length_nm=_lengths(survey, effort, settings))
+    effort = effort.assign(length_nm=leg_lengths(survey, effort, settings))
     samples = []
     for name, strata in survey.strata.groupby(survey.strata["set"].fillna(UNNAMED), sort=False):
         strata = strata.set_index("stratum")[["area_nm2", "region"]]
@@ -124,7 +124,7 @@ def require_spread(sample: Sample) -> None:
         raise InputError(Problem(survey.sources["sightings"], fault, cure))
 
 
-def _lengths(survey: Survey, effort: pd.DataFrame, settings: Settings) -> pd.Series:
+def leg_lengths(survey: Survey, effort: pd.DataFrame, settings: Settings) -> pd.Series:
     speed = effort["speed_kn"].fillna(settings.speed_kn or float("nan"))
     lengths = effort["length_nm"].fillna(effort["duration_h"] * speed)
     if lengths.isna().any():

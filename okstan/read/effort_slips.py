@@ -17,12 +17,12 @@ MOST_OVER = 1.3  # a length over speed times duration; real logs reach 1.23
 
 def doubt_effort(survey: Survey, speed_kn: float | None, by_ship: bool, remarks: Remarks) -> None:
     """`speed_kn` is the setting. Unless the method is `by_ship`, the survey may be by air."""
-    for name in ("effort", "sightings"):
-        if (table := getattr(survey, name)) is not None:
-            _doubt_speeds(table, survey.sources[name], by_ship, remarks)
-    if (effort := survey.effort) is None:
+    effort, seen, no_lengths = survey.effort, survey.sightings, pd.Series(dtype=float)
+    _doubt_speeds(seen["speed_kn"], no_lengths, survey.sources["sightings"], by_ship, remarks)
+    if effort is None:
         return
     source = survey.sources["effort"]
+    _doubt_speeds(effort["speed_kn"], effort["length_nm"], source, by_ship, remarks)
     if effort["length_nm"].dropna().gt(LONGEST_LEG_NM).mean() > 0.5:
         remarks.warn(
             f"In {source}, most legs are over {LONGEST_LEG_NM:,.0f} nm long. They may be in "
@@ -56,11 +56,12 @@ def _is_steady(values: pd.Series) -> bool:
     return bool(values.std() < 0.15 * values.mean())
 
 
-def _doubt_speeds(table: pd.DataFrame, source: str, by_ship: bool, remarks: Remarks) -> None:
-    speeds = table["speed_kn"].dropna().astype(float)
+def _doubt_speeds(
+    speeds: pd.Series, lengths: pd.Series, source: str, by_ship: bool, remarks: Remarks
+) -> None:
+    speeds, lengths = speeds.dropna().astype(float), lengths.dropna()
     if speeds.empty:
         return
-    lengths = table.get("length_nm", pd.Series(dtype=float)).dropna()
     # A header's own unit may be on either column.
     like_speeds = _is_steady(lengths) and 4 < lengths.median() < SURVEY_KN[1]
     swapped = like_speeds and len(speeds) >= 5 and speeds.std() > 0.25 * speeds.mean()
