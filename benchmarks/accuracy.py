@@ -4,7 +4,7 @@ from speed import standard
 
 import okstan
 from okstan.engines import choose_engine
-from okstan.fitting import prepare
+from okstan.workflows.prepare import prepare
 
 
 def main() -> None:

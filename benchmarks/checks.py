@@ -4,8 +4,8 @@ import tempfile
 from collections import Counter
 
 import okstan
-from okstan.batch import open_executor
 from okstan.estimate.checks import MISFIT
+from okstan.workflows.batch import open_executor
 
 SCENARIOS = [
     {},

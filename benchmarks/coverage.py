@@ -13,11 +13,11 @@ import pandas as pd
 
 import okstan
 from okstan.engines import choose_engine
-from okstan.estimate.delta import estimate
+from okstan.estimate.delta import Delta
 from okstan.estimate.intervals import with_interval
 from okstan.estimate.posterior import MIDDLE_AND_ENDS
 from okstan.estimate.sampling import Drawing
-from okstan.fitting import prepare
+from okstan.workflows.prepare import prepare
 
 SCENARIO = {"schools": 2500, "strata": 40, "transects": 6}
 CLUSTER_SIZES = (1, 30)
@@ -29,7 +29,7 @@ def intervals(seed: int, cluster_size: int, bayes: bool) -> pd.DataFrame:
         truth = okstan.simulate(folder, seed=seed, cluster_size=cluster_size, **SCENARIO)
         prepared = prepare(okstan.read_survey(folder), "ok2011", BRIEF, bayes)
     (model,), settings = prepared.models, prepared.settings
-    found = estimate(model, model.solve(choose_engine("stanli", 1, seed), id), settings)
+    found = Delta(model, model.solve(choose_engine("stanli", 1, seed), id), settings).estimates()
     table = found.abundance
     tables = {("MAP", "t"): table, ("MAP", "normal"): with_interval(table, "abundance")}
     if bayes and found.converged:

@@ -7,9 +7,9 @@ from pathlib import Path
 from speed import begin, process, show
 
 import okstan
-from okstan.fitting import prepare
-from okstan.messages import Remarks
-from okstan.methods.norway import make_samples
+from okstan.common.messages import Remarks
+from okstan.methods.norway.preparation import make_samples
+from okstan.workflows.prepare import prepare
 
 COVARIATES = ["beaufort_class", "glare", "vessel", "team", "visibility", "cloud", "platform"]
 ERRORS = [(0.05, 1.5, 1), (0.25, 5, 3)]  # in distance, degrees and seconds

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import okstan
 from okstan.engines import choose_engine
-from okstan.fitting import prepare
+from okstan.workflows.prepare import prepare
 
 SUBSET = 120  # schools, on which integrate_1d is timed
 

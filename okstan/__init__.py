@@ -4,18 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from okstan.combining import combine
-    from okstan.comparison import compare
-    from okstan.contrasting import contrast
-    from okstan.correcting import correct
-    from okstan.fitting import fit
-    from okstan.messages import InputError
-    from okstan.present.result import Result, load
+    from okstan.common.messages import InputError
     from okstan.read.survey import Survey, read_survey
-    from okstan.selecting import select
-    from okstan.sensitivities import sensitivity
-    from okstan.simulation.writing import simulate
-    from okstan.studies.run import study
+    from okstan.workflows.combine import combine
+    from okstan.workflows.compare import compare
+    from okstan.workflows.contrast import contrast
+    from okstan.workflows.correct import correct
+    from okstan.workflows.fit import fit
+    from okstan.workflows.result import Result, load
+    from okstan.workflows.select import select
+    from okstan.workflows.sensitivity import sensitivity
+    from okstan.workflows.simulate import simulate
+    from okstan.workflows.study.run import study
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,29 +35,22 @@ __all__ = [
     "study",
 ]
 
-# Imported on first use, so that `okstan --help` need not wait for pandas.
+# Imported on first use, so that `okstan --help` need not wait for pandas. The names that are
+# not here each have a module of their own in workflows.
 _HOMES = {
-    "InputError": "messages",
-    "Result": "present.result",
+    "InputError": "common.messages",
     "Survey": "read.survey",
-    "combine": "combining",
-    "compare": "comparison",
-    "contrast": "contrasting",
-    "correct": "correcting",
-    "fit": "fitting",
-    "load": "present.result",
     "read_survey": "read.survey",
-    "select": "selecting",
-    "sensitivity": "sensitivities",
-    "simulate": "simulation.writing",
-    "study": "studies.run",
+    "Result": "workflows.result",
+    "load": "workflows.result",
+    "study": "workflows.study.run",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'okstan' has no attribute {name!r}")
-    return getattr(import_module(f"okstan.{_HOMES[name]}"), name)
+    return getattr(import_module("okstan." + _HOMES.get(name, f"workflows.{name}")), name)
 
 
 def __dir__() -> list[str]:

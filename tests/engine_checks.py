@@ -4,7 +4,7 @@ import sys
 import threading
 
 import okstan
-from okstan.messages import Step
+from okstan.common.messages import Step
 
 SIMPLE = {f"formula.{name}": "1" for name in ("log_tau_r", "log_tau_a", "omega")}
 # For each Stan program: a method that uses it, a small scenario, and settings.

@@ -12,8 +12,8 @@ import pytest
 
 import okstan
 from okstan.engines import choose_engine
-from okstan.fitting import as_survey, prepare
-from okstan.simulation import replica
+from okstan.methods.ok.simulation import replica
+from okstan.workflows.prepare import as_survey, prepare
 
 ROOT = Path(__file__).parents[1]
 SHARED_SURVEYS = ROOT.parent / "shared" / "surveys"

@@ -8,8 +8,8 @@ import click
 from okstan import __version__
 from okstan.cli import estimates, fits, simulations
 from okstan.cli.options import BAD_INPUT, ENGINE_FAILED
-from okstan.memory import lacks_memory, out_of_memory
-from okstan.messages import EngineError, InputError, counted
+from okstan.common.memory import lacks_memory, out_of_memory
+from okstan.common.messages import EngineError, InputError, counted
 
 COMMANDS = [
     command

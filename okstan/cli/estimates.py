@@ -13,7 +13,7 @@ from okstan.cli.options import (
     set_option,
     workers_option,
 )
-from okstan.terminal import show_progress
+from okstan.cli.terminal import show_progress
 
 
 @click.command()
@@ -25,7 +25,7 @@ def combine(
     blocks: Path, correlations: Path | None, additional_cv: float | None, out: Path | None
 ) -> None:
     """Sum a table of block estimates by region and set, with the additional variance."""
-    from okstan import combining
+    from okstan.workflows import combine as combining
 
     combined = combining.combine(blocks, correlations, additional_cv=additional_cv)
     out = out or new_folder(blocks, "-combined")
@@ -40,7 +40,7 @@ def combine(
 @seed_option
 def correct(estimates: Path, out: Path | None, **options: Any) -> None:
     """Correct a table of JARPA estimates for survey mode, and find their trends."""
-    from okstan import correcting
+    from okstan.workflows import correct as correcting
 
     corrected = correcting.correct(estimates, **options)
     out = out or new_folder(estimates, "-corrected")
@@ -79,19 +79,19 @@ def reproduce(
     replicas: int, sensitivity: int, out: Path | None, workers: int | None, engine: str, seed: int
 ) -> None:
     """Set okstan's figures beside the published ones."""
-    from okstan.batch import open_executor
-    from okstan.csv_text import to_csv
+    from okstan.common.csv_text import to_csv
+    from okstan.common.folders import require_empty, write_folder
     from okstan.engines import start_engine
-    from okstan.folders import require_empty, write_folder
-    from okstan.methods.norway import PROGRAM
-    from okstan.reproduction import jarpa, norway, recomputed
-    from okstan.reproduction.replicas import recovered
-    from okstan.reproduction.rows import as_table, describe
+    from okstan.methods.norway import Norway
+    from okstan.workflows.batch import open_executor
+    from okstan.workflows.reproduce import jarpa, norway, recomputed
+    from okstan.workflows.reproduce.replicas import recovered
+    from okstan.workflows.reproduce.rows import as_table, describe
 
     if out:
         require_empty(out)
     with show_progress() as say:
-        stan = start_engine(engine, PROGRAM, 1, seed, say, say)
+        stan = start_engine(engine, Norway.program, 1, seed, say, say)
     rows = [*recomputed.recomputed(), *jarpa.recomputed(), *norway.recomputed(stan)]
     click.echo(describe(as_table(rows)))
     if replicas or sensitivity:

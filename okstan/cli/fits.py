@@ -20,8 +20,9 @@ from okstan.cli.options import (
     survey_argument,
     workers_option,
 )
-from okstan.folders import contents
-from okstan.terminal import show_progress
+from okstan.cli.terminal import show_progress
+from okstan.common.folders import contents
+from okstan.methods import DEFAULT
 
 
 @click.command()
@@ -34,8 +35,8 @@ def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None
     """Estimate abundance from SURVEY, a folder of CSV files, a workbook or a flatfile."""
     with show_progress() as say:
         say("Reading the survey")
-        from okstan import fitting
-        from okstan.present.result import check_destination
+        from okstan.workflows import fit as fitting
+        from okstan.workflows.result import check_destination
 
         if out:
             check_destination(out)
@@ -58,19 +59,16 @@ def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None
 @settings_option
 def check(survey: Path, method: str, settings: dict[str, str]) -> None:
     """List every problem in SURVEY, and what a fit would drop."""
-    from okstan.fitting import as_survey, prepare
-    from okstan.present.checking import check_summary
+    from okstan.workflows.check import check as checked
 
-    prepared = prepare(as_survey(survey, settings), method, settings)
-    samples = [model.sample for model in prepared.models]
-    click.echo(check_summary(samples, prepared.dropped, prepared.all_remarks()))
+    click.echo(checked(survey, method, settings))
 
 
 @click.command()
 @folder_argument
 def report(folder: Path) -> None:
     """Write report.html from the results in DIR."""
-    from okstan.present.result import write_report
+    from okstan.workflows.result import write_report
 
     click.echo(f"The report is {write_report(folder)}.")
 
@@ -81,7 +79,7 @@ def report(folder: Path) -> None:
 )
 def compare(folders: tuple[Path, ...]) -> None:
     """Rank fits of the same schools: by PSIS-LOO if all have draws, and else by AIC."""
-    from okstan import comparison
+    from okstan.workflows import compare as comparison
 
     click.echo(comparison.describe(comparison.compare(folders)))
 
@@ -90,7 +88,7 @@ def compare(folders: tuple[Path, ...]) -> None:
 @survey_argument
 @click.argument("covariates", metavar="COVARIATE...", nargs=-1, required=True)
 @method_option
-@click.option("--parameter", metavar="NAME", help="[default: omega, log_scale or eta_r, by method]")
+@click.option("--parameter", metavar="NAME", help="[default: the method's first]")
 @settings_option
 @out_option
 @workers_option
@@ -99,8 +97,8 @@ def select(
     survey: Path, covariates: tuple[str, ...], out: Path | None, workers: int | None, **options: Any
 ) -> None:
     """Fit SURVEY with every subset of the covariates, and show the best of each size by AIC."""
-    from okstan import selecting
-    from okstan.batch import open_executor
+    from okstan.workflows import select as selecting
+    from okstan.workflows.batch import open_executor
 
     out = out or new_folder(survey, "-select")
     with show_progress() as say, open_executor(workers) as executor:
@@ -119,7 +117,7 @@ def select(
 @fit_options
 def sensitivity(survey: Path, out: Path | None, **options: Any) -> None:
     """Fit SURVEY under each sensitivity run of the 2011 paper that applies to it."""
-    from okstan import sensitivities
+    from okstan.workflows import sensitivity as sensitivities
 
     out = out or new_folder(survey, "-sensitivity")
     with show_progress() as say:
@@ -131,14 +129,14 @@ def sensitivity(survey: Path, out: Path | None, **options: Any) -> None:
 
 @click.command()
 @survey_argument
-@click.option("--method", default="ok2011", show_default=True, metavar="NAME", help="Or ok2009.")
+@click.option("--method", default=DEFAULT, show_default=True, metavar="NAME", help="Or ok2009.")
 @click.option(
     "--conventional", default="distance", show_default=True, metavar="NAME", help="Or jarpa."
 )
 @fit_options
 def contrast(survey: Path, out: Path | None, **options: Any) -> None:
     """Set the OK estimate of SURVEY beside the conventional one, and split their ratio."""
-    from okstan import contrasting
+    from okstan.workflows import contrast as contrasting
 
     out = out or new_folder(survey, "-contrast")
     with show_progress() as say:

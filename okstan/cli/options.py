@@ -8,9 +8,10 @@ from typing import Any
 
 import click
 
-from okstan.folders import contents
-from okstan.messages import InputError, Problem
-from okstan.scratch import scratch, sweep_empty
+from okstan.common.folders import contents
+from okstan.common.messages import InputError, Problem, listed
+from okstan.common.scratch import scratch, sweep_empty
+from okstan.methods import DEFAULT, METHODS
 
 ENGINE_FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 RESULTS = Path("results")
@@ -34,10 +35,10 @@ survey_argument = click.argument("survey", type=click.Path(path_type=Path))
 folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 method_option = click.option(
     "--method",
-    default="ok2011",
+    default=DEFAULT,
     show_default=True,
     metavar="NAME",
-    help="ok2011, ok2009, distance, jarpa or norway.",
+    help=f"One of {listed(method.name for method in METHODS)}.",
 )
 bayes_option = click.option(
     "--bayes", is_flag=True, help="Sample the posterior.  [default: its mode]"

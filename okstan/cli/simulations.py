@@ -18,7 +18,7 @@ from okstan.cli.options import (
     set_option,
     workers_option,
 )
-from okstan.terminal import show_progress
+from okstan.cli.terminal import show_progress
 
 
 @click.command()
@@ -35,7 +35,7 @@ def simulate(
     folder: Path, method: str, seed: int, settings: dict[str, str], replica: str | None
 ) -> None:
     """Write a simulated survey to DIR, with its truth in truth.json."""
-    from okstan.simulation.writing import write
+    from okstan.workflows.simulate import write
 
     truth = write(folder, seed, replica, method, settings)
     if len(truth.get("totals", ())) > 1:
@@ -68,9 +68,9 @@ def simulate(
 @seed_option
 def study(out: Path, workers: int | None, scheduler: str | None, **options: Any) -> None:
     """Simulate and fit many surveys: bias, RMSE, coverage and failed fits."""
-    from okstan.batch import open_executor
-    from okstan.studies import run
-    from okstan.studies.scores import describe
+    from okstan.workflows.batch import open_executor
+    from okstan.workflows.study import run
+    from okstan.workflows.study.scores import describe
 
     try:
         with show_progress() as say, open_executor(workers, scheduler) as executor:

@@ -4,10 +4,10 @@ import os
 import threading
 from collections.abc import Callable
 
+from okstan.common.messages import EngineError, InputError, Problem, suggestion
 from okstan.engines.base import Engine
 from okstan.engines.child import StanliInChild
 from okstan.engines.cmdstan import CmdStan, obstacle
-from okstan.messages import EngineError, InputError, Problem, suggestion
 
 ENGINES = ("auto", "cmdstan", "stanli")
 

@@ -22,8 +22,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from okstan.memory import KILLED, lacks_memory
-from okstan.messages import EngineError
+from okstan.common.memory import KILLED, lacks_memory
+from okstan.common.messages import EngineError
 
 Floats = NDArray[np.floating[Any]]
 Data = Mapping[str, Any]
@@ -87,15 +87,19 @@ class Engine(Protocol):
 
 @cache
 def program_source(program: str) -> str:
-    """A program as one text, so that a compiler needs no include path."""
+    """A program as one text, so that a compiler needs no include path.
+
+    `program` is the name of one of ours, or the path of another's file.
+    """
     package = Path(__file__).parents[1]
     folder = package / "stan" if (package / "stan").is_dir() else package.parent / "stan"
 
-    def read(name: str) -> str:
-        text = (folder / name).read_text(encoding="utf-8")
-        return re.sub(r"^#include (\S+)\n", lambda match: read(match[1]), text, flags=re.MULTILINE)
+    def read(path: Path) -> str:
+        text = path.read_text(encoding="utf-8")
+        return re.sub(r"(?m)^#include (\S+)\n", lambda match: read(folder / match[1]), text)
 
-    return read(f"{program}.stan")
+    is_file = program.endswith(".stan")
+    return read(Path(program) if is_file else next(folder.glob(f"*/{program}.stan")))
 
 
 def ticks_by_chain(chains: int, tick: Tick) -> Callable[[int, float], None]:

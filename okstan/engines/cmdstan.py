@@ -22,6 +22,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from okstan.common.memory import lacks_memory
+from okstan.common.messages import EngineError
+from okstan.common.scratch import scratch, sweep_empty
 from okstan.engines.base import (
     REFRESH,
     SAMPLER_STATS,
@@ -36,9 +39,6 @@ from okstan.engines.base import (
     unflatten,
 )
 from okstan.engines.compiled import Compiled
-from okstan.memory import lacks_memory
-from okstan.messages import EngineError
-from okstan.scratch import scratch, sweep_empty
 
 OLDEST = (2, 33)  # for the array syntax, and log_prob at many points
 OLDEST_FOR_CMDSTANPY_2 = (2, 37)
@@ -97,7 +97,7 @@ class CmdStan:
     def load(self, program: str, say: Callable[[str], None] = log.info, retry: bool = True) -> None:
         if program not in self._executables:
             with _cmdstanpy().disable_logging():
-                compiled = Compiled(program, program_source(program))
+                compiled = Compiled(Path(program).stem, program_source(program))
                 self._executables[program] = compiled.executable(say, retry)
 
     def bind(self, program: str, data: Data) -> "BoundCmdStan":

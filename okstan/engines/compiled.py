@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from okstan.common.messages import EngineError
+from okstan.common.scratch import scratch
 from okstan.engines.base import run_python
-from okstan.messages import EngineError
-from okstan.scratch import scratch
 
 COMPILING = "CmdStan is compiling the model, once, for some minutes (--engine stanli needs no wait)"
 # What a build depends on, besides CmdStan itself. Mending a set-up changes one of them.

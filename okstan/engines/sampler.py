@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from okstan.common.messages import EngineError
 from okstan.engines.base import SAMPLER_STATS, Floats, Run, Tick
 from okstan.engines.density import Density
 from okstan.engines.mode import Mode
-from okstan.messages import EngineError
 
 TUNING = 100  # iterations of warm-up that tune the step size. Any more are only discarded
 FIRST_STEP_SIZE = 0.4

@@ -2,12 +2,14 @@
 
 import contextlib
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 
 import numpy as np
 import stanli
 
+from okstan.common.memory import lacks_memory
 from okstan.engines.base import (
     REFRESH,
     SAMPLER_STATS,
@@ -23,9 +25,9 @@ from okstan.engines.base import (
     to_json,
     unflatten,
 )
-from okstan.memory import lacks_memory
 
 TRANSLATE = "import sys, stanli; print(end=stanli.stan_to_mir(sys.stdin.read(), fast_math=True))"
+CONSTANT = re.compile(r"(?m)^int ([A-Z_]+)\(\) \{ return (-?\d+); \}")
 
 log = logging.getLogger(__name__)
 
@@ -49,10 +51,20 @@ class Stanli:
 @cache
 def _compiled(program: str) -> str:
     # Apart from us, because its compiler writes to standard error, and aborts for lack of memory.
-    done = run_python(TRANSLATE, program_source(program))
+    done = run_python(TRANSLATE, fold_constants(program_source(program)))
     if done.returncode:
         raise engine_failure(f"stanli could not compile {program}", done.stderr, done.returncode)
     return done.stdout
+
+
+def fold_constants(source: str) -> str:
+    """Puts in the number for each call such as SEEN(), which stanli would repeat for each batch."""
+    values = dict(CONSTANT.findall(source))
+    return re.sub(
+        r"\b([A-Z_]+)\(\)",
+        lambda call: f"({values[call[1]]})" if call[1] in values else call[0],
+        CONSTANT.sub("", source),
+    )
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import pandas as pd
 
 from okstan.engines.base import Floats
 from okstan.estimate.intervals import log_normal_factor, satterthwaite, with_interval
-from okstan.methods.base import Derived
+from okstan.model.base import Derived
 from okstan.prepare.sample import Sample
 
 FIGURES = ["mean_size", "g0", "esw_nm", "abundance", "se", "cv", "lower", "upper"]

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, optimize
 
+from okstan.common.messages import Remarks, counted
 from okstan.engines.base import Floats
-from okstan.messages import Remarks, counted
 
 TRIED = np.linspace(0, 5, 101)  # values of sigma, since the REML likelihood can have two peaks
 

@@ -1,13 +1,13 @@
 """What the estimation of one set gives to the presentation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from okstan.engines.base import Floats
-from okstan.methods.base import Model, Solution
-from okstan.methods.histograms import Observations
+from okstan.model.base import Model, Solution
+from okstan.model.histograms import Observations
 from okstan.prepare.sample import Sample
 
 
@@ -28,7 +28,7 @@ class Draws:
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    sample: Sample  # that the tables are of: the model's, except in JARPA
+    sample: Sample  # that the tables are of: the model's, unless the method has joined its strata
     model: Model
     solution: Solution
     abundance: pd.DataFrame
@@ -36,7 +36,7 @@ class Estimates:
     parameters: pd.DataFrame
     detection: pd.DataFrame
     encounter: pd.DataFrame  # the variance of each searched stratum's density, and its df
-    school_abundance: pd.DataFrame | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # the method's, of the mode
     checks: pd.DataFrame | None = None
     draws: Draws | None = None
     at_mode: "Estimates | None" = None  # if these are from draws

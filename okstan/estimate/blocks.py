@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from okstan.common.messages import Remarks
 from okstan.engines.base import Floats
 from okstan.estimate.abundance import Tally
 from okstan.estimate.additional import additional_cv, cv_with_additional
 from okstan.estimate.base import Estimates
-from okstan.messages import Remarks
 
 COLUMNS = ["set", "region", "block", "year", "abundance", "cv", "counted", "area_nm2"]
 

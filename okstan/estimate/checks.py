@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from okstan.common.messages import listed
 from okstan.engines.base import Floats
 from okstan.estimate.base import Estimates
-from okstan.messages import listed
-from okstan.methods.base import Model
-from okstan.methods.histograms import Observations
+from okstan.model.base import Model
+from okstan.model.histograms import Observations
 
 AT_THE_MODE = 199  # replicates
 MOST_CHECKED = 1000  # replicates
@@ -62,6 +62,8 @@ def replicate(
 
 def check_fit(model: Model, replicates: Observations) -> pd.DataFrame | None:
     """The rows of checks.csv. Warns of a misfit."""
+    if not replicates:
+        return None
     sample, lost = model.sample, np.isnan(replicates["perpendicular_nm"][:, 0])
     if lost.mean() > MOST_LOST:
         sample.remarks.warn("There are no checks of fit: the model is too extreme to simulate.")

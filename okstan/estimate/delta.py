@@ -3,76 +3,68 @@
 import numpy as np
 import pandas as pd
 
+from okstan.common.settings import Settings
 from okstan.engines.base import Floats
 from okstan.engines.differences import SHARED
 from okstan.estimate.abundance import estimate_abundance, with_satterthwaite
 from okstan.estimate.base import Estimates
 from okstan.estimate.doubts import judge
-from okstan.estimate.encounter import at_mean_width, clustered_parts, encounter_parts, summed
+from okstan.estimate.encounter import encounter_parts, summed
 from okstan.estimate.intervals import Z_95, log_normal_factor
 from okstan.estimate.outside import with_outside_cv
-from okstan.methods.base import Derived, Model, Solution
-from okstan.methods.coefficients import Coefficients
-from okstan.settings import Settings
-
-DESIGN_EXCESS = 1.4
+from okstan.model.base import Derived, Model, Solution
+from okstan.model.coefficients import Coefficients
 
 
-def estimate(model: Model, solution: Solution, settings: Settings) -> Estimates:
-    coefficients, mode, sample = model.coefficients, solution.mode, model.sample
-    stencil, local = coefficients.stencil, solution.linearised or solution
-    derived = local.derive(stencil.around(mode.point))
-    own = coefficients.coordinates(list(sample.strata.index))
-    covariance = local.covariance
-    if settings.g0_cv is not None:
-        covariance = with_outside_cv(covariance, model, derived, settings.g0_cv)
+class Delta:
+    """`g0_cv` is that of an outside g(0). The `parts` of the variance of the encounter rate are as
+    `encounter_parts` gives them."""
 
-    def tabulate(derived: Derived, parts: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-        variance = summed(parts)["variance"]
+    def __init__(
+        self, model: Model, solution: Solution, settings: Settings, g0_cv: float | None = None
+    ) -> None:
+        self.model, self.solution, self.settings = model, solution, settings
+        self._local = solution.linearised or solution
+        self.derived = self._local.derive(model.coefficients.stencil.around(solution.mode.point))
+        self._covariance = self._local.covariance
+        if g0_cv is not None:
+            self._covariance = with_outside_cv(self._covariance, model, self.derived, g0_cv)
+
+    def tabulate(self, derived: Derived, parts: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The rows of abundance.csv, and the covariance between the strata."""
+        coefficients, sample = self.model.coefficients, self.model.sample
+        own = coefficients.coordinates(list(sample.strata.index))
         table, between = estimate_abundance(
-            sample, derived, lambda values: stencil.jacobian(values, own), covariance, variance
+            sample,
+            derived,
+            lambda values: coefficients.stencil.jacobian(values, own),
+            self._covariance,
+            summed(parts)["variance"],
         )
-        if settings.er_method:  # Distance gives a lone transect one degree of freedom
-            parts = parts.replace({"df": {np.inf: 1}})
-        if settings.interval == "t":
+        if self.settings.interval == "t":
             table = with_satterthwaite(table, sample, parts, coefficients.n_estimated)
         return table, between
 
-    lines = at_mean_width(sample, solution.leg_widths)
-    parts = encounter_parts(lines, derived, settings)
-    abundance, between = tabulate(derived, parts)
-    if settings.variance == "MMPP" and sample.legs is not None and solution.leg_widths is not None:
-        by_design = abundance[["cv", "cv_encounter"]].add_suffix("_design")
-        parts = clustered_parts(sample, derived, solution.leg_widths)
-        abundance, between = tabulate(derived, parts)
-        abundance = abundance.join(by_design)
-        ours, theirs = abundance[["cv", "cv_design"]].iloc[-1]
-        if theirs > DESIGN_EXCESS * ours or ours > DESIGN_EXCESS**2 * theirs:
-            sample.remarks.warn(
-                f"The CV is {ours:.2f} by the MMPP, but {theirs:.2f} by the spread between "
-                "transects. With many transects, prefer the second: variance=R3."
+    def estimates(self, parts: pd.DataFrame | None = None) -> Estimates:
+        model, solution, derived = self.model, self.solution, self.derived
+        if parts is None:
+            parts = encounter_parts(model.sample, derived, self.settings.variance)
+        abundance, between = self.tabulate(derived, parts)
+        judge(model, solution, derived.coefficients[0], abundance, self.settings.priors == "weak")
+        if (cv := abundance["cv_detection"].iloc[-1]) > 1 and not solution.mode.failure:
+            model.sample.remarks.warn(
+                f"Abundance is not determined: at the mode, detection alone gives a CV of {cv:.3g}."
             )
-    of_schools = None
-    if settings.er_method and (derived.mean_size != 1).any():
-        singly = derived._replace(mean_size=np.ones_like(derived.esw))
-        of_schools, _ = tabulate(singly, encounter_parts(lines, singly, settings))
-    parameters = _parameters(coefficients, derived.coefficients, solution.covariance)
-    judge(model, solution, derived.coefficients[0], abundance, settings)
-    if (cv := abundance["cv_detection"].iloc[-1]) > 1 and not mode.failure:
-        sample.remarks.warn(
-            f"Abundance is not determined: at the mode, detection alone gives a CV of {cv:.3g}."
+        return Estimates(
+            model.sample,
+            model,
+            solution,
+            abundance,
+            between,
+            _parameters(model.coefficients, derived.coefficients, solution.covariance),
+            _detection(self._local, model.coefficients, self._covariance, self.settings.truncation),
+            summed(parts),
         )
-    return Estimates(
-        sample,
-        model,
-        solution,
-        abundance,
-        between,
-        parameters,
-        _detection(local, coefficients, covariance, settings.truncation),
-        summed(parts),
-        of_schools,
-    )
 
 
 def within_bounds(detection: pd.DataFrame, truncation: float) -> pd.DataFrame:

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from okstan.common.messages import counted
 from okstan.engines.base import Floats
 from okstan.estimate.intervals import Z_95
-from okstan.messages import counted
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from okstan.common.messages import listed
 from okstan.engines.base import Floats
-from okstan.messages import listed
-from okstan.methods.base import Model, Solution
-from okstan.methods.coefficients import Term
-from okstan.settings import Settings
+from okstan.model.base import Model, Solution
+from okstan.model.coefficients import Term
 
 AT_BOUND = 1e-3
 SLIGHT = 0.05  # of the total
@@ -19,9 +18,12 @@ def slight(amounts: pd.Series, whole: float) -> pd.Series:
 
 
 def judge(
-    model: Model, solution: Solution, values: Floats, table: pd.DataFrame, settings: Settings
+    model: Model, solution: Solution, values: Floats, table: pd.DataFrame, weak: bool
 ) -> None:
-    """Name a fit that did not converge, and the coefficients that the data do not determine."""
+    """Name a fit that did not converge, and the coefficients that the data do not determine.
+
+    `weak` says that the priors are the weak ones.
+    """
     remarks, coefficients = model.sample.remarks, model.coefficients
     if failure := solution.mode.failure:
         remarks.warnings.insert(
@@ -37,7 +39,6 @@ def judge(
     vague = [
         t for t in coefficients.undetermined(solution.mode) if t.has_data and t not in at_bound
     ]
-    weak = settings.priors == "weak"
     thin = _in_thin_strata(vague, table)
     harmless = [term for term in vague if term in thin or (weak and term.on_ridge)]
     if serious := [term for term in vague if term not in harmless]:

@@ -1,75 +1,28 @@
 """The encounter-rate variance: the spread of density between the transects of a stratum."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy import optimize
 
 from okstan.engines.base import Floats
-from okstan.estimate.clustering import excess, stretched
 from okstan.estimate.intervals import MOST_DF
-from okstan.methods.base import Derived
+from okstan.model.base import Derived
 from okstan.prepare.sample import Sample
-from okstan.settings import Settings
 
 TRIAL_RESAMPLES = 10_000
 MOST_STRETCH = 3
 MOST_CV, MOST_KURTOSIS = 1.2, 15  # beyond them, the bootstrap has too long a tail to calibrate
 
 
-def encounter_parts(sample: Sample, derived: Derived, settings: Settings) -> pd.DataFrame:
+def encounter_parts(sample: Sample, derived: Derived, estimator: str) -> pd.DataFrame:
     """By stratum: parts of the `variance` of its density, each with its degrees of freedom `df`.
 
     Those of a Poisson variance are infinite. Parts with the same `source`, if there is that column,
     rest on one estimate.
     """
     lines = transect_animals(sample, derived.mean_size[0] / derived.esw[0])
-    by_stratum = lines.groupby("stratum")
-    df = (by_stratum.size() - 1.0).replace(0, np.inf)
-    if settings.er_method != 1:
-        return pd.DataFrame({"variance": density_variance(lines, settings.variance), "df": df})
-
-    # Distance's er_method 1: the counts of schools vary, and so does their mean size.
-    counts = transect_animals(sample, np.full(len(sample.schools), 2.0))
-    density, rate = (
-        t["animals"].groupby("stratum").sum() / by_stratum["length_nm"].sum()
-        for t in (lines, counts)
-    )
-    of_counts = density_variance(counts, settings.variance) / rate**2
-    counted = sample.schools.assign(size=derived.mean_size[0])[sample.schools["counted"]]
-    sizes = counted.groupby("stratum")["size"].agg(["var", "count", "mean"]).reindex(df.index)
-    of_sizes = sizes["var"] / (sizes["count"] * sizes["mean"] ** 2)
-    return pd.concat(
-        pd.DataFrame({"variance": (density**2 * squared_cv).fillna(0), "df": freedom})
-        for squared_cv, freedom in (
-            (of_counts, df),
-            (of_sizes, (sizes["count"] - 1).fillna(1).clip(lower=1)),
-        )
-    )
-
-
-def at_mean_width(sample: Sample, leg_widths: Floats | None) -> Sample:
-    """Where each leg's half-width is known, a transect weighs by the area that it covered."""
-    if leg_widths is None or sample.legs is None:
-        return sample
-    legs = sample.legs.assign(length_nm=stretched(sample.legs, leg_widths))
-    transects = legs.groupby(["stratum", "transect"], as_index=False)["length_nm"].sum()
-    return replace(sample, transects=transects)
-
-
-def clustered_parts(sample: Sample, derived: Derived, leg_widths: Floats) -> pd.DataFrame:
-    """As `encounter_parts`: the variance of a Poisson count, and what clustering adds to it.
-
-    The second is fitted to all the strata at once, so it has the degrees of freedom of them all.
-    """
-    sums = transect_animals(sample, derived.mean_size[0] / derived.esw[0]).groupby("stratum").sum()
-    added = excess(sample, leg_widths)[sums.index] * sums["animals"] ** 2
-    pooled = len(sample.transects) - len(sums) or np.inf
-    return pd.concat(
-        pd.DataFrame({"variance": part / sums["length_nm"] ** 2, "df": df, "source": source})
-        for source, (part, df) in enumerate([(sums["squares"], np.inf), (added, pooled)])
-    )
+    df = (lines.groupby("stratum").size() - 1.0).replace(0, np.inf)
+    return pd.DataFrame({"variance": density_variance(lines, estimator), "df": df})
 
 
 def summed(parts: pd.DataFrame) -> pd.DataFrame:

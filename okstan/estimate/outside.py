@@ -4,7 +4,7 @@ import numpy as np
 
 from okstan.engines.base import Floats
 from okstan.estimate.abundance import Tally
-from okstan.methods.base import Derived, Model
+from okstan.model.base import Derived, Model
 
 
 def with_outside_cv(covariance: Floats, model: Model, derived: Derived, cv: float) -> Floats:

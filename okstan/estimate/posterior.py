@@ -21,7 +21,7 @@ from okstan.estimate.diagnostics import (
     sensitivity,
 )
 from okstan.estimate.sampling import Drawing
-from okstan.methods.base import SAMPLING_TOLERANCE
+from okstan.model.base import SAMPLING_TOLERANCE
 
 MIDDLE_AND_ENDS = (0.5, 0.025, 0.975)
 LONG_TAIL = 0.4  # the sd over the width of the 95% interval; 0.26 for a normal distribution
@@ -61,7 +61,7 @@ def summarise(drawing: Drawing, threads: int) -> Estimates:
         checks=check_fit(at_mode.model, replicates),
         draws=draws,
         at_mode=at_mode,
-        school_abundance=None,
+        tables={},
     )
 
 

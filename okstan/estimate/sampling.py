@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from okstan.common.messages import InputError, Problem, Remarks, Step, listed
+from okstan.common.settings import Settings
 from okstan.engines.base import Floats, Tick
 from okstan.engines.sampler import Chains
 from okstan.estimate.abundance import Tally
@@ -12,9 +14,7 @@ from okstan.estimate.base import Estimates
 from okstan.estimate.diagnostics import has_mixed, mixing
 from okstan.estimate.encounter import Bootstrap, transect_animals
 from okstan.estimate.intervals import widened
-from okstan.messages import InputError, Problem, Remarks, Step, listed
-from okstan.methods.base import SAMPLING_TOLERANCE, Progress
-from okstan.settings import Settings
+from okstan.model.base import SAMPLING_TOLERANCE, Progress
 
 CHAINS = 4
 WARMUP = 50  # the chains start in the posterior, and have only a step size to find
@@ -32,10 +32,6 @@ def check_settings(settings: Settings, remarks: Remarks) -> None:
         fault = "With flat priors the posterior is improper, so it has no draws."
         cure = "Use priors=weak, and widen any one with prior.PARAMETER.TERM=normal(0,10)."
         raise InputError(Problem("Setting priors", fault, cure, value="flat"))
-    if settings.integration == "adaptive":
-        fault = "Sampling with integrate_1d would take weeks."
-        cure = "Use integration=grid, which is checked at the mode and at the draws."
-        raise InputError(Problem("Setting integration", fault, cure, value="adaptive"))
     if flat := [name for name, prior in settings.prior.items() if np.isinf(prior.sd)]:
         remarks.warn(f"A flat prior can make the posterior improper: {listed(flat)}.")
 

@@ -1,15 +1,64 @@
-"""The methods. Each is a module that offers what `base.Method` describes."""
+"""The methods. Each is a folder, whose __init__.py declares a `Method`, and an entry here."""
 
-from importlib import import_module
-from typing import cast
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from typing import Any
 
-from okstan.messages import InputError, Problem, listed
-from okstan.methods.base import Method
-from okstan.settings import METHODS
+from okstan.common.messages import InputError, Problem, Remarks, listed
+from okstan.common.settings import Settings, parsers_of, resolve
+from okstan.methods.conventional import Distance
+from okstan.methods.interface import Method
+from okstan.methods.jarpa import Jarpa
+from okstan.methods.norway import Norway
+from okstan.methods.ok import OK2009, OK2011
+
+METHODS: list[Method[Any]] = [OK2011(), OK2009(), Distance(), Jarpa(), Norway()]
+DEFAULT = METHODS[0].name
 
 
-def choose_method(name: str) -> Method:
-    if name not in METHODS:
-        cure = f"Use one of: {listed(METHODS)}."
-        raise InputError(Problem("method", "This version has no such method.", cure, value=name))
-    return cast(Method, import_module(f"okstan.methods.{name}"))
+def choose_method(name: str) -> Method[Any]:
+    for method in METHODS:
+        if method.name == name:
+            return method
+    cure = f"Use one of: {listed(method.name for method in METHODS)}."
+    raise InputError(Problem("method", "This version has no such method.", cure, value=name))
+
+
+def users_of(key: str) -> list[str]:
+    """The methods that have a setting, or the parameter that it names; all of them, if none has."""
+    group, _, rest = key.partition(".")
+    if group in ("formula", "prior"):
+        users = [m.name for m in METHODS if rest.partition(".")[0] in m.parameters]
+    else:
+        users = [m.name for m in METHODS if group in parsers_of(m.settings)]
+    return users or [method.name for method in METHODS]
+
+
+def settings_of(
+    method: Method[Any],
+    defaults: Mapping[str, Any],
+    stored: Mapping[str, Any],
+    given: Mapping[str, Any],
+    unit: str,
+    remarks: Remarks,
+) -> Any:
+    def foreign(key: str) -> Problem | None:
+        if method.name in (users := users_of(key)):
+            return None
+        fault = f"The method {method.name} has no use for it."
+        return Problem(f"Setting {key}", fault, f"Remove it, or use --method {users[0]}.")
+
+    return resolve(method.settings, defaults, stored, given, unit, foreign, remarks)
+
+
+def recorded(settings: Settings) -> dict[str, Any]:
+    """As run.json and study.json have them, with the other methods' settings at their defaults."""
+    given = settings.as_given()
+    others = (f for method in METHODS for f in fields(method.settings) if f.metadata)
+    return given | {
+        f.name: f.default for f in others if f.name not in given and f.default is not MISSING
+    }
+
+
+def own_tables() -> set[str]:
+    return {name for method in METHODS for name in method.tables}

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, listed
+from okstan.common.messages import InputError, Problem, Remarks, listed
 from okstan.prepare.seasons import end_years
 from okstan.read.survey import Survey
 

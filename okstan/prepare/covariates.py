@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, suggestion
+from okstan.common.messages import InputError, Problem, suggestion
+from okstan.common.units import LENGTH
 from okstan.prepare.sample import Sample
 from okstan.read.headers import key_of
 from okstan.read.numbers import to_numbers
 from okstan.read.options import TABLES
 from okstan.read.survey import Survey, header_of
 from okstan.read.table import YES_NO, doubt_alike, has_value
-from okstan.units import LENGTH
 
 BAD_WEATHER_FROM = 4  # Beaufort
 MOST_VALUES = 7  # a covariate with more distinct numbers is shown in a few bins

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from okstan.messages import Remarks, counted, listed
+from okstan.common.messages import Remarks, counted, listed
 from okstan.read.survey import Survey
 from okstan.read.times import DAY_S
 
@@ -21,11 +21,6 @@ def doubt_truncation(
         remarks.warn(f"Every school is within a quarter of the truncation distance. {cure}")
 
 
-def doubt_radii(tracks: pd.DataFrame, truncation: float, remarks: Remarks) -> None:
-    radial = tracks.assign(perpendicular_nm=tracks["radial_nm"])
-    doubt_truncation(radial, tracks["outside"].notna(), truncation, remarks)
-
-
 def doubt_angles(records: pd.DataFrame, remarks: Remarks) -> None:
     angles = records["angle_deg"].dropna()
     if len(angles) >= ENOUGH_TO_JUDGE:
@@ -35,30 +30,6 @@ def doubt_angles(records: pd.DataFrame, remarks: Remarks) -> None:
                 f"The angles are heaped: {tens:.0%} are multiples of 10 degrees and {zeros:.0%} "
                 "are 0. The model takes them as exact, which can bias the half-width."
             )
-
-
-def doubt_records(
-    survey: Survey,
-    records: pd.DataFrame,
-    schools: pd.DataFrame,
-    truncation: float,
-    remarks: Remarks,
-) -> None:
-    doubt_duplicates(survey, records, schools, truncation, remarks)
-    doubt_angles(records, remarks)
-
-    times = records.loc[records["clock"] == "second", "time"].dropna()
-    if len(times) >= ENOUGH_TO_JUDGE and (times % 60 == 0).all() and schools["delay_s"].count():
-        remarks.warn(
-            "Every time is a whole minute, but the clock is taken to show seconds. "
-            "If it did not, write minute in a column clock."
-        )
-
-    if (unsized := schools["size"].isna()).any():
-        remarks.warn(
-            f"Schools without a size ({unsized.sum():,}) are taken to be like the others in their "
-            f"stratum. Rows: {listed(schools.loc[unsized, 'rows'])}."
-        )
 
 
 def doubt_duplicates(

@@ -13,7 +13,7 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.algos import tokenize
 from numpy.typing import NDArray
 
-from okstan.messages import InputError, Problem, Remarks, listed
+from okstan.common.messages import InputError, Problem, Remarks, listed
 
 # formulaic evaluates a term as Python. A formula can come with someone else's survey, so only
 # arithmetic, comparisons and these functions are let through.

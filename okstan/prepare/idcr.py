@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, counted
+from okstan.common.messages import InputError, Problem, Remarks, counted
+from okstan.common.settings import Settings
 from okstan.prepare.seasons import end_years
 from okstan.read.survey import Survey
-from okstan.settings import Settings
 
-MINKE = "04,91,92,39"  # "like minke" among them
 # Years in which seasons end.
 LAST_AT_12_KNOTS, LAST_BY_THE_MINUTE, IO_TRACKING = 1987, 1989, 1988
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, counted, listed, suggestion
-from okstan.prepare.idcr import exclude, preset_speeds
+from okstan.common.messages import InputError, Problem, Remarks, counted, listed, suggestion
+from okstan.common.settings import Settings
+from okstan.prepare.idcr import exclude
 from okstan.prepare.sample import UNNAMED, missing_speed
 from okstan.prepare.tracks import are_surfacings, later_surfacings, numbered
 from okstan.read.slips import beyond_the_horizon
 from okstan.read.survey import Survey
-from okstan.settings import Settings
 
 OWN = ["leg", "school", "platform", "time", "perpendicular_nm", "forward_nm", "angle_deg"]
 OWN += ["size", "confirmed", "duplicate", "species", "track"]
@@ -83,14 +83,12 @@ def _doubt_modes(own: pd.Series, of_leg: pd.Series, remarks: Remarks) -> None:
         )
 
 
-def speeds(survey: Survey, settings: Settings) -> pd.Series:
-    if settings.speeds == "preset":
-        return preset_speeds(survey)
+def speeds(survey: Survey, otherwise: float | None) -> pd.Series:
     found = survey.condition("speed_kn").astype(float)
-    if settings.speed_kn is None and found.isna().any():
+    if otherwise is None and found.isna().any():
         _, rows, _ = survey.sources_of("speed_kn")[survey.effort is not None]
         raise missing_speed(survey, rows[found.isna()])
-    return found.where(found.notna(), settings.speed_kn)
+    return found.where(found.notna(), otherwise)
 
 
 def require_position(survey: Survey, column: str) -> None:

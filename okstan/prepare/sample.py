@@ -4,13 +4,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, counted, listed
+from okstan.common.messages import InputError, Problem, Remarks, counted, listed
+from okstan.common.settings import Settings
 from okstan.prepare.blocks import blocks_of
 from okstan.prepare.idcr import is_bh
 from okstan.prepare.thin import remark_thin
 from okstan.read.survey import Survey
-from okstan.settings import Settings
 
+PATTERNS = ("A", "B", "C", "AxB", "A>B", "B>A", "C>A", "C>B", "CL")
+POSITION = ["perpendicular_nm", "forward_nm"]
 FEW_SCHOOLS = 40  # to fit a model to
 FEWEST_ALIKE = 4  # schools, for one distance among them to be no chance
 MOST_COVERED = 10  # times; a small plot's repeated visits reach 6

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from okstan.messages import Remarks, listed
+from okstan.common.messages import Remarks, listed
 
 MOST_ALONE, MOST_TOGETHER = 0.05, 0.1  # shares of the total
 UNSEEN = 3  # schools: the 95% limit of a Poisson mean, when none is seen

@@ -2,16 +2,16 @@
 
 from collections.abc import Set
 
-from okstan.messages import Remarks, listed
-from okstan.prepare.estimation import biases
+from okstan.common.messages import Remarks, listed
+from okstan.common.settings import Settings
+from okstan.common.units import LENGTH
+from okstan.prepare.biases import biases
 from okstan.prepare.formulas import Formula
 from okstan.read.headers import standard
 from okstan.read.lookalikes import Spare, lookalike, not_used
 from okstan.read.options import FLATFILE, OPTIONAL_TABLES
 from okstan.read.survey import Survey
 from okstan.read.table import YES_NO
-from okstan.settings import Settings
-from okstan.units import LENGTH
 
 # Reading takes these for every method, and only some have a use for them.
 NOT_FOR_ALL = ("time", "speed_kn", "clock", "platforms", "beaufort", "vessel")

@@ -2,9 +2,8 @@
 
 import pandas as pd
 
-from okstan.messages import Remarks, listed_rows
-from okstan.prepare.sample import UNNAMED, Sample
-from okstan.prepare.schools import PATTERNS
+from okstan.common.messages import Remarks, listed_rows
+from okstan.prepare.sample import PATTERNS, UNNAMED, Sample
 from okstan.present.numbers import count, fixed
 from okstan.present.summary import account, remarks_text
 from okstan.present.tables import in_units

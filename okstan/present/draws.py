@@ -8,22 +8,21 @@ import pandas as pd
 import xarray as xr
 
 from okstan import __version__
+from okstan.common.messages import InputError, Problem
+from okstan.common.units import Units
 from okstan.estimate.base import Draws, Estimates
-from okstan.messages import InputError, Problem
-from okstan.methods.histograms import Observations
-from okstan.prepare.schools import PATTERNS
-from okstan.read.survey import Survey
-from okstan.units import Units
+from okstan.model.histograms import Observations
+from okstan.prepare.sample import PATTERNS
 
 SAMPLES = ("chain", "draw")
 REPETITIVE = ("pattern", "delay_s", "size", "confirmed")  # and so worth compressing
 COUNTS = ("tree_depth", "n_steps")
 
 
-def posterior_tree(sets: list[Estimates], survey: Survey) -> xr.DataTree:
+def posterior_tree(sets: list[Estimates], units: Units, density_only: bool) -> xr.DataTree:
     """With several sets, whatever each has one of gains the dimension `set`."""
     names = pd.Index([s.sample.name for s in sets], name="set", dtype=object)
-    pairs, units = [(s, s.draws) for s in sets if s.draws], survey.units
+    pairs = [(s, s.draws) for s in sets if s.draws]
 
     def by_set(parts: list[xr.Dataset]) -> xr.Dataset:
         if len(parts) == 1:
@@ -58,7 +57,7 @@ def posterior_tree(sets: list[Estimates], survey: Survey) -> xr.DataTree:
         "constant_data": by_school([_conditions(s) for s in sets]),
         "posterior_predictive": by_school([_schools(s, d.replicates, units) for s, d in pairs]),
     }
-    if survey.density_only:
+    if density_only:
         groups["posterior"] = _as_density(groups["posterior"], sets[0], units)
     for name, group in groups.items():
         numbered = {dim: np.arange(group.sizes[dim]) for dim in SAMPLES if dim in group.dims}

@@ -1,25 +1,41 @@
 """Plain text for the terminal."""
 
 import textwrap
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from okstan.messages import counted
+from okstan.common.messages import counted
 from okstan.present.numbers import count, figure, fixed, ratio
+from okstan.present.stored import Stored
 
 MOST_STRATA = 12  # a set with more is summarised by region
 WIDTH = 100
 
 
-def summary(
-    abundance: pd.DataFrame,
-    run: Mapping[str, Any],
-    ratios: pd.DataFrame | None,
-    factors: pd.DataFrame | None,
-    trends: pd.DataFrame | None,
-) -> str:
+class Aside(NamedTuple):
+    """A table of a method's own, for the report. Its cells are text."""
+
+    title: str
+    reading: str
+    table: pd.DataFrame
+    labels: int  # how many of its columns, from the left, are not numbers
+
+
+@dataclass(frozen=True)
+class Wording:
+    """What a method adds to the summary and the report."""
+
+    scales: str | None = None  # of its coefficients, unless they are in the input's unit
+    half_width: str = "Half-width"
+    lines: Sequence[str] = ()  # on the survey as a whole
+    asides: Sequence[Aside] = ()
+
+
+def summary(result: Stored, wording: Wording) -> str:
+    abundance, run, ratios = result.abundance, result.run, result.ratios
     state = "converged" if run["converged"] else "DID NOT CONVERGE"
     priors = f"{run['settings']['priors']} priors" + ", posterior medians" * run.get("bayes", False)
     simulated = " (simulated)" * ("truth" in run)
@@ -29,7 +45,7 @@ def summary(
         parts.append(_set(rows, run["sets"][name], f"Set {name}: " * (len(run["sets"]) > 1)))
     if ratios is not None:
         parts.append("\n".join(map(ratio_text, ratios[ratios["level"] == "total"].itertuples())))
-    parts.append("\n".join(correction_lines(factors, trends)))
+    parts.append("\n".join(wording.lines))
     routine = run.get("routine_notes", [])
     remarks = remarks_text(run["warnings"], [n for n in run["notes"] if n not in routine])
     if routine:
@@ -59,19 +75,6 @@ def truth_text(total: Any) -> str:
 def ratio_text(row: Any) -> str:
     interval = f"{figure(row.lower)} to {figure(row.upper)}"
     return f"Set {row.set} over set {row.reference}: {figure(row.ratio)} (95% interval {interval})"
-
-
-def correction_lines(factors: pd.DataFrame | None, trends: pd.DataFrame | None) -> list[str]:
-    meanings = {"R1": "sampling vessels over closing mode", "R2": "closing over passing mode"}
-    used = [] if factors is None else factors[factors["used"] == "yes"].itertuples()
-    lines = [
-        f"{r.factor} ({meanings[r.factor]}): {ratio(r.estimate)}, CV {ratio(r.cv)}" for r in used
-    ]
-    return lines + [
-        f"Trend in {row.region}: {row.rate:+.2%} a year "
-        f"(95% interval {row.lower:+.2%} to {row.upper:+.2%})"
-        for row in ([] if trends is None else trends.itertuples())
-    ]
 
 
 def density_text(total: Any) -> str | None:

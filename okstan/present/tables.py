@@ -7,13 +7,12 @@ from typing import Any
 import pandas as pd
 
 from okstan import __version__
-from okstan.csv_text import to_csv
+from okstan.common.csv_text import to_csv
+from okstan.common.folders import contents, require_empty, write_folder
+from okstan.common.units import CONVERTED, LENGTH, Units
 from okstan.estimate.base import Estimates
 from okstan.estimate.blocks import Blocks
 from okstan.estimate.ratios import ratios
-from okstan.folders import contents, require_empty, write_folder
-from okstan.read.survey import Survey
-from okstan.units import CONVERTED, LENGTH, Units
 
 SCHOOL_COLUMNS = ["set", "stratum", "transect", "leg", "school", "rows", "mode", "platforms"]
 SCHOOL_COLUMNS += ["clock", "speed_kn", "pattern", "perpendicular_nm", "forward_nm", "delay_s"]
@@ -25,10 +24,15 @@ def result_tables(
     sets: list[Estimates],
     blocks: Blocks | None,
     dropped: pd.DataFrame,
-    survey: Survey,
+    units: Units,
+    density_only: bool,
     more: dict[str, pd.DataFrame],
+    independent: bool,
 ) -> dict[str, pd.DataFrame]:
-    """`more` has the tables that the method made of the whole survey."""
+    """`more` has the tables that the method made of the whole survey.
+
+    Only `independent` sets have ratios.
+    """
 
     def stacked(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
         names = [estimates.sample.name for estimates in sets]
@@ -56,28 +60,24 @@ def result_tables(
             {s.sample.name: s.abundance for s in sets},
             {s.sample.name: s.draws for s in sets if s.draws},
         ),
-        "school_abundance": stacked([estimates.school_abundance for estimates in sets]),
         "block_estimates": blocks and blocks.estimates,
         "block_correlations": blocks and blocks.correlations,
     }
-    if "factors" in more:  # which tie the sets together
+    if not independent:
         del found["ratios"]
-    for name in dict.fromkeys(name for estimates in sets for name in estimates.solution.tables):
-        table = stacked([estimates.solution.tables.get(name) for estimates in sets])
+    own = [estimates.solution.tables | estimates.tables for estimates in sets]
+    for name in dict.fromkeys(name for tables in own for name in tables):
+        table = stacked([tables.get(name) for tables in own])
         found[name] = None if table is None else table.drop(columns="weight", errors="ignore")
     tables = {name: table for name, table in found.items() if table is not None} | more
-    if survey.density_only:
+    if density_only:
         covariance *= float("nan")
-        tables |= {
-            name: _as_density(tables[name])
-            for name in ("abundance", "school_abundance")
-            if name in tables
-        }
+        tables |= {name: _as_density(t) for name, t in tables.items() if "density_per_nm2" in t}
     detection = tables["detection"]  # sets may differ in their covariates
     tables["detection"] = detection[
         [*detection.columns.drop(DETECTION_FIGURES), *DETECTION_FIGURES]
     ]
-    tables = {name: _plain(in_units(table, survey.units)) for name, table in tables.items()}
+    tables = {name: _plain(in_units(table, units)) for name, table in tables.items()}
     strata = pd.Index(covariance.index.to_list())
     between = pd.DataFrame(covariance.to_numpy(float), strata.rename("stratum"), strata)
     return tables | {"covariance": between}

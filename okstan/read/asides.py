@@ -8,7 +8,7 @@ from textwrap import shorten
 import numpy as np
 import pandas as pd
 
-from okstan.messages import Problem, Remarks, listed, listed_rows
+from okstan.common.messages import Problem, Remarks, listed, listed_rows
 from okstan.read.headers import words_of
 
 TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "totalt", "totaal", "summe", "合計"}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, listed, listed_rows
+from okstan.common.messages import InputError, Problem, Remarks, listed, listed_rows
 from okstan.read.headers import KNOWN, LABELS, header_row, key_of, standard
 from okstan.read.limits import MOST_COLUMNS, require_at_most
 from okstan.read.sheet import Sheet

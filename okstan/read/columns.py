@@ -6,11 +6,11 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from okstan.messages import listed_rows
+from okstan.common.messages import listed_rows
+from okstan.common.units import ANGLE, AREA, FASTEST_KN, LENGTH, SPEED
 from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
 from okstan.read.table import YES_NO, Table
 from okstan.read.times import DAY_S
-from okstan.units import ANGLE, AREA, FASTEST_KN, LENGTH, SPEED
 
 PLATFORMS = "ABC"
 # Appendix A: topman, IO booth, and upper bridge twice; then the first two, each with the bridge.

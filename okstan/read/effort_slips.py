@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from okstan.messages import Remarks, listed_rows
+from okstan.common.messages import Remarks, listed_rows
+from okstan.common.units import KM_PER_NM
 from okstan.read.copies import pasted_in_runs
 from okstan.read.survey import Survey
 from okstan.read.times import DAY_S
-from okstan.units import KM_PER_NM
 
 LONGEST_LEG_NM = 3000.0
 LEAST_IN_A_DAY_NM = 50.0

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from okstan.csv_text import unguard
-from okstan.messages import InputError, Problem, Remarks, listed, listed_rows
+from okstan.common.csv_text import unguard
+from okstan.common.messages import InputError, Problem, Remarks, listed, listed_rows
+from okstan.common.units import AREA, LENGTH, Units
 from okstan.read.columns import quantity, read_counted
 from okstan.read.files import Files
 from okstan.read.headers import key_of
 from okstan.read.sheet import Sheet
 from okstan.read.table import Table
 from okstan.read.workbook import as_text
-from okstan.units import AREA, LENGTH, Units
 
 Source: TypeAlias = pd.DataFrame | str | PathLike[str]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from okstan.messages import InputError, Problem, Remarks, suggestion
+from okstan.common.messages import InputError, Problem, Remarks, suggestion
 from okstan.read import text
 from okstan.read.headers import exactly
 from okstan.read.limits import MOST_BYTES, MOST_SETTINGS_BYTES, require_at_most

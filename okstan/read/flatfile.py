@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, listed, listed_rows
+from okstan.common.messages import InputError, Problem, listed, listed_rows
 from okstan.read.columns import CONDITIONS
 from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
 from okstan.read.table import YES_NO, Table

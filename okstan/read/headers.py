@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+from okstan.common.units import ANGLE, AREA, LENGTH, SPEED
 from okstan.read.unit_names import KINDS, unit_spelt
-from okstan.units import ANGLE, AREA, LENGTH, SPEED
 
 TITLE_ROWS = 50  # at most
 _LENGTHS = "length radial perpendicular forward effort esw true_radial recorded_radial"

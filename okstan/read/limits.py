@@ -1,6 +1,6 @@
 """The largest input that okstan takes. Each is far above any real survey."""
 
-from okstan.messages import InputError, Problem
+from okstan.common.messages import InputError, Problem
 
 MOST_BYTES = 200_000_000  # of a file, and five times that of a workbook once it is unpacked
 MOST_SETTINGS_BYTES = 1_000_000

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from okstan.messages import Problem, Remarks, listed, suggestion
+from okstan.common.messages import Problem, Remarks, listed, suggestion
+from okstan.common.units import LENGTH
 from okstan.read.cells import grid_of
 from okstan.read.headers import (
     KNOWN,
@@ -20,7 +21,6 @@ from okstan.read.headers import (
 from okstan.read.lookalikes import Headers, Spare, if_meant, lookalike
 from okstan.read.options import FLATFILE, Options
 from okstan.read.sheet import Sheet
-from okstan.units import LENGTH
 
 SPELLINGS = (exactly, key_of, standard)  # of a header, from the strictest
 SCALED = re.compile(r"(?<![\d.])10(0+|[ ,]000|\^\d|[²³⁴⁶])?(?![\d.])|thousand|million")

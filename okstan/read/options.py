@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from okstan.messages import InputError, Problem, suggestion
-from okstan.parsers import PRESETS, Parser, choice, flattened, labels, parse
+from okstan.common.messages import InputError, Problem, suggestion
+from okstan.common.parsers import PRESETS, Parser, choice, flattened, labels, parse
+from okstan.common.settings import READING
 from okstan.read.headers import NAMES, key_of
-from okstan.settings import READING
 
 TABLES = ("strata", "effort", "sightings")
 OPTIONAL_TABLES = ("blocks", "size_experiment", "estimation_experiment")

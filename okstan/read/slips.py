@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from okstan.messages import Remarks, listed, listed_rows
+from okstan.common.messages import Remarks, listed, listed_rows
 from okstan.read.copies import pasted
 from okstan.read.survey import Survey
 from okstan.read.times import DAY_S

@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, listed_rows
+from okstan.common.messages import InputError, Problem, Remarks, listed_rows
+from okstan.common.units import AREA, LENGTH, Units
 from okstan.read.columns import (
     CONDITIONS,
     IDCR_NO_SPEED,
@@ -29,7 +30,6 @@ from okstan.read.options import FLATFILE, TABLES
 from okstan.read.table import Table
 from okstan.read.text import GUESSED
 from okstan.read.unread import Unread
-from okstan.units import AREA, LENGTH, Units
 
 # The table and column that refer to the labels of another table.
 LINKS = [("effort", "stratum", "strata"), ("sightings", "leg", "effort")]

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from okstan.messages import Problem, Remarks, listed, listed_rows
+from okstan.common.messages import Problem, Remarks, listed, listed_rows
 from okstan.read import numbers, times
 from okstan.read.asides import asides_of
 from okstan.read.headers import NUMERIC, exactly, key_of, quantity_of, standard

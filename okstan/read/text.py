@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import BinaryIO
 
-from okstan.messages import InputError, Problem, Remarks
+from okstan.common.messages import InputError, Problem, Remarks
 from okstan.read.headers import TITLE_ROWS, header_row
 from okstan.read.limits import MOST_ROWS, require_at_most
 

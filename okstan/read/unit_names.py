@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from okstan.units import ANGLE, AREA, LENGTH, SPEED
+from okstan.common.units import ANGLE, AREA, LENGTH, SPEED
 
 _LENGTHS = {
     "nm": "nms?|(n|naut|nautical)mi(les?)?",

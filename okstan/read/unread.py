@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from okstan.messages import Problem, Remarks, listed
+from okstan.common.messages import Problem, Remarks, listed
 from okstan.read.headers import words_of
 from okstan.read.options import FLATFILE, TABLES, Options
 from okstan.read.sheet import Sheet

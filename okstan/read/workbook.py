@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from okstan.messages import InputError, Problem
+from okstan.common.messages import InputError, Problem
 from okstan.read.headers import TITLE_ROWS
 from okstan.read.limits import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, require_at_most
 from okstan.read.numbers import EITHER

@@ -1,5 +1,6 @@
 """report.html: one page that needs no other file, no script and no network."""
 
+import re
 from importlib.resources import files
 from typing import Any
 
@@ -7,12 +8,13 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 from okstan import __version__
+from okstan.common.messages import listed
+from okstan.common.units import Units
 from okstan.estimate.checks import MISFIT
-from okstan.messages import listed
 from okstan.present import numbers
-from okstan.present.result import Result
+from okstan.present.stored import Stored, rows_of
 from okstan.present.summary import (
-    correction_lines,
+    Wording,
     density_text,
     g0_text,
     ratio_text,
@@ -21,17 +23,15 @@ from okstan.present.summary import (
     with_truth,
 )
 from okstan.present.tables import column_of
-from okstan.report.plots import CHECK, plots_of, rows_of
-from okstan.settings import OK
-from okstan.units import Units
+from okstan.report.panels import Plot
+from okstan.report.plots import CHECK
 
-SCALES = dict.fromkeys(OK, "In nautical miles, radians and hours")
-SCALES["norway"] = "In metres and degrees"
-DISTANCES = ("truncation", "radial_min")  # among the settings
+PLACES = ("survey", "abundance", "detection", "details")
 MOST_ROWS = 200  # of the sightings file, listed for each reason
 
 
-def render(result: Result) -> str:
+def render(result: Stored, plots: dict[str, dict[str, Plot]], wording: Wording) -> str:
+    """`plots` are by set."""
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -50,15 +50,14 @@ def render(result: Result) -> str:
         esw=esw,
         unit=unit,
         misfit=MISFIT,
-        scales=SCALES.get(run["method"], f"With distances in {unit}"),
-        corrections=correction_lines(result.factors, result.trends),
-        biases=[] if result.biases is None else result.biases.fillna("").to_dict("records"),
-        sets=[_set(result, name) for name in run["sets"]],
+        wording=wording,
+        scales=wording.scales or f"With distances in {unit}",
+        sets=[_set(result, name, plots[name]) for name in run["sets"]],
         ratios=[] if result.ratios is None else list(result.ratios.itertuples()),
         dropped=_dropped(result.schools),
         settings={
             key: Units(unit).show_distance(float(value.removesuffix("nm")))
-            if key in DISTANCES
+            if re.fullmatch(r"[\d.e+-]+nm", str(value))
             else value
             for key, value in run["settings"].items()
             if value is not None
@@ -66,8 +65,7 @@ def render(result: Result) -> str:
     )
 
 
-def _set(result: Result, name: str) -> dict[str, Any]:
-    plots = plots_of(result, name)
+def _set(result: Stored, name: str, plots: dict[str, Plot]) -> dict[str, Any]:
     abundance = rows_of(with_truth(result.abundance, result.run), name).to_dict("records")
     checks = rows_of(result.checks, name)
     return {
@@ -79,6 +77,7 @@ def _set(result: Result, name: str) -> dict[str, Any]:
         "abundance": abundance,
         "parameters": rows_of(result.parameters, name).to_dict("records"),
         "plots": plots,
+        "placed": {at: [key for key in plots if plots[key].place == at] for at in PLACES},
         "check_plots": [plot for key, plot in plots.items() if key.startswith(CHECK)],
         "checks": checks.drop_duplicates(["check", "group"]).to_dict("records")
         if len(checks)

@@ -56,6 +56,7 @@ class Plot:
     title: str
     reading: str  # how to read it
     panels: list[Panel]
+    place: str = ""  # of a method's own in the report, among page.PLACES; by default detection
 
     def as_figure(self) -> Figure:
         columns = min(3, len(self.panels))

@@ -1,1 +1,68 @@
-"""Conventional line transect sampling, which the methods distance and jarpa share."""
+"""Conventional distance sampling, as the R package Distance has it. JARPA shares its detection
+functions, whose Stan is in stan/conventional."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar, TypeVar
+
+from okstan.common.messages import Remarks
+from okstan.common.parsers import MINKE
+from okstan.methods.conventional.settings import DistanceSettings, KeySettings
+from okstan.methods.interface import Method
+
+if TYPE_CHECKING:
+    from okstan.estimate.base import Estimates
+    from okstan.model.base import Model, Solution
+    from okstan.prepare.sample import Preparation, Sample
+    from okstan.present.stored import Stored
+    from okstan.read.survey import Survey
+    from okstan.report.panels import Plot
+
+Keyed = TypeVar("Keyed", bound=KeySettings)
+
+
+class Conventional(Method[Keyed]):
+    program = "conventional"
+    idcr_defaults: ClassVar = {"species": MINKE, "bh": "exclude"}
+    parameters = ("log_scale", "log_shape")
+    estimates_g0 = False
+    per_input_unit = True
+
+    def adapt(self, survey: Survey, settings: Keyed, remarks: Remarks) -> Survey:
+        from okstan.methods.conventional.units import with_units
+
+        return with_units(survey, settings.units, remarks)
+
+    def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
+        from okstan.methods.conventional.plots import plots_of
+
+        return plots_of(result, of_set)
+
+
+class Distance(Conventional[DistanceSettings]):
+    name = "distance"
+    settings = DistanceSettings
+    defaults: ClassVar = {
+        "truncation": "0%",
+        "formula.log_scale": "1",
+        "key": "hazard-rate",
+        "priors": "flat",
+        "variance": "R2",
+        "er_method": 2,
+    }
+    tables = ("school_abundance",)
+
+    def prepare(self, survey: Survey, settings: DistanceSettings, remarks: Remarks) -> Preparation:
+        from okstan.methods.conventional.distance import make_samples
+
+        return make_samples(survey, settings, remarks)
+
+    def model(self, sample: Sample, settings: DistanceSettings) -> Model:
+        from okstan.methods.conventional.distance import make_model
+
+        return make_model(sample, settings)
+
+    def estimate(self, model: Model, solution: Solution, settings: DistanceSettings) -> Estimates:
+        from okstan.methods.conventional.variance import estimate
+
+        return estimate(model, solution, settings)

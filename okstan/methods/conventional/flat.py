@@ -14,8 +14,8 @@ import pandas as pd
 from scipy import linalg
 
 from okstan.engines.base import Floats
-from okstan.methods.base import Derived, Solution
 from okstan.methods.conventional.program import Program
+from okstan.model.base import Derived, Solution
 
 NEAR_THE_EDGE, FLAT = 0.9, 0.99  # g is flat if at that share of its half-width it is still so high
 

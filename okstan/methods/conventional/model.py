@@ -9,21 +9,22 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from okstan.common.messages import listed
+from okstan.common.parsers import Prior
+from okstan.common.settings import WithOutsideG0
+from okstan.common.units import LENGTH
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
-from okstan.messages import listed
-from okstan.methods.base import Derived, FixedTarget, Progress, Solution
-from okstan.methods.coefficients import Coefficients, Term, slopes
 from okstan.methods.conventional import keys, outside
 from okstan.methods.conventional.flat import FlatKeys
 from okstan.methods.conventional.program import Points, Program
-from okstan.methods.histograms import Classes, Histograms, Observations, binned, labelled
-from okstan.parsers import Prior
+from okstan.methods.conventional.settings import KeySettings
+from okstan.model.base import Derived, FixedTarget, Progress, Solution
+from okstan.model.coefficients import Coefficients, Term, slopes
+from okstan.model.histograms import Classes, Histograms, Observations, binned, labelled
 from okstan.prepare.covariates import covariates, in_bins
 from okstan.prepare.formulas import Design, Formula
 from okstan.prepare.sample import Sample
-from okstan.settings import Settings
-from okstan.units import LENGTH
 
 LOG_SHAPE = Prior(np.log(2.5), 0.6)
 SCALE_SD, SLOPE_SD = 1.2, 1.0  # the scale's prior is about 0.4 of the truncation
@@ -31,10 +32,9 @@ TOLERANCE = 1e-6  # the relative error in a half-width
 MANY = 5_000  # schools, which leave no doubt between two modes
 MOST_CURVES = 300  # classes that are averaged for the plot
 MOST_PANELS = 12
-NO_PATTERNS = pd.DataFrame({"pattern": pd.Series(dtype=object), "observed": 0.0, "expected": 0.0})
 
 
-def key_terms(name: str, x: Floats, sample: Sample, settings: Settings) -> list[Term]:
+def key_terms(name: str, x: Floats, sample: Sample, settings: KeySettings) -> list[Term]:
     """The scale, and any shape, of one detection function with these distances in nm."""
     unit = LENGTH[sample.survey.units.distance]
     prior = Prior(np.log(0.4 * settings.truncation / unit), SCALE_SD)
@@ -44,7 +44,7 @@ def key_terms(name: str, x: Floats, sample: Sample, settings: Settings) -> list[
 
 
 def scale_covariates(
-    sample: Sample, settings: Settings
+    sample: Sample, settings: KeySettings
 ) -> tuple[pd.DataFrame, list[tuple[Term, Floats]]]:
     """The covariates of the scale, and each of its slopes with its value for each school."""
     formula, size = Formula("log_scale", settings.formula["log_scale"]), sample.schools["size"]
@@ -67,7 +67,7 @@ class Model:
     def __init__(
         self,
         sample: Sample,
-        settings: Settings,
+        settings: KeySettings,
         of_schools: pd.DataFrame,
         columns: list[tuple[Term, Floats]],
         x: Floats,
@@ -77,7 +77,7 @@ class Model:
         of each school (row) lies at each distance `x`, in nm."""
         self.sample, self.settings, self.covariates = sample, settings, of_schools
         self.unit = LENGTH[sample.survey.units.distance]
-        if settings.g0 is not None and settings.g0_cv is not None:
+        if isinstance(settings, WithOutsideG0) and settings.g0 and settings.g0_cv:
             term = outside.g0_term(settings.g0, settings.g0_cv, settings.prior, sample.remarks)
             columns = [*columns, (term, np.zeros(len(sample.schools)))]
         terms = [term for term, _ in columns]
@@ -132,17 +132,15 @@ class Model:
             self.sample.schools.index,
         )
         solution = Solution(
-            mode,
-            float(mode.log_density - program.log_prior(mode.point[None])[0]),
-            error,
-            derive,
-            conditions.reset_index(drop=True),
-            lambda points: widths(points, self.of_class[conditions.index]),
-            NO_PATTERNS,
-            {},
-            self._curve(program, mode, mu),
-            self._replicate,
-            FixedTarget.of(program.density, mode, program, error),
+            mode=mode,
+            log_likelihood=float(mode.log_density - program.log_prior(mode.point[None])[0]),
+            integration_error=error,
+            derive=derive,
+            conditions=conditions.reset_index(drop=True),
+            detect=lambda points: widths(points, self.of_class[conditions.index]),
+            surface=self._curve(program, mode, mu),
+            replicate=self._replicate,
+            targets=FixedTarget.of(program.density, mode, program, error),
             by_school=by_school,
             bounded=partial(outside.below_one, coefficients.terms[-1]),
         )

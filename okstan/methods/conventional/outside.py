@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from okstan.common.messages import InputError, Problem, Remarks
+from okstan.common.parsers import Prior
 from okstan.engines.base import Floats
-from okstan.messages import InputError, Problem, Remarks
-from okstan.methods.coefficients import Term
-from okstan.parsers import Prior
+from okstan.model.coefficients import Term
 
 NOTICEABLE = 0.025  # the share above 1 at which that limit enters the interval
 

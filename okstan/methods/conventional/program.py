@@ -1,4 +1,4 @@
-"""stan/conventional.stan with its data: the log density, and what it generates."""
+"""stan/conventional with its data: the log density, and what it generates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.density import Density
-from okstan.methods.coefficients import Coefficients
+from okstan.model.coefficients import Coefficients
 
 PROGRAM = "conventional"
 NODES = 32
@@ -112,7 +112,8 @@ class Program:
             "hazard_rate": int(self.hazard_rate),
             "log_truncation": np.log(self.truncation),
             "n_nodes": self.nodes,
-            "rule": np.column_stack([u**2, u * weight]),
+            "node": u**2,
+            "node_weight": u * weight,
             "n_classes": len(self.X_scale),
             "X_scale": self.X_scale,
             "X_shape": self.X_shape,

@@ -1,48 +1,90 @@
-"""The Northeast Atlantic analysis of Solvang, Skaug and Øien. See stan/norway.stan."""
+"""The Northeast Atlantic analysis of Solvang, Skaug and Øien. Its Stan is in stan/norway."""
 
-from dataclasses import replace
-from typing import Any
+from __future__ import annotations
 
-from okstan.messages import InputError, Problem, Remarks
-from okstan.methods.norway.model import Model
-from okstan.methods.norway.observers import default_formula
-from okstan.methods.norway.program import PROGRAM
-from okstan.prepare import trials
-from okstan.prepare.sample import Preparation, Sample
-from okstan.read.survey import Survey
-from okstan.settings import Settings
+from math import nan
+from statistics import fmean
+from typing import TYPE_CHECKING, Any, ClassVar
 
-__all__ = ["DEFAULTS", "IDCR", "PROGRAM", "make_model", "make_samples"]
+from okstan.common.messages import Remarks
+from okstan.common.units import LENGTH
+from okstan.methods.interface import Method
+from okstan.methods.norway.settings import NorwaySettings
 
-DEFAULTS = {
-    "truncation": "2000m",
-    "radial_min": "100m",
-    "surfacing_rate": 45.78,
-    "formula.eta_r": "",  # the paper's, as far as the survey has its covariates
-    "variance": "MMPP",
-    "match_gap": 600,
-    "match_swim_kn": 1,
-}
-IDCR: dict[str, Any] = {}
+if TYPE_CHECKING:
+    from okstan.estimate.base import Estimates
+    from okstan.methods.interface import Tables
+    from okstan.model.base import Model, Solution
+    from okstan.prepare.sample import Preparation, Sample
+    from okstan.present.stored import Stored
+    from okstan.present.summary import Wording
+    from okstan.read.survey import Survey
+    from okstan.report.panels import Plot
 
 
-def make_samples(survey: Survey, settings: Settings, remarks: Remarks) -> Preparation:
-    if (settings.radial_min or 0) >= settings.truncation:
-        shown = survey.units.show_distance(settings.radial_min or 0)
-        fault, cure = "It is not below the truncation.", "Check the units of both."
-        raise InputError(Problem("Setting radial_min", fault, cure, value=shown))
-    if by_default := not settings.formula["eta_r"]:
-        settings = replace(settings, formula={"eta_r": default_formula(survey, remarks)})
-    if survey.strata is not None and survey.blocks is None:
-        seasons = survey.strata.groupby(["set", "region"], dropna=False)["season"].nunique()
-        if (seasons[seasons.index.get_level_values("region").notna()] > 1).any():
-            remarks.warn(
-                "A region has strata from several seasons, and its total adds them all. If any "
-                "were surveyed twice, give them counted=average in blocks.csv."
-            )
-    made = trials.make_samples(survey, settings, remarks)
-    return replace(made, uses=made.uses | {"beaufort"}) if by_default else made
+class Norway(Method[NorwaySettings]):
+    name = program = "norway"
+    settings = NorwaySettings
+    defaults: ClassVar = {
+        "truncation": "2000m",
+        "radial_min": "100m",
+        "surfacing_rate": 45.78,
+        "formula.eta_r": "",  # the paper's, as far as the survey has its covariates
+        "variance": "MMPP",
+        "match_gap": 600,
+        "match_swim_kn": 1,
+    }
+    parameters = ("eta_r", "beta_theta", "beta_mu", "log_lambda_r")
+    tables = ("matches", "trials", "half_widths")
 
+    def prepare(self, survey: Survey, settings: NorwaySettings, remarks: Remarks) -> Preparation:
+        from okstan.methods.norway.preparation import make_samples
 
-def make_model(sample: Sample, settings: Settings) -> Model:
-    return Model(sample, settings)
+        return make_samples(survey, settings, remarks)
+
+    def model(self, sample: Sample, settings: NorwaySettings) -> Model:
+        from okstan.methods.norway import model
+
+        return model.Model(sample, settings)
+
+    def estimate(self, model: Model, solution: Solution, settings: NorwaySettings) -> Estimates:
+        from okstan.methods.norway.variance import estimate
+
+        return estimate(model, solution, settings)
+
+    def wording(self, result: Stored) -> Wording:
+        from okstan.present.summary import Wording
+
+        return Wording(scales="In metres and degrees", half_width="Half-width of A plus B")
+
+    def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
+        from okstan.methods.norway.plots import plots_of
+
+        return plots_of(result, of_set)
+
+    def fitted_data(self, result: Stored) -> dict[str, Any]:
+        schools = result.fitted_schools
+        return {
+            "patterns": schools["pattern"].where(schools["fitted"] == "yes", ""),
+            "trials": len(result.own.get("trials", ())),
+            "radial limits": result.distance_nm("radial_min"),
+        }
+
+    def half_widths(self, result: Stored) -> dict[str, float]:
+        """Each platform's, as a mean over the sets."""
+        sets, factor = result.run["sets"].values(), LENGTH["m"] / LENGTH[result.unit]
+        return {
+            f"esw_{p}_{result.unit}": factor
+            * fmean(nan if (w := s[f"esw_{p}_m"]) is None else w for s in sets)
+            for p in "AB"
+        }
+
+    def scenario(self) -> Any:
+        from okstan.methods.norway.simulation import Scenario
+
+        return Scenario
+
+    def simulate(self, scenario: Any, seed: int) -> tuple[Tables, dict[str, Any]]:
+        from okstan.methods.norway.simulation import make_survey
+
+        return make_survey(scenario, seed)

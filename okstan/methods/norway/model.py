@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from okstan.common.parsers import Prior
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
-from okstan.methods.base import Derived, FixedTarget, Progress, Solution
-from okstan.methods.coefficients import Coefficients, Term, slopes
-from okstan.methods.histograms import Histograms
 from okstan.methods.norway import predictive, tables
 from okstan.methods.norway.observers import leg_speeds, observers
 from okstan.methods.norway.program import METRE, Program, Strips
+from okstan.methods.norway.settings import NorwaySettings
 from okstan.methods.norway.widths import Widths
-from okstan.parsers import Prior
+from okstan.model.base import Derived, FixedTarget, Progress, Solution
+from okstan.model.coefficients import Coefficients, Term, slopes
+from okstan.model.histograms import Histograms
 from okstan.prepare.formulas import Design, Formula
 from okstan.prepare.sample import Sample
-from okstan.settings import Settings
 
 TOLERANCE = 1e-3  # the relative error in a half-width, and in the mean whale's likelihood
 MOST_NODES = 60
@@ -37,7 +37,7 @@ def hazard_terms(design: Design | None, truncation_m: float) -> list[Term]:
 
 
 class Model:
-    def __init__(self, sample: Sample, settings: Settings) -> None:
+    def __init__(self, sample: Sample, settings: NorwaySettings) -> None:
         self.sample, self.settings, whales = sample, settings, sample.schools
         self.radii = (settings.radial_min or 0) / METRE, settings.truncation / METRE
         formula = Formula("eta_r", settings.formula["eta_r"])
@@ -94,28 +94,28 @@ class Model:
         by_whale, (w_a, w_b, _) = ByWhale(program, self.sample), widths.by_leg(mode.point[None])
         mean_a, mean_b = (np.average(w[0], weights=legs["length_nm"]) for w in (w_a, w_b))
         return Solution(
-            mode,
-            float(mode.log_density - program.log_prior(mode.point[None])[0]),
-            error,
-            derive,
-            conditions,
-            detect,
-            tables.patterns(program, mode.point),
-            {
+            mode=mode,
+            log_likelihood=float(mode.log_density - program.log_prior(mode.point[None])[0]),
+            integration_error=error,
+            derive=derive,
+            conditions=conditions,
+            detect=detect,
+            patterns=tables.patterns(program, mode.point),
+            tables={
                 "half_widths": tables.half_widths(
                     whales, widths.strata, *widths.by_stratum(mode.point[None])[:2]
                 ),
                 "trials": tables.trials(program, mode.point, self.sample),
             },
-            tables.surface(program, mode.point, self.strip, self.observers),
-            predictive.Replicator(
+            surface=tables.surface(program, mode.point, self.strip, self.observers),
+            replicate=predictive.Replicator(
                 whales,
                 self.strips.observers,
                 self.strips.pairs[self.strip],
                 self.strips.rate[self.strip],
                 self.radii,
             ),
-            FixedTarget.of(program.density, mode, by_whale, error),
+            targets=FixedTarget.of(program.density, mode, by_whale, error),
             by_school=whales[["radial_nm", "angle_deg"]].assign(
                 fitted=np.where(whales["fitted"], "yes", "no")
             ),

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from okstan.messages import InputError, Problem, Remarks, listed
+from okstan.common.messages import InputError, Problem, Remarks, listed
+from okstan.methods.norway.settings import NorwaySettings
 from okstan.prepare.covariates import covariates
 from okstan.prepare.formulas import Formula
 from okstan.prepare.sample import Sample
 from okstan.read.numbers import to_numbers
 from okstan.read.survey import Survey
 from okstan.read.table import doubt_alike, has_value
-from okstan.settings import Settings
 
 CLASSES = ["I", "II", "III"]  # of Beaufort: 0 and 1, 2, and 3 and 4 (Table 1)
 SOURCE = {"beaufort_class": "beaufort", "weather": "beaufort"}
@@ -39,7 +39,7 @@ def default_formula(survey: Survey, remarks: Remarks) -> str:
     return " + ".join(terms) or "1"
 
 
-def observers(sample: Sample, formula: Formula, settings: Settings) -> pd.DataFrame:
+def observers(sample: Sample, formula: Formula, settings: NorwaySettings) -> pd.DataFrame:
     """Indexed by platform, and then by a whale's row, or by minus a leg's."""
     survey, places = sample.survey, sample.schools
     if sample.legs is not None:  # a leg stands in as a sighting that states nothing of its own
@@ -84,7 +84,7 @@ def observers(sample: Sample, formula: Formula, settings: Settings) -> pd.DataFr
     return table.assign(**{name: labels[name].astype(str).astype("category") for name in labels})
 
 
-def leg_speeds(sample: Sample, settings: Settings) -> pd.Series:
+def leg_speeds(sample: Sample, settings: NorwaySettings) -> pd.Series:
     """A leg that has none takes the setting's, or else the mean of the sightings'."""
     assert sample.legs is not None
     return sample.legs["speed_kn"].fillna(settings.speed_kn or sample.schools["speed_kn"].mean())

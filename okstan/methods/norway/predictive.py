@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from okstan.common.units import LENGTH
 from okstan.engines.base import Floats
-from okstan.methods.histograms import Classes, Histograms, Observations, binned
-from okstan.prepare.schools import PATTERNS
-from okstan.units import LENGTH
+from okstan.model.histograms import Classes, Histograms, Observations, binned
+from okstan.prepare.sample import PATTERNS
 
 LAMBDA_THETA = 0.1
 CELLS = 200  # in distance and in angle, for the proposals

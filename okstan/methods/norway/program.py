@@ -1,4 +1,4 @@
-"""stan/norway.stan with its data: the log density, and what it generates. Lengths are in metres."""
+"""stan/norway with its data: the log density, and what it generates. Lengths are in metres."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from okstan.common.units import LENGTH
 from okstan.engines.base import Engine, Floats
 from okstan.engines.density import Density
-from okstan.methods.coefficients import Coefficients
-from okstan.units import LENGTH
+from okstan.model.coefficients import Coefficients
 
 PROGRAM = "norway"
 METRE = LENGTH["m"]
@@ -112,7 +112,10 @@ class Program:
             "n_watches": len(watches),
             "X_r": np.pad(strips.observers, ((0, 0), (0, 3))),
             "on_watch": strips.observers[:, 0],
-            "at": self.coefficients.places("beta_theta", "beta_mu", "log_lambda_r"),
+            **{
+                f"at_{name}": self.coefficients.places(name)[0]
+                for name in ("beta_theta", "beta_mu", "log_lambda_r")
+            },
             "A": watches[:, 0] + 1,
             "B": watches[:, 1] + 1,
             "n_x": len(x),

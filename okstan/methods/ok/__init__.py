@@ -1,1 +1,114 @@
-"""What the OK methods of 2009 and 2011 share, which is all but their models of school size."""
+"""The OK method of Okamura and Kitakado, as of 2011 and as of 2009. Its Stan is in stan/ok."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from okstan.common.messages import InputError, Problem, Remarks
+from okstan.common.parsers import MINKE
+from okstan.methods.interface import Method
+from okstan.methods.ok.settings import DEFAULTS, MEAN_SIZE_2009, OKSettings
+
+if TYPE_CHECKING:
+    from okstan.estimate.base import Estimates
+    from okstan.methods.interface import Tables
+    from okstan.model.base import Model, Solution
+    from okstan.prepare.sample import Preparation, Sample
+    from okstan.present.stored import Stored
+    from okstan.present.summary import Wording
+    from okstan.read.survey import Survey
+    from okstan.report.panels import Plot
+
+
+class OK2011(Method[OKSettings]):
+    name = program = "ok2011"
+    settings = OKSettings
+    defaults = DEFAULTS
+    idcr_defaults: ClassVar = {"species": MINKE, "bh": "exclude", "speeds": "preset"}
+    parameters = (
+        "omega",
+        "log_tau_r",
+        "log_tau_a",
+        "log_gamma_r",
+        "log_gamma_a",
+        "log_lambda",
+        "log_phi0",
+        "log_phi1",
+        "log_psi0",
+        "size_error",
+        "confirm_io",
+        "confirm_cl",
+    )
+    tables = ("size_classes", "size_errors")
+
+    def check_sampling(self, settings: OKSettings) -> None:
+        if settings.integration == "adaptive":
+            fault = "Sampling with integrate_1d would take weeks."
+            cure = "Use integration=grid, which is checked at the mode and at the draws."
+            raise InputError(Problem("Setting integration", fault, cure, value="adaptive"))
+
+    def prepare(self, survey: Survey, settings: OKSettings, remarks: Remarks) -> Preparation:
+        from okstan.methods.ok.schools import make_samples
+
+        return make_samples(survey, settings, remarks)
+
+    def model(self, sample: Sample, settings: OKSettings) -> Model:
+        from okstan.methods.ok.of_2011 import make_model
+
+        return make_model(sample, settings)
+
+    def estimate(self, model: Model, solution: Solution, settings: OKSettings) -> Estimates:
+        from okstan.estimate.delta import Delta
+
+        return Delta(model, solution, settings, settings.g0_cv).estimates()
+
+    def wording(self, result: Stored) -> Wording:
+        from okstan.present.summary import Wording
+
+        return Wording(scales="In nautical miles, radians and hours")
+
+    def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
+        from okstan.methods.ok.plots import plots_of
+
+        return plots_of(result, of_set)
+
+    def fitted_data(self, result: Stored) -> dict[str, Any]:
+        from okstan.methods.ok.fitted import fitted_data
+
+        return fitted_data(result)
+
+    def fitted_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        words = "only one of them has the size experiment in its likelihood"
+        return {words: settings.get("size_experiment") == "fitted"}
+
+    def scenario(self) -> Any:
+        from okstan.methods.ok.simulation.scenario import Scenario
+
+        return Scenario
+
+    def simulate(self, scenario: Any, seed: int) -> tuple[Tables, dict[str, Any]]:
+        from okstan.methods.ok.simulation.survey import make_survey
+
+        return make_survey(scenario, seed)
+
+    def replica(self, seed: int) -> tuple[Tables, dict[str, Any]]:
+        from okstan.methods.ok.simulation.replica import make_replica
+
+        return make_replica(self.name, seed)
+
+
+class OK2009(OK2011):
+    name = program = "ok2009"
+    defaults = DEFAULTS | {"formula.log_phi1": MEAN_SIZE_2009, "bad_weather": "3", "speeds": "mean"}
+    idcr_defaults: ClassVar = {"species": MINKE, "bh": "include"}
+
+    def prepare(self, survey: Survey, settings: OKSettings, remarks: Remarks) -> Preparation:
+        from okstan.methods.ok.of_2009 import make_samples
+
+        return make_samples(survey, settings, remarks)
+
+    def model(self, sample: Sample, settings: OKSettings) -> Model:
+        from okstan.methods.ok.of_2009 import make_model
+
+        return make_model(sample, settings)

@@ -6,11 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from okstan.common.units import LENGTH
 from okstan.engines.base import Floats
-from okstan.methods.histograms import Classes, Histograms, Observations, binned, labelled
-from okstan.prepare.sample import Sample
-from okstan.prepare.schools import PATTERNS, POSITION
-from okstan.units import LENGTH
+from okstan.model.histograms import Classes, Histograms, Observations, binned, labelled
+from okstan.prepare.sample import PATTERNS, POSITION, Sample
 
 COMBINATIONS = {
     "A and B": ("AxB", "A>B", "B>A"),

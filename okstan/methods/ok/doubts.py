@@ -1,11 +1,16 @@
-"""Warnings about what an OK model cannot learn from a survey."""
+"""Warnings about a survey's records, and about what an OK model cannot learn from them."""
 
+import pandas as pd
+
+from okstan.common.messages import Remarks, listed
 from okstan.engines.mode import Mode
+from okstan.methods.ok.settings import OKSettings
+from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_angles, doubt_duplicates
 from okstan.prepare.sample import Sample
-from okstan.settings import Settings
+from okstan.read.survey import Survey
 
 
-def doubt_g0(sample: Sample, settings: Settings) -> None:
+def doubt_g0(sample: Sample, settings: OKSettings) -> None:
     schools = sample.schools
     watched = schools[schools["mode"] == "IO"]
     seeing = set("".join(watched["pattern"]))
@@ -52,4 +57,28 @@ def doubt_large_schools(sample: Sample, censor: int, tail_scale: float) -> None:
             f"The schools of {censor} and more ({len(large):,}, with a mean of {large.mean():,.0f})"
             " are far larger than the fitted size distribution allows, so abundance is likely too "
             "low. Check their sizes, and raise the setting censor_size to let them count."
+        )
+
+
+def doubt_records(
+    survey: Survey,
+    records: pd.DataFrame,
+    schools: pd.DataFrame,
+    truncation: float,
+    remarks: Remarks,
+) -> None:
+    doubt_duplicates(survey, records, schools, truncation, remarks)
+    doubt_angles(records, remarks)
+
+    times = records.loc[records["clock"] == "second", "time"].dropna()
+    if len(times) >= ENOUGH_TO_JUDGE and (times % 60 == 0).all() and schools["delay_s"].count():
+        remarks.warn(
+            "Every time is a whole minute, but the clock is taken to show seconds. "
+            "If it did not, write minute in a column clock."
+        )
+
+    if (unsized := schools["size"].isna()).any():
+        remarks.warn(
+            f"Schools without a size ({unsized.sum():,}) are taken to be like the others in their "
+            f"stratum. Rows: {listed(schools.loc[unsized, 'rows'])}."
         )

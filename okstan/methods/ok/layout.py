@@ -1,4 +1,4 @@
-"""Schools to stan/parts/data.stan, which defines classes, cells, batches and the rest."""
+"""Schools to stan/ok/data.stan. stan/ok/numerics/layout.stanfunctions defines the groupings."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,12 +11,14 @@ from okstan.engines.base import Floats
 from okstan.methods.ok.grid import Grid
 from okstan.methods.ok.interpolation import Nodes, at_nodes
 from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.schools import SIMULTANEOUS_S
 from okstan.methods.ok.sizes import SizeRule
-from okstan.prepare.schools import PATTERNS, SIMULTANEOUS_S
+from okstan.prepare.sample import PATTERNS
 from okstan.read.columns import PLATFORMS
 
 HALF_A_MINUTE_S = 30.0  # the T of C.5 and C.7
 LARGEST_BATCH = 250  # schools; their weights then fit in a processor's cache
+TRACKLINE = [[0.0, 1.0]]  # as a rule in x
 Ints = NDArray[np.int_]
 
 
@@ -68,17 +70,23 @@ class Layout:
             "n_window": grid.n_window,
             "x_rule": grid.x_rule,
             "y_rule": grid.y_rule,
+            "trackline": TRACKLINE,
             "grid_ahead": grid.tail(grid.y_rule[:, 0]),
             "n_sizes": len(rule.sizes),
             "n_summed": rule.n_summed,
             "z_max": rule.censor,
-            "sizes": rule.sizes,
+            "s": rule.sizes,
+            "z": np.arange(1.0, rule.censor),
             "size_weight": rule.weights,
             "n_classes": len(classes),
-            "on_watch": [[int(platform in watch) for platform in PLATFORMS] for watch in watches],
-            "mode": np.where(self.schools["mode"].iloc[classes] == "IO", 1, 2),
-            "class_situations": _spans(self.of_class[situations]),
-            "class_cells": _spans(self.of_class[cells]),
+            "classes": np.column_stack(
+                [
+                    [[int(platform in watch) for platform in PLATFORMS] for watch in watches],
+                    np.where(self.schools["mode"].iloc[classes] == "IO", 1, 2),
+                    _spans(self.of_class[situations]),
+                    _spans(self.of_class[cells]),
+                ]
+            ),
             "X_tau_r": design["log_tau_r"],
             "X_tau_a": design["log_tau_a"],
             "X_omega": design["omega"],
@@ -118,10 +126,10 @@ class Layout:
         shards = _shards(table, self.of_class[batches], threads)
         data = {
             "n_shards": len(shards),
-            "shard": shards,
+            "shards": shards,
             "n_batches": len(batches),
             "class_batches": _spans(self.of_class[batches]),
-            "batch": table,
+            "batches": table,
             "n_schools": len(schools),
             "group": self.size_group[order] + 1,
             "cell": self.cell[order] + 1,
@@ -141,8 +149,8 @@ class Layout:
 
 def no_schools(n_classes: int, n_confirm: int) -> dict[str, Any]:
     """In place of `school_data`, when only half-widths are wanted."""
-    empty = ["batch", "group", "cell", "record", "weight", "position", "across", "ahead"]
-    empty += ["beyond", "window_node", "window_weight", "X_confirm", "shard"]
+    empty = ["batches", "group", "cell", "record", "weight", "position", "across", "ahead"]
+    empty += ["beyond", "window_node", "window_weight", "X_confirm", "shards"]
     return {name: [] for name in empty} | {
         "n_batches": 0,
         "n_shards": 0,
@@ -160,7 +168,7 @@ def _shards(batches: Ints, of_class: Ints, n: int) -> Ints:
     new_class = np.diff(of_class, prepend=-1) > 0
     cost = 8 + (last - first + 1) * per_school + new_class * np.where(is_io, 300, 150)
     spans = _spans(_groups(n * (np.cumsum(cost) - cost / 2) // cost.sum()))
-    return np.hstack([of_class[spans - 1] + 1, spans])
+    return np.hstack([spans, of_class[spans - 1] + 1])
 
 
 def _window(schools: pd.DataFrame) -> tuple[Any, Any]:

@@ -8,9 +8,6 @@ import numpy as np
 from okstan.engines.base import Engine, Floats
 from okstan.engines.differences import Stencil
 from okstan.engines.mode import CONVERGED, Mode, find_mode, polish
-from okstan.methods.base import SAMPLING_TOLERANCE, Progress, Solution
-from okstan.methods.coefficients import Coefficients
-from okstan.methods.histograms import Histograms
 from okstan.methods.ok.checks import histograms_of
 from okstan.methods.ok.doubts import doubt_g0, doubt_grid
 from okstan.methods.ok.grid import Grid
@@ -19,13 +16,16 @@ from okstan.methods.ok.layout import Layout, firsts
 from okstan.methods.ok.predictive import Replicator
 from okstan.methods.ok.predictors import Predictors
 from okstan.methods.ok.program import Program
+from okstan.methods.ok.settings import OKSettings
 from okstan.methods.ok.size_model import SizeModel, Theta
 from okstan.methods.ok.size_tables import size_tables
 from okstan.methods.ok.tables import detection_conditions, pattern_table, surface_table
 from okstan.methods.ok.target import Target
 from okstan.methods.ok.terms import make_terms
+from okstan.model.base import SAMPLING_TOLERANCE, Progress, Solution
+from okstan.model.coefficients import Coefficients
+from okstan.model.histograms import Histograms
 from okstan.prepare.sample import Sample
-from okstan.settings import Settings
 
 # Nodes in x, in y, in a window, among the large sizes and in a continuous covariate, from
 # the first try to the last.
@@ -46,7 +46,7 @@ class Model:
     def __init__(
         self,
         sample: Sample,
-        settings: Settings,
+        settings: OKSettings,
         size_model: type[SizeModel],
         *,
         partial: bool = False,
@@ -71,17 +71,21 @@ class Model:
             mode = polish(bound, Mode.at(bound, mode.point, mode.precision), aim=CONVERGED / 100)
         progress("Tabulating detection and patterns")
         on_grid = replace(program, adaptive=False)
+        conditions, detect = detection_conditions(on_grid, self.layout)
         return Solution(
-            mode,
-            float(mode.log_density - program.log_prior(self.layout, mode.point[None])[0]),
-            error,
-            program.deriver(self.layout),
-            *detection_conditions(on_grid, self.layout),
-            pattern_table(on_grid, self.layout, mode.point),
-            size_tables(on_grid, self.layout, mode.point),
-            surface_table(on_grid, self.layout, mode.point),
-            Replicator(self.predictors, self.sizes, self.coefficients, self.layout),
-            lambda chains, rng: self._targets(engine, level, mode, chains, rng),
+            mode=mode,
+            log_likelihood=float(
+                mode.log_density - program.log_prior(self.layout, mode.point[None])[0]
+            ),
+            integration_error=error,
+            derive=program.deriver(self.layout),
+            conditions=conditions,
+            detect=detect,
+            patterns=pattern_table(on_grid, self.layout, mode.point),
+            tables=size_tables(on_grid, self.layout, mode.point),
+            surface=surface_table(on_grid, self.layout, mode.point),
+            replicate=Replicator(self.predictors, self.sizes, self.coefficients, self.layout),
+            targets=lambda chains, rng: self._targets(engine, level, mode, chains, rng),
         )
 
     def histograms(self) -> Histograms:

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import special
 
 from okstan.engines.base import Floats
-from okstan.methods.coefficients import Coefficients
-from okstan.methods.histograms import Observations
 from okstan.methods.ok.layout import Ints, Layout, firsts
 from okstan.methods.ok.predictors import BY_PLATFORM, CONFIRMATION, Predictors
+from okstan.methods.ok.schools import sighting_patterns
 from okstan.methods.ok.size_model import SizeModel, Theta
-from okstan.prepare.schools import PATTERNS, sighting_patterns
+from okstan.model.coefficients import Coefficients
+from okstan.model.histograms import Observations
+from okstan.prepare.sample import PATTERNS
 from okstan.read.columns import PLATFORMS
 
 # The linear predictors are interpolated in log size between these.

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from okstan.common.messages import listed
 from okstan.engines.base import Floats
-from okstan.messages import listed
+from okstan.methods.ok.settings import OKSettings
 from okstan.prepare.covariates import covariates
 from okstan.prepare.formulas import Design, Formula
 from okstan.prepare.sample import Sample
 from okstan.read.columns import PLATFORMS
-from okstan.settings import Settings
 
 BY_PLATFORM = ("log_tau_r", "log_tau_a", "omega")
 HAZARD = (*BY_PLATFORM, "log_lambda")
@@ -27,7 +27,7 @@ SUPPLIED = {
 
 
 class Predictors:
-    def __init__(self, sample: Sample, settings: Settings) -> None:
+    def __init__(self, sample: Sample, settings: OKSettings) -> None:
         schools = sample.schools
         texts = dict(settings.formula)
         if settings.single_animals == "separate":

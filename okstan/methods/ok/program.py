@@ -8,22 +8,22 @@ import numpy as np
 
 from okstan.engines.base import Bound, Engine, Floats
 from okstan.engines.density import Density
-from okstan.methods.base import Derived
-from okstan.methods.coefficients import Coefficients
 from okstan.methods.ok.grid import Grid
 from okstan.methods.ok.interpolation import Nodes, combine
-from okstan.methods.ok.layout import Layout, firsts, no_schools
+from okstan.methods.ok.layout import TRACKLINE, Layout, firsts, no_schools
 from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.schools import SIMULTANEOUS_S
+from okstan.methods.ok.settings import OKSettings
 from okstan.methods.ok.size_model import SizeModel
 from okstan.methods.ok.sizes import SizeRule
-from okstan.prepare.schools import SIMULTANEOUS_S
-from okstan.settings import Settings
+from okstan.model.base import Derived
+from okstan.model.coefficients import Coefficients
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
     engine: Engine
-    settings: Settings
+    settings: OKSettings
     predictors: Predictors
     sizes: SizeModel
     coefficients: Coefficients
@@ -108,7 +108,7 @@ class Program:
         self, layout: Layout, sizes: Floats, point: Floats
     ) -> tuple[Floats, Floats]:
         """For each IO school: g(0) of each pattern by size, and its group's pi(s)."""
-        found = self._at(sizes)._patterns(layout, point, {"n_x": 1, "x_rule": [[0.0, 1.0]]})
+        found = self._at(sizes)._patterns(layout, point, {"n_x": 1, "x_rule": TRACKLINE})
         return found["pattern_esw"][layout.situation], found["group_sizes"][layout.size_group]
 
     def _patterns(self, layout: Layout, point: Floats, more: dict[str, Any]) -> dict[str, Floats]:
@@ -166,8 +166,7 @@ class Program:
             "at_log_lambda": places("log_lambda"),
             "at_log_phi0": places("log_phi0")[0],
             "at_log_phi1": places("log_phi1"),
-            "at_log_psi0": sum(places("log_psi0")),  # one place, or none
-            "at_size_error": places("size_error"),
+            **dict(zip(self.sizes.error_places, places("log_psi0", "size_error"), strict=True)),
             "at_confirm": places("confirm_io", "confirm_cl"),
             **self.sizes.stan_data(False),
             "n_outside": int(g0 is not None),

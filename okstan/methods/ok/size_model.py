@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from okstan.common.parsers import Prior
 from okstan.engines.base import Floats
-from okstan.methods.coefficients import Term
 from okstan.methods.ok.layout import Ints
 from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.settings import OKSettings
 from okstan.methods.ok.sizes import SizeRule
 from okstan.methods.ok.terms import INTERCEPT, absent, intercept
-from okstan.parsers import Prior
+from okstan.model.coefficients import Term
 from okstan.prepare.sample import Sample
-from okstan.settings import Settings
 
 NO_SECOND_ANIMAL = -100.0  # the log_phi1 of a survey of single animals
 Theta = dict[str, Floats]  # each parameter's coefficients, on the last axis
@@ -23,12 +23,13 @@ Theta = dict[str, Floats]  # each parameter's coefficients, on the last axis
 
 class SizeModel(ABC):
     program: str
+    error_places: tuple[str, ...]  # Stan's names for those of error_terms() in theta
     censor: int
     largest: int | None = None
     groups: pd.Index  # each has one distribution of true sizes
     group: pd.Series  # of each school
 
-    def __init__(self, sample: Sample, settings: Settings, predictors: Predictors) -> None:
+    def __init__(self, sample: Sample, settings: OKSettings, predictors: Predictors) -> None:
         self.sample, self.settings, self.singles = sample, settings, predictors.singles
         self.sized = sample.schools[sample.schools["size"].notna()]
 
@@ -45,7 +46,7 @@ class SizeModel(ABC):
 
     @abstractmethod
     def first_record(self, closing: np.ndarray) -> Ints:
-        """The row of Stan's record_pmf for a guess of 1, by mode."""
+        """The row of Stan's rho for a guess of 1, by mode."""
 
     @abstractmethod
     def log_phi1(self, theta: Theta) -> Floats:
@@ -74,7 +75,7 @@ class SizeModel(ABC):
         return float(np.clip(scale, 3, 1e5))
 
     def records(self, schools: pd.DataFrame) -> Ints:
-        """Each school's row of Stan's record_pmf."""
+        """Each school's row of Stan's rho."""
         guessed = schools["size"].notna() & ~schools["confirmed"] & (not self.singles)
         row = (
             self.first_record((schools["mode"] == "CL").to_numpy())

@@ -9,7 +9,7 @@ from okstan.methods.ok.layout import Layout
 from okstan.methods.ok.program import Program
 from okstan.methods.ok.tables import io_parts
 from okstan.prepare.covariates import weather
-from okstan.prepare.schools import PATTERNS
+from okstan.prepare.sample import PATTERNS
 
 SIZES = np.arange(1.0, 31)
 SIZE_CLASSES = {"1": (1, 1), "2": (2, 2), "3-4": (3, 4), "5-9": (5, 9), "10-30": (10, 30)}

@@ -9,7 +9,7 @@ from okstan.engines.base import Floats
 from okstan.methods.ok.layout import Layout
 from okstan.methods.ok.program import Program
 from okstan.prepare.covariates import in_bins
-from okstan.prepare.schools import PATTERNS, POSITION
+from okstan.prepare.sample import PATTERNS, POSITION
 
 SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 30, 50, 100, 200, 500, 1000)
 CURVE_SIZES = (1, 2, 4, 10, 50, 200)

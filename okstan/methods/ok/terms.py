@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from okstan.methods.coefficients import Term, slopes
+from okstan.common.parsers import Prior
 from okstan.methods.ok.predictors import CONFIRMATION, Predictors
-from okstan.parsers import Prior
+from okstan.methods.ok.settings import OKSettings
+from okstan.model.coefficients import Term, slopes
 from okstan.prepare.formulas import Design
 from okstan.prepare.sample import Sample
-from okstan.settings import Settings
 
 INTERCEPT = {
     "log_tau_r": Prior(0.5, 1.5),  # with distance in units of the truncation
@@ -35,7 +35,7 @@ LOG_OF_LAMBDA_ON_SIZE = Prior(np.log(0.4), 1)
 
 
 def make_terms(
-    sample: Sample, settings: Settings, predictors: Predictors, of_sizes: list[Term]
+    sample: Sample, settings: OKSettings, predictors: Predictors, of_sizes: list[Term]
 ) -> list[Term]:
     terms = _hazard_terms(sample.schools, settings, predictors.designs)
     terms += of_sizes
@@ -56,7 +56,7 @@ def linear(parameter: str, design: Design, start: float | None = None) -> list[T
 
 
 def _hazard_terms(
-    schools: pd.DataFrame, settings: Settings, designs: dict[str, Design]
+    schools: pd.DataFrame, settings: OKSettings, designs: dict[str, Design]
 ) -> list[Term]:
     x, y = schools["perpendicular_nm"], schools["forward_nm"]
     # Each part of the logit starts near 1 at a typical sighting.

@@ -1,0 +1,1 @@
+"""What every layer uses: messages, units, settings, and the writing of folders."""

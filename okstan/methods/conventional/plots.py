@@ -1,0 +1,66 @@
+"""Plots of the conventional methods: the detection function, and its QQ plot."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from okstan.present.numbers import ratio
+from okstan.present.stored import Stored, rows_of
+from okstan.present.tables import column_of
+from okstan.report.estimates import surface_of
+from okstan.report.panels import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Panel,
+    Plot,
+)
+
+MOST_DOTS = 400
+
+
+def plots_of(result: Stored, name: str) -> dict[str, Plot]:
+    plots, schools = {}, rows_of(result.fitted_schools, name)
+    if (surface := surface_of(result, name)) is not None:
+        plots["detection"] = detection(surface, schools)
+    if "cdf" in schools and schools["cdf"].notna().all():
+        plots["qq"] = quantiles(schools["cdf"], result.run["sets"][name])
+    return plots
+
+
+def detection(surface: pd.DataFrame, schools: pd.DataFrame) -> Plot:
+    x, unit = column_of(surface, "perpendicular")
+    curve, width = surface["probability"].to_numpy(), surface[x].max()
+    area = np.sum(np.diff(surface[x]) * (curve[1:] + curve[:-1]) / 2)
+    edges = np.linspace(0, width, int(np.clip(np.sqrt(len(schools)).round(), 4, 20)) + 1)
+    heights, _ = np.histogram(
+        schools[x].clip(upper=width), edges, weights=schools.get("weight"), density=True
+    )
+
+    def draw(axes: Axes) -> None:
+        axes.bar(edges[:-1], area * heights, edges[1], align="edge", color=GREY, edgecolor="white")
+        axes.plot(surface[x], curve, color=BLUE, clip_on=False)
+        axes.set(xlim=(0, width), ylim=(0, None))
+
+    return Plot(
+        "The detection function",
+        "The line is its mean over the schools present, with g(0) as 1. The bars are the "
+        "distances, scaled to the same area.",
+        [Panel("", f"Perpendicular distance ({unit})", "Probability of detection", draw)],
+    )
+
+
+def quantiles(cdf: pd.Series, fit: dict[str, float]) -> Plot:
+    shown = np.unique(np.linspace(0, len(cdf) - 1, MOST_DOTS).round().astype(int))
+
+    def draw(axes: Axes) -> None:
+        axes.axline((0, 0), slope=1, color=ORANGE, linewidth=1)
+        axes.plot((shown + 1) / len(cdf), np.sort(cdf)[shown], "o", color=BLUE, markersize=2.5)
+        axes.set(xlim=(0, 1), ylim=(0, 1))
+
+    return Plot(
+        "QQ plot",
+        "The dots should follow the line, and flat steps are rounded distances. Cramer-von Mises "
+        f"W = {ratio(fit['cramer_von_mises'])}, p = {ratio(fit['cramer_von_mises_p'])}.",
+        [Panel("", "Empirical distribution function", "Fitted distribution function", draw)],
+    )

@@ -1,0 +1,180 @@
+"""Regions that are fitted apart, as one model: its parameters are theirs, side by side."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from okstan.common.messages import Remarks, counted, listed, prefixed
+from okstan.engines.base import Engine, Floats
+from okstan.engines.mode import Mode
+from okstan.engines.sampler import SideBySide
+from okstan.methods.ok.checks import histograms_of
+from okstan.methods.ok.settings import OKSettings
+from okstan.model.base import Derived, Model, Progress, Solution
+from okstan.model.coefficients import Coefficients
+from okstan.model.histograms import Histograms, Observations
+from okstan.prepare.sample import FEW_SCHOOLS, Sample
+
+
+class ByRegion:
+    def __init__(
+        self, sample: Sample, settings: OKSettings, make: Callable[[Sample], Model]
+    ) -> None:
+        self.sample, self.settings, self.models = sample, settings, dict[str, Model]()
+        for region, strata in sample.strata.groupby(
+            sample.strata["region"].fillna("none"), sort=False
+        ):
+            schools = sample.schools[sample.schools["stratum"].isin(strata.index)]
+            if len(schools):
+                part = replace(sample, schools=schools, strata=strata, remarks=Remarks())
+                self.models[region] = make(part)
+                if len(schools) < FEW_SCHOOLS:
+                    part.remarks.warn(
+                        f"With only {counted(len(schools), 'school')}, its estimates are rough."
+                    )
+        if settings.g0 is not None and len(self.models) > 1:
+            sample.remarks.warn(
+                "Each region takes the outside g0 as an independent estimate of its own, so its "
+                "error partly cancels in the total. If one estimate serves them all, the total's "
+                "CV is too small: fit the regions together, without the column region."
+            )
+        models = self.models.values()
+        terms = [replace(t, region=r) for r, m in self.models.items() for t in m.coefficients.terms]
+        self.coefficients = Coefficients(terms, settings)
+        self.covariates = pd.concat(m.covariates for m in models).loc[sample.schools.index]
+        rows = np.concatenate([m.sample.schools.index for m in models])
+        self._order = pd.Index(rows).get_indexer(sample.schools.index)
+        self._free_ends = np.cumsum([len(m.coefficients.free) for m in models])[:-1]
+        self._term_ends = np.cumsum([len(m.coefficients.terms) for m in models])[:-1]
+        self._pass_on_remarks()
+
+    def solve(self, engine: Engine, progress: Progress) -> Solution:
+        solutions, regions = [], {}
+        for region, model in self.models.items():
+            solution = model.solve(engine, prefixed(progress, f"Region {region}: "))
+            if solution.mode.failure:
+                model.sample.remarks.warn("The mode was not found here.")
+            k, log_likelihood = model.coefficients.n_estimated, solution.log_likelihood
+            regions[region] = {
+                "schools": len(model.sample.schools),
+                "parameters": k,
+                "log_likelihood": log_likelihood,
+                "aic": 2 * k - 2 * log_likelihood,
+            }
+            solutions.append(solution)
+        self._pass_on_remarks()
+
+        def derive(points: Floats) -> Derived:
+            coefficients, *by_school = self._joined([s.derive for s in solutions], points)
+            return Derived(coefficients, *(values[:, self._order] for values in by_school))
+
+        def detect(points: Floats) -> tuple[Floats, Floats]:
+            g0, esw = self._joined([s.detect for s in solutions], points)
+            return g0, esw
+
+        def replicate(values: Floats, rng: np.random.Generator) -> Observations:
+            shares = zip(solutions, np.hsplit(values, self._term_ends), strict=True)
+            parts = [solution.replicate(share, rng) for solution, share in shares]
+            found = {k: np.hstack([part[k] for part in parts])[:, self._order] for k in parts[0]}
+            lost = np.isnan(found["pattern"]).any(axis=1, keepdims=True)
+            return {name: np.where(lost, np.nan, column) for name, column in found.items()}
+
+        def targets(chains: int, rng: np.random.Generator) -> Iterator["_Targets"]:
+            sources = [solution.targets(chains, rng) for solution in solutions]
+            parts, earlier = [next(source) for source in sources], None
+            while parts != earlier:
+                yield _Targets(parts, self._free_ends, self._order)
+                earlier, parts = (
+                    parts,
+                    [next(s, last) for s, last in zip(sources, parts, strict=True)],
+                )
+
+        modes = [solution.mode for solution in solutions]
+        conditions = pd.concat(
+            s.conditions.assign(region=r) for r, s in zip(regions, solutions, strict=True)
+        )
+        largest = max(regions, key=lambda region: regions[region]["schools"])
+        surface = solutions[list(regions).index(largest)].surface
+        assert surface is not None
+        return Solution(
+            mode=Mode(
+                np.concatenate([mode.point for mode in modes]),
+                sum(mode.log_density for mode in modes),
+                np.concatenate([mode.gradient for mode in modes]),
+                block_diag(*(mode.precision for mode in modes)),
+            ),
+            log_likelihood=sum(solution.log_likelihood for solution in solutions),
+            integration_error=float(np.max([solution.integration_error for solution in solutions])),
+            derive=derive,
+            conditions=conditions.reset_index(drop=True),
+            detect=detect,
+            patterns=pd.concat(s.patterns for s in solutions)
+            .groupby("pattern", sort=False, as_index=False)
+            .sum(),
+            tables=_pooled([solution.tables for solution in solutions]),
+            surface=surface.assign(conditions=f"region {largest}, " + surface["conditions"]),
+            replicate=replicate,
+            targets=targets,
+            regions=regions,
+        )
+
+    def histograms(self) -> Histograms:
+        return histograms_of(self.sample, self.settings.truncation)
+
+    def _joined(self, functions: list[Callable[[Floats], Any]], points: Floats) -> list[Floats]:
+        """Each region's function of its own coordinates, once for each value that they take."""
+        parts = []
+        for function, own in zip(functions, np.hsplit(points, self._free_ends), strict=True):
+            distinct, place = np.unique(own, axis=0, return_inverse=True)
+            parts.append([values[place.ravel()] for values in function(distinct)])
+        return [np.hstack(columns) for columns in zip(*parts, strict=True)]
+
+    def _pass_on_remarks(self) -> None:
+        for kind, say in (
+            ("warnings", self.sample.remarks.warn),
+            ("notes", self.sample.remarks.note),
+        ):
+            said = defaultdict(list)
+            for region, model in self.models.items():
+                while sentences := getattr(model.sample.remarks, kind):
+                    said[sentences.pop(0)].append(region)
+            for sentence, regions in said.items():
+                everywhere = len(regions) == len(self.models)
+                say(sentence if everywhere else f"Region {listed(regions)}: {sentence}")
+
+
+class _Targets:
+    def __init__(self, parts: list[Any], ends: np.ndarray, order: np.ndarray) -> None:
+        self.parts, self.ends, self.order = parts, ends, order
+        self.sampler = SideBySide([part.sampler for part in parts])
+
+    def error(self, points: Floats) -> float:
+        return float(np.linalg.norm([part.error(own) for part, own in self._shares(points)]))
+
+    def log_lik(self, points: Floats) -> Floats:
+        return np.hstack([part.log_lik(own) for part, own in self._shares(points)])[:, self.order]
+
+    def log_prior(self, points: Floats) -> dict[str, Floats]:
+        found = [part.log_prior(own) for part, own in self._shares(points)]
+        return {name: np.sum([one[name] for one in found], axis=0) for name in found[0]}
+
+    def _shares(self, points: Floats) -> Iterator[tuple[Any, Floats]]:
+        return zip(self.parts, np.hsplit(points, self.ends), strict=True)
+
+
+def _pooled(tables: list[dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """The means of the regions' tables, by the `weight` of their rows."""
+    pooled = {}
+    for name in {name for of_region in tables for name in of_region}:
+        table = pd.concat(of_region[name] for of_region in tables if name in of_region)
+        figures = list(table.select_dtypes("float").columns.drop("weight"))
+        table[figures] = table[figures].mul(table["weight"], axis=0)
+        keys = list(table.columns.drop([*figures, "weight"]))
+        table = table.groupby(keys, sort=False, as_index=False, dropna=False).sum(min_count=1)
+        pooled[name] = table.assign(**table[figures].div(table["weight"], axis=0))
+    return pooled

@@ -1,0 +1,98 @@
+"""A whole simulated survey: its design, its whales, and its tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from okstan.methods.ok.simulation.cues import Coefficients, first_sightings, true_sizes
+from okstan.methods.ok.simulation.records import make_records
+from okstan.methods.ok.simulation.scenario import COEFFICIENTS, TRUNCATION_NM, VESSELS, Scenario
+
+STRIP_NM = 2 * TRUNCATION_NM  # observers also see schools that the analysis truncates
+LEGS_PER_TRANSECT = 4
+PILOT_SCHOOLS = 5_000
+REGIONS = ("I", "II", "III", "IV", "V", "VI")
+
+
+def make_survey(
+    scenario: Scenario, seed: int, coefficients: Coefficients = COEFFICIENTS
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    rng = np.random.default_rng(seed)
+    strata = _strata(scenario, rng)
+    effort = _effort(strata, scenario, rng)
+    legs = effort.join(strata.set_index("stratum")[["density", "phi1"]], on="stratum")
+
+    # A pilot finds the share of schools that is sighted, and so the density that gives enough.
+    relative = (2 * STRIP_NM * legs["length_nm"] * legs["density"]).to_numpy()
+    counts = rng.poisson(relative * PILOT_SCHOOLS / relative.sum())
+    pilot = sighted(legs, counts, scenario, coefficients, rng)
+    scale = scenario.schools / (pilot["x"] <= TRUNCATION_NM).sum() * PILOT_SCHOOLS / relative.sum()
+    clusters = rng.poisson(relative * scale / scenario.cluster_size)
+    counts = clusters + rng.poisson(clusters * (scenario.cluster_size - 1))
+    schools = sighted(legs, counts, scenario, coefficients, rng)
+    sightings = make_records(schools, scenario, coefficients, rng)
+
+    abundance = strata["area_nm2"] * strata["density"] * scale * (1 + strata["phi1"])
+    log_phi1 = {f"stratum[{s.stratum}]": np.log(s.phi1) for s in strata.itertuples()}
+    truth = {
+        "total": abundance.sum(),
+        "regions": abundance.groupby(strata["region"]).sum().to_dict(),
+        "strata": dict(zip(strata["stratum"], abundance, strict=True)),
+        "parameters": {**coefficients, "log_phi1": log_phi1},
+    }
+    tables = {"strata": strata[["stratum", "area_nm2", "region"]], "effort": effort}
+    return tables | {"sightings": sightings}, truth
+
+
+def _strata(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+    n = scenario.strata
+    return pd.DataFrame(
+        {
+            "stratum": [f"S{i + 1:0{len(str(n))}}" for i in range(n)],
+            "area_nm2": rng.uniform(20_000, 150_000, n).round(),
+            "region": np.array(REGIONS)[np.arange(n) * min(n, len(REGIONS)) // n],
+            "density": rng.lognormal(0, 0.5, n),  # of schools, relative
+            "phi1": rng.lognormal(0, 0.4, n),
+            "clock": np.where(np.arange(n) < scenario.minute_clock * n, "minute", "second"),
+        }
+    )
+
+
+def _effort(strata: pd.DataFrame, scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+    per_stratum = scenario.transects * LEGS_PER_TRANSECT
+    stratum, place = np.divmod(np.arange(len(strata) * per_stratum), per_stratum)
+    n = len(stratum)
+    closing = rng.random(n) < scenario.closing
+    return pd.DataFrame(
+        {
+            "leg": np.arange(1, n + 1),
+            "stratum": strata["stratum"].to_numpy()[stratum],
+            "transect": place // LEGS_PER_TRANSECT + 1,
+            "length_nm": rng.uniform(10, 35, n).round(1),
+            "mode": np.where(closing, "CL", "IO"),
+            "platforms": np.where(closing, "AC", "ABC"),
+            "speed_kn": 11.5,
+            "vessel": np.array(VESSELS)[stratum % len(VESSELS)],
+            "beaufort": rng.choice(6, n, p=[0.03, 0.1, 0.2, 0.27, 0.27, 0.13]),
+            "clock": strata["clock"].to_numpy()[stratum],
+        }
+    )
+
+
+def sighted(
+    legs: pd.DataFrame,
+    counts: Any,
+    scenario: Scenario,
+    coefficients: Coefficients,
+    rng: np.random.Generator,
+    bad_weather: int = 4,
+) -> pd.DataFrame:
+    """Scatter schools over the legs' strips, and return those that some platform sights."""
+    legs = legs.assign(weather=np.where(legs["beaufort"] >= bad_weather, "bad", "good"))
+    schools = legs.loc[legs.index.repeat(counts)].reset_index(drop=True)
+    schools["x"] = rng.uniform(0, STRIP_NM, len(schools))
+    schools["size"] = true_sizes(schools["phi1"].to_numpy(), coefficients, rng)
+    schools["log_size"] = np.log(schools["size"])
+    first = first_sightings(schools, coefficients, scenario.dive_minutes, rng)
+    return schools.join(first).assign(y=first.max(axis=1)).dropna(subset="y")

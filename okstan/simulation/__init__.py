@@ -1,1 +1,0 @@
-"""Surveys with a known truth. This package shares no model code with the likelihood."""

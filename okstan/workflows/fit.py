@@ -1,0 +1,117 @@
+"""The whole job, step by step: prepare, solve, estimate, present."""
+
+import time
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from okstan.common.messages import prefixed
+from okstan.engines import start_engine
+from okstan.engines.base import Engine
+from okstan.estimate.base import Estimates
+from okstan.estimate.blocks import with_blocks
+from okstan.estimate.checks import check_mode
+from okstan.estimate.posterior import summarise
+from okstan.estimate.sampling import Drawing, draw_together
+from okstan.methods import DEFAULT
+from okstan.model.base import Progress
+from okstan.present.stored import text_columns
+from okstan.present.tables import result_tables
+from okstan.read.survey import Survey
+from okstan.workflows.prepare import Prepared, as_survey, prepare
+from okstan.workflows.record import run_record, without_nan
+from okstan.workflows.result import Result
+
+
+def fit(
+    survey: Survey | str | PathLike[str],
+    *,
+    method: str = DEFAULT,
+    bayes: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    engine: str = "auto",
+    threads: int | None = None,
+    seed: int = 1,
+    progress: Progress | None = None,
+    **more_settings: Any,
+) -> Result:
+    """Fit a survey by MAP, or with `bayes` by sampling, and estimate its abundance.
+
+    Settings are those of `--set`, in the mapping `settings` or as keywords:
+    `fit(survey, truncation="5.5km", settings={"formula.omega": "platform + glare"})`.
+    `progress` is called with a few words at each step. Bad input raises InputError; a fit that
+    does not converge returns a result whose `converged` is False.
+    """
+    started = time.perf_counter()
+    say = progress or _silent
+    say("Preparing the schools")
+    given = {**(settings or {}), **more_settings}
+    prepared = prepare(as_survey(survey, given), method, given, bayes)
+    stan = start_engine(engine, prepared.method.program, threads, seed, say, prepared.remarks.note)
+    with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores
+        sets = _estimate(prepared, stan, bayes, seed, say)
+    return _result(prepared, sets, stan, seed, started)
+
+
+def at_the_mode(survey: Survey, method: str, given: Mapping[str, Any], engine: str) -> Result:
+    """For a batch of fits: on one thread, and with no checks of fit."""
+    started, prepared = time.perf_counter(), prepare(survey, method, given)
+    stan = start_engine(engine, prepared.method.program, 1, 1, _silent, prepared.remarks.note)
+    with threadpool_limits(1):
+        sets = [
+            prepared.method.estimate(m, m.solve(stan, _silent), prepared.settings)
+            for m in prepared.models
+        ]
+    return _result(prepared, sets, stan, 1, started)
+
+
+def _silent(_text: str) -> None:
+    pass
+
+
+def _result(
+    prepared: Prepared, sets: list[Estimates], stan: Engine, seed: int, started: float
+) -> Result:
+    units, density_only = prepared.survey.units, prepared.survey.density_only
+    joined = prepared.method.join(sets, prepared.settings, seed, prepared.remarks)
+    sets, more = joined or (sets, {})
+    sets, blocks = with_blocks(sets, prepared.remarks)
+    tables = result_tables(
+        sets, blocks, prepared.dropped, units, density_only, prepared.tables | more, not joined
+    )
+    posterior = None
+    if sets[0].draws:
+        from okstan.present.draws import posterior_tree
+
+        posterior = posterior_tree(sets, units, density_only)
+    run = run_record(prepared, sets, stan) | {"seed": seed, "text_columns": text_columns(tables)}
+    if blocks:
+        run["additional_cv"] = without_nan(blocks.additional_cv)
+    return Result.of(tables, run | {"seconds": time.perf_counter() - started}, posterior)
+
+
+def _estimate(
+    prepared: Prepared, stan: Engine, bayes: bool, seed: int, say: Progress
+) -> list[Estimates]:
+    settings, models = prepared.settings, prepared.models
+    says = [prefixed(say, prepared.label(model)) for model in models]
+    rngs = np.random.default_rng(seed).spawn(len(models))
+    sets = []
+    for model, say_of_set in zip(models, says, strict=True):
+        solution = model.solve(stan, say_of_set)
+        say_of_set("Estimating abundance")
+        sets.append(prepared.method.estimate(model, solution, settings))
+
+    if bayes and all(estimates.converged for estimates in sets):
+        drawings = [
+            Drawing(s, settings, rng, say) for s, rng, say in zip(sets, rngs, says, strict=True)
+        ]
+        draw_together(drawings, settings)
+        return [summarise(drawing, stan.threads) for drawing in drawings]
+    if bayes:
+        prepared.remarks.warn("There are no draws, because sampling starts from the mode.")
+    say("Checking the fit")
+    return [check_mode(s, rng, stan.threads) for s, rng in zip(sets, rngs, strict=True)]

@@ -1,0 +1,132 @@
+// The OK method: Okamura and Kitakado (2011). Units are nautical miles, radians and hours.
+//
+//   B.1 and its links   the hazard Q                   paper/hazard.stanfunctions
+//   C.2 to C.9, E.1     the sighting patterns          paper/patterns.stanfunctions
+//   C.1, C.10, E.4      the half-width                 paper/half_width.stanfunctions
+//   D.1, D.2            sizes, and confirmation        paper/school_size.stanfunctions
+//   E.2, E.3, E.5, E.6  one school's likelihood        paper/likelihood.stanfunctions
+//   E.7                 their product                  total_log_lik(), in the model block below
+//   F.1 to F.5          abundance and its variance     okstan/estimate/abundance.py
+//
+// numerics/ works out the integrals that those equations take, for many schools at once. In
+// numerics/batches.stanfunctions, batch_density() hands each pattern's equation its integrals, and
+// total_log_lik() adds up the logs of the numerators, less those of the half-widths.
+functions {
+#include ok/functions.stan
+}
+data {
+#include ok/data.stan
+  int at_log_psi0, at_beta0, at_beta1;
+
+  // The school size experiment: each pair of a true and a recorded size that occurs, and how often.
+  int n_pairs;
+  row_vector[n_pairs] pair_true_size;
+  matrix[z_max, n_pairs] pair_recorded;  // 1 in the row of the recorded size, and else 0
+  row_vector[n_pairs] pair_count;
+}
+parameters {
+  vector[n_free] free;  // every estimated coefficient, standardised and unconstrained
+}
+transformed parameters {
+  vector[n_theta] theta = straightened(origin + basis * free, at_positive, log_mode, lean);
+  vector[n_theta] coefficient
+    = as_in_the_paper(theta, at_positive, at_log_tau_r, at_log_gamma, truncation);
+
+  // Appendix B: the hazard and the cue rate. A link has a coefficient for each term of its formula.
+  vector[n_tau_r] log_tau_r = coefficient[at_log_tau_r];
+  vector[n_tau_a] log_tau_a = coefficient[at_log_tau_a];
+  vector[n_omega] omega = coefficient[at_omega];
+  vector[2] gamma = exp(coefficient[at_log_gamma]);  // gamma_r and gamma_a
+  vector[n_lambda] log_lambda = coefficient[at_log_lambda];
+
+  // Appendix D: true sizes, errors of size, and confirmation in each mode.
+  real phi0 = phi0_link(coefficient[at_log_phi0]);
+  vector[n_groups] phi1 = exp(coefficient[at_log_phi1]);  // one for each stratum
+  real psi0 = exp(coefficient[at_log_psi0]);
+  real beta0 = coefficient[at_beta0], beta1 = coefficient[at_beta1];
+  vector[n_confirm] confirm = coefficient[at_confirm];
+}
+model {
+  // Priors, which the paper does not have. docs/model.md lists the weak ones, with their reasons.
+  target += weak_prior(theta, prior_rows, prior_mean, prior_sd);
+  target += chosen_prior(theta, coefficient, at_chosen, chosen_mean, chosen_sd, chosen_positive);
+  target += log_jacobian_of_straightened(origin + basis * free, at_positive, log_mode);
+
+  if (fitting) {
+    // The links of Appendix B, at every true size s.
+    matrix[N_HAZARD(), n_classes * n_sizes] hazards
+      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega);
+    matrix[n_classes, n_sizes] lambda = lambda_link(X_lambda, log_lambda, n_sizes);
+
+    // D.1 (with each size's weight in the sums over s), D.2, and the logit of c_k.
+    matrix[n_groups, n_sizes] pi_s
+      = true_size_pmf(s, phi0, phi1) .* rep_matrix(size_weight, n_groups);
+    matrix[n_records, n_sizes] rho = with_no_guess(recorded_size_pmf(z, s, psi0, beta0, beta1));
+    vector[n_schools] confirm_logit = X_confirm * confirm;
+    matrix[2, n_sizes] size_effect = X_confirm_size * confirm * log(s);
+
+    // E.7. The first line of arguments is the model; the rest are the data, in batches.
+    if (n_schools) {
+      target += reduce_sum_static(
+        total_log_lik, shards, 1, hazards, gamma, lambda, pi_s, rho, confirm_logit, size_effect,
+        adaptive, n_summed, x_rule, y_rule, classes, class_batches, batches, speed, cell_situation,
+        cell_group, cell_weight, group, record, weight, position, across, ahead, beyond,
+        window_node, window_weight);
+    }
+
+    if (n_pairs) {  // the size experiment. The paper prints no form: we take each guess to be D.2
+      target += dot_product(pair_count, log(rep_row_vector(1, z_max) * (
+        pair_recorded .* recorded_size_pmf(z, pair_true_size, psi0, beta0, beta1))));
+    }
+
+    if (n_outside) {  // an outside estimate of the mean g(0), which is log-normal
+      target += normal_lpdf(
+        log(mean_g0(adaptive, x_rule, y_rule, hazards, gamma, lambda, classes, speed, pi_s,
+                    n_summed, cell_situation, cell_group, cell_count, trackline))
+        | log(outside_g0), outside_log_sd);
+    }
+  }
+}
+generated quantities {
+  // What Python needs for abundance, tables and plots. Those not asked for have no elements.
+  vector[fitting ? 0 : n_theta] reported;
+  matrix[fitting ? 0 : n_situations, n_sizes] esw_by_size, g0_by_size;
+  vector[fitting ? 0 : n_cells] esw, g0, mean_size;
+  vector[fitting ? 0 : n_schools] log_lik;
+  matrix[N_IO_PATTERNS() * n_expected, n_sizes] pattern_esw;
+  matrix[n_expected ? n_groups : 0, n_sizes] group_sizes;
+  matrix[n_shown_x * n_shown_y, n_sizes] shown_hazard;
+  matrix[n_shown_x, n_sizes] shown_detection;
+  matrix[n_shown_x ? n_records : 0, n_sizes] shown_records;
+  if (!fitting) {
+    matrix[N_HAZARD(), n_classes * n_sizes] hazards
+      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega);
+    matrix[n_classes, n_sizes] lambda = lambda_link(X_lambda, log_lambda, n_sizes);
+    matrix[n_groups, n_sizes] pi_s
+      = true_size_pmf(s, phi0, phi1) .* rep_matrix(size_weight, n_groups);
+    matrix[n_records, n_sizes] rho = with_no_guess(recorded_size_pmf(z, s, psi0, beta0, beta1));
+
+    reported = coefficient;
+    esw_by_size = half_widths(adaptive, x_rule, y_rule, hazards, gamma, lambda, classes, speed);
+    g0_by_size = half_widths(adaptive, trackline, y_rule, hazards, gamma, lambda, classes, speed);
+    esw = by_cell(esw_by_size, pi_s, n_summed, cell_situation, cell_group);
+    g0 = by_cell(g0_by_size, pi_s, n_summed, cell_situation, cell_group);
+    mean_size = 1 + phi1[cell_group];
+    if (n_schools) {
+      log_lik = log_numerators(
+        hazards, gamma, lambda, pi_s, rho, X_confirm * confirm, X_confirm_size * confirm * log(s),
+        adaptive, x_rule, y_rule, classes, class_batches, batches, group, record, position, across,
+        ahead, beyond, window_node, window_weight) - log(esw[cell]);
+    }
+    if (n_expected) {
+      group_sizes = pi_s;
+      pattern_esw = pattern_half_widths(expected_class, hazards, gamma, lambda, classes, speed,
+                                        x_rule, y_rule, grid_ahead, grid_beyond);
+    }
+    if (n_shown_x) {
+      shown_records = rho;
+      shown_hazard = hazard_surface(shown_x, shown_y, hazards, gamma, n_sizes, classes);
+      shown_detection = detection_curves(shown_x, y_rule, hazards, gamma, lambda, classes, speed);
+    }
+  }
+}

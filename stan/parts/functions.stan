@@ -1,9 +1,0 @@
-#include functions/straighten.stanfunctions
-#include functions/hazard.stanfunctions
-#include functions/patterns.stanfunctions
-#include functions/school_size.stanfunctions
-#include functions/grid.stanfunctions
-#include functions/adaptive.stanfunctions
-#include functions/half_width.stanfunctions
-#include functions/pattern_frequency.stanfunctions
-#include functions/likelihood.stanfunctions

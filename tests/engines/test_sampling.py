@@ -1,0 +1,92 @@
+"""The parts of sampling, each against a known answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import prepared, stanli
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from okstan.engines.density import Density
+from okstan.engines.mode import Mode
+from okstan.engines.sampler import Sampler
+from okstan.estimate import diagnostics
+from okstan.estimate.encounter import Bootstrap, density_variance
+from okstan.methods.ok.layout import no_schools
+
+
+@pytest.mark.slow
+def test_without_schools_the_sampler_gives_back_the_priors(small):
+    """Whatever the metric and the straightening are, they must leave the target as it is."""
+    model, rng = prepared(small).models[0], np.random.default_rng(1)
+    terms = model.coefficients.free
+    mean, sd = np.array([(term.prior.mean, term.prior.sd) for term in terms]).T
+    data = model.program(stanli(), 0, mean).density(model.layout).data
+    data |= no_schools(data["n_classes"], data["n_confirm"])
+    correlation = 0.9 * np.eye(len(sd)) + 0.1
+    wrong = Mode(mean + 0.3 * sd, 0, 0 * mean, np.linalg.inv(correlation * np.outer(sd, sd)))
+    sampler = Sampler(Density(stanli(), "ok2011", data), wrong)
+    chains = sampler.start(4, 150, 1500, 0.9, rng, lambda _: None)
+    assert (chains.points.shape, chains.divergences) == ((4, 1500, len(terms)), 0)
+    scores = ((chains.points[:, ::3] - mean) / sd).reshape(-1, len(terms))
+    assert stats.kstest(scores, "norm").pvalue.min() > 0.001 / len(terms)
+
+
+@pytest.mark.slow
+@given(
+    st.lists(st.tuples(st.floats(1, 100), st.integers(0, 30)), min_size=1, max_size=12),
+    st.sampled_from(["R2", "R3"]),
+)
+def test_the_bootstrap_has_mean_1_and_the_design_based_variance(transects, estimator):
+    index = pd.MultiIndex.from_product(
+        [["N"], range(len(transects))], names=["stratum", "transect"]
+    )
+    lines = pd.DataFrame(transects, index, ["length_nm", "animals"]).eval("squares = animals")
+    rng = np.random.default_rng(1)
+    factors = Bootstrap(
+        lines, density_variance(lines, estimator), pd.Index(["unsearched", "N"]), rng
+    ).factors(50_000, rng)
+    density = lines["animals"].sum() / lines["length_nm"].sum()
+    cv = np.sqrt(density_variance(lines, estimator)["N"]) / density if density else 0
+    assert (factors[:, 0] == 1).all()
+    assert (factors > 0).all()
+    assert factors[:, 1].mean() == pytest.approx(1, abs=0.05 * cv + 1e-9)
+    assert factors[:, 1].std() == pytest.approx(cv, rel=0.1, abs=1e-8)
+
+
+def healthy(rng):
+    draws = rng.normal(size=(4, 1000))
+    return draws, {"diverging": np.zeros((4, 1000)), "energy": rng.normal(size=(4, 1000))}
+
+
+@pytest.mark.parametrize("fault", [None, "diverged", "R-hat", "effective sample size", "E-BFMI"])
+def test_each_fault_of_the_chains_is_named(fault):
+    draws, sampler_stats = healthy(np.random.default_rng(1))
+    if fault == "diverged":
+        sampler_stats["diverging"][2, 7] = 1
+    elif fault == "R-hat":
+        draws[0] *= 2
+    elif fault == "effective sample size":
+        draws = np.tile(np.repeat(draws[0, :25], 20), (4, 2))
+    elif fault == "E-BFMI":
+        sampler_stats["energy"] = sampler_stats["energy"].cumsum(axis=1)
+    found = diagnostics.faults(diagnostics.mixing({"x": draws}), sampler_stats, 0.8)
+    assert (
+        any(fault in sentence and "Try" in sentence for sentence in found) if fault else not found
+    )
+
+
+def test_power_scaling_in_a_conjugate_normal_model():
+    """A normal(0, 1) prior and one observation of 2 with sd 1, for the log of a quantity."""
+    log_draws = np.random.default_rng(1).normal(1, 0.5**0.5, (4, 20_000))
+    log_prior, log_lik = -(log_draws**2) / 2, -((log_draws - 2) ** 2) / 2
+    # In the log of the prior's weight, the mean has slope -1/2 and the sd has slope -sd/4.
+    move = np.log(2) * (0.5 + 1.96 * 0.5**0.5 / 4)
+    assert np.log1p(diagnostics.prior_shift(np.exp(log_draws), log_prior)) == pytest.approx(
+        move, rel=0.05
+    )
+    strong, weak = (
+        diagnostics.sensitivity({"x": log_draws}, k * log_prior, log_lik) for k in (1, 0.01)
+    )
+    assert weak["prior_sensitivity"]["x"] < diagnostics.SENSITIVE < strong["prior_sensitivity"]["x"]
