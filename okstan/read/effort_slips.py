@@ -92,6 +92,8 @@ def _doubt_lengths(
     start, end = effort["start_s"], effort["end_s"]
     hours = (end - start).mask(start.abs() <= DAY_S, (end - start) % DAY_S) / 3600
     made_good = (effort["length_nm"] / hours.where(hours > 0)).dropna()
+    if made_good.empty:
+        return
     at_least = made_good * hours / (hours + 1 / 60)  # the times may be in whole minutes
     ratio = (made_good / speed).dropna()
     cure = "Check the units of length and speed, and the times."

@@ -75,7 +75,7 @@ def read_times(cells: pd.Series, order: str) -> tuple[pd.Series, pd.Series]:
         return dated * np.nan, dated
     parts = _parts(cells).reindex(cells.index)
     h, m, s, mm, ss, zone_h, zone_m = (
-        pd.to_numeric(parts[name].astype(object).replace(",", ".", regex=True)).astype(float)
+        pd.to_numeric(parts[name].astype("string").str.replace(",", ".")).astype(float)
         for name in ("h", "m", "s", "mm", "ss", "zone_h", "zone_m")
     )
     twelve = parts["half"].notna()
