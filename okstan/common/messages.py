@@ -100,6 +100,10 @@ class Remarks:
             self.note(prefix + sentence, routine=sentence in other.routine)
 
 
+def silent(_text: str) -> None:
+    """For a caller who wants no word of progress."""
+
+
 def prefixed(say: Callable[[str], None], label: str) -> Callable[[str], None]:
     return lambda text: say(
         Step(label + text, text.done) if isinstance(text, Step) else label + text
@@ -111,10 +115,10 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}" + ("" if n == 1 else "s")
 
 
-def listed(items: Iterable[object], most: int = 8) -> str:
+def listed(items: Iterable[object], most: int = 8, between: str = ", ") -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    return between.join(names[:most]) + rest
 
 
 def listed_rows(rows: Iterable[int]) -> str:

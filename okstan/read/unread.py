@@ -57,7 +57,7 @@ def name_unread(unread: list[Unread], sheets: dict[str, Sheet], remarks: Remarks
         else:
             others.append(item.source)
     if others:
-        remarks.note(f"Not read: {'; '.join(others[:MOST_NAMED])}{_more(others)}.")
+        remarks.note(f"Not read: {listed(others, MOST_NAMED, '; ')}.")
 
 
 def missing_tables(
@@ -84,7 +84,3 @@ def _if_it_is(item: Unread) -> str:
         f"If it is the {item.table}, put it with the other tables under that name, or set "
         f'files.{item.table} = "{item.name}".'
     )
-
-
-def _more(names: list[str]) -> str:
-    return f" and {len(names) - MOST_NAMED:,} more" * (len(names) > MOST_NAMED)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from okstan.common.csv_text import to_csv
 from okstan.common.folders import require_empty, write_folder
-from okstan.common.messages import InputError, Problem, prefixed
+from okstan.common.messages import InputError, Problem, prefixed, silent
 from okstan.common.parsers import flattened
 from okstan.methods import DEFAULT, METHODS, users_of
 from okstan.methods.ok import OK2011
@@ -51,7 +51,7 @@ def contrast(
             raise InputError(Problem(name, "It cannot be contrasted.", cure, value=value))
     given, say = (
         dict(flattened({**(settings or {}), **more_settings})),
-        progress or (lambda _: None),
+        progress or silent,
     )
     survey = as_survey(survey, given)
     if survey.strata is None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from okstan.common.messages import prefixed
+from okstan.common.messages import prefixed, silent
 from okstan.engines import start_engine
 from okstan.engines.base import Engine
 from okstan.estimate.base import Estimates
@@ -46,7 +46,7 @@ def fit(
     does not converge returns a result whose `converged` is False.
     """
     started = time.perf_counter()
-    say = progress or _silent
+    say = progress or silent
     say("Preparing the schools")
     given = {**(settings or {}), **more_settings}
     prepared = prepare(as_survey(survey, given), method, given, bayes)
@@ -59,17 +59,13 @@ def fit(
 def at_the_mode(survey: Survey, method: str, given: Mapping[str, Any], engine: str) -> Result:
     """For a batch of fits: on one thread, and with no checks of fit."""
     started, prepared = time.perf_counter(), prepare(survey, method, given)
-    stan = start_engine(engine, prepared.method.program, 1, 1, _silent, prepared.remarks.note)
+    stan = start_engine(engine, prepared.method.program, 1, 1, silent, prepared.remarks.note)
     with threadpool_limits(1):
         sets = [
-            prepared.method.estimate(m, m.solve(stan, _silent), prepared.settings)
+            prepared.method.estimate(m, m.solve(stan, silent), prepared.settings)
             for m in prepared.models
         ]
     return _result(prepared, sets, stan, 1, started)
-
-
-def _silent(_text: str) -> None:
-    pass
 
 
 def _result(

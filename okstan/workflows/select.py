@@ -14,7 +14,7 @@ import pandas as pd
 
 from okstan.common.csv_text import to_csv
 from okstan.common.folders import require_empty, write_folder
-from okstan.common.messages import InputError, Problem, counted, suggestion
+from okstan.common.messages import InputError, Problem, counted, silent, suggestion
 from okstan.common.parsers import flattened
 from okstan.engines import start_engine
 from okstan.methods import DEFAULT, choose_method
@@ -60,7 +60,7 @@ def select(
     """
     given, say = (
         dict(flattened({**(settings or {}), **more_settings})),
-        progress or (lambda _: None),
+        progress or silent,
     )
     key, terms = _formula_setting(method, parameter), _terms(covariates)
     always = given.pop(key, None) or given.pop("formula", None) or "1"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from okstan.common.csv_text import to_csv
 from okstan.common.folders import require_empty, write_folder
-from okstan.common.messages import InputError, Problem, prefixed
+from okstan.common.messages import InputError, Problem, prefixed, silent
 from okstan.methods import DEFAULT, choose_method
 from okstan.methods.ok import OK2011
 from okstan.methods.ok.sensitivity_runs import RUNS, describe, reasons_to_skip
@@ -37,7 +37,7 @@ def sensitivity(
     Returns each run's regions and totals. A run that does not apply has one row, with the reason
     in `skipped`. With a new or empty `folder`, the table, a plot and each run's results go there.
     """
-    given, say = {**(settings or {}), **more_settings}, progress or (lambda _: None)
+    given, say = {**(settings or {}), **more_settings}, progress or silent
     if not isinstance(choose_method(method), OK2011):
         raise InputError(
             Problem(

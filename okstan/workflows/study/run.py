@@ -15,7 +15,7 @@ import pandas as pd
 from okstan import __version__
 from okstan.common.csv_text import to_csv
 from okstan.common.folders import contents, write_folder
-from okstan.common.messages import InputError, Problem, listed, suggestion
+from okstan.common.messages import InputError, Problem, listed, silent, suggestion
 from okstan.common.parsers import flattened
 from okstan.common.scratch import scratch
 from okstan.common.settings import parsed_as
@@ -52,7 +52,7 @@ def study(
     folder is resumed. The default executor starts processes, so a script must call this under
     `if __name__ == "__main__":`.
     """
-    folder, say = Path(folder), progress or (lambda _: None)
+    folder, say = Path(folder), progress or silent
     if replicates < 1:
         raise InputError(Problem("replicates", "It is below 1.", "Give more.", value=replicates))
     scenario, fit_settings = _split(method, dict(flattened({**(settings or {}), **more_settings})))
