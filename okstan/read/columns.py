@@ -10,7 +10,7 @@ from okstan.common.messages import listed_rows
 from okstan.common.units import ANGLE, AREA, FASTEST_KN, LENGTH, SPEED
 from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
 from okstan.read.table import YES_NO, Table
-from okstan.read.times import DAY_S
+from okstan.read.times import DAY_S, elapsed_s
 
 PLATFORMS = "ABC"
 # Appendix A: topman, IO booth, and upper bridge twice; then the first two, each with the bridge.
@@ -234,7 +234,7 @@ def _hours(table: Table, needed: pd.Series) -> pd.Series:
         cure = "Give its length, or both its start and its end."
         timed.refuse(~timed.given(column), column, "The leg has no length.", cure)
     undated = start.abs() <= DAY_S
-    seconds = (end - start).mask(undated, (end - start) % DAY_S)  # a watch may cross midnight
+    seconds = elapsed_s(start, end)
     wrong = (seconds <= 0) | (undated != (end.abs() <= DAY_S)) & seconds.notna()
     cure = "Correct it, and give both times a date or neither."
     timed.refuse(wrong, "end", "A leg must end after its start.", cure)

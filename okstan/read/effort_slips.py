@@ -7,7 +7,7 @@ from okstan.common.messages import Remarks, listed_rows
 from okstan.common.units import KM_PER_NM
 from okstan.read.copies import pasted_in_runs
 from okstan.read.survey import Survey
-from okstan.read.times import DAY_S
+from okstan.read.times import DAY_S, elapsed_s
 
 LONGEST_LEG_NM = 3000.0
 LEAST_IN_A_DAY_NM = 50.0
@@ -89,8 +89,7 @@ def _doubt_lengths(
     effort: pd.DataFrame, speed: pd.Series, source: str, by_ship: bool, remarks: Remarks
 ) -> None:
     """Searching may pause within a leg, so a length that is too short needs more evidence."""
-    start, end = effort["start_s"], effort["end_s"]
-    hours = (end - start).mask(start.abs() <= DAY_S, (end - start) % DAY_S) / 3600
+    hours = elapsed_s(effort["start_s"], effort["end_s"]) / 3600
     made_good = (effort["length_nm"] / hours.where(hours > 0)).dropna()
     if made_good.empty:
         return

@@ -111,3 +111,8 @@ def _day(date: str, order: str) -> float:
         return pd.Timestamp(century + int(year), number, int(day), tz="UTC").timestamp()
     except (ValueError, KeyError):
         return np.nan
+
+
+def elapsed_s(start: pd.Series, end: pd.Series) -> pd.Series:
+    """Without dates, a watch may cross midnight."""
+    return (end - start).mask(start.abs() <= DAY_S, (end - start) % DAY_S)
