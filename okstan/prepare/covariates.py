@@ -26,17 +26,26 @@ OUTCOMES |= {"size", "confirmed", "platform", "platforms", "radial_nm", "signed_
 
 
 def covariates(
-    sample: Sample, names: Mapping[str, str], factors: Iterable[str], bad_weather: float | None
+    sample: Sample,
+    names: Mapping[str, str],
+    factors: Iterable[str],
+    bad_weather: float | None,
+    *,
+    own_weather: bool = False,
 ) -> pd.DataFrame:
     """A column of numbers or categories for each name.
 
     `names` maps each to the setting that names it. `factors` are categories whatever they hold.
+    Weather comes from Beaufort, unless `own_weather` lets a column of that name give it.
     """
     columns = {}
     problems: list[Problem] = []
     for name, setting in names.items():
         try:
-            columns[name] = _covariate(sample, name, setting, name in factors, bad_weather)
+            if name == "weather" and not _has_weather(sample.survey, own_weather):
+                columns[name] = _from_beaufort(sample, setting, bad_weather)
+            else:
+                columns[name] = _covariate(sample, name, setting, name in factors)
         except InputError as error:
             problems += error.problems
     if problems:
@@ -44,22 +53,25 @@ def covariates(
     return pd.DataFrame(columns, index=sample.schools.index)
 
 
-def _covariate(
-    sample: Sample, name: str, setting: str, is_factor: bool, bad_weather: float | None
-) -> pd.Series:
+def _has_weather(survey: Survey, own_weather: bool) -> bool:
+    in_flatfile = survey.flatfile is not None and header_of(survey.flatfile, "weather")
+    return bool(in_flatfile or (own_weather and survey.sources_of("weather")))
+
+
+def _from_beaufort(sample: Sample, setting: str, bad_weather: float | None) -> pd.Series:
+    if sample.survey.sources_of("weather"):
+        sample.remarks.note("The column weather is not used: weather comes from beaufort.")
+    beaufort = _look_up(sample, "beaufort", setting, optional=True)["value"].astype(float)
+    return weather(beaufort, bad_weather).cat.remove_unused_categories()
+
+
+def _covariate(sample: Sample, name: str, setting: str, is_factor: bool) -> pd.Series:
     flatfile = sample.survey.flatfile
     in_flatfile = flatfile is not None and header_of(flatfile, name)
     if name in PER_SCHOOL and name in sample.schools and not in_flatfile:
-        values = sample.schools.get(f"of_{name}", sample.schools[name])  # JARPA's strata are lines
+        values = sample.surveyed_stratum if name == "stratum" else sample.schools[name]
         return values if name == "speed_kn" else _categories(values)
-    has_own = bool(sample.survey.sources_of(name))
-    # The Norwegian paper has a weather of its own, beside Beaufort.
-    if name == "weather" and not in_flatfile and not (has_own and sample.trials is not None):
-        if has_own:
-            sample.remarks.note("The column weather is not used: weather comes from beaufort.")
-        beaufort = _look_up(sample, "beaufort", setting, optional=True)["value"].astype(float)
-        return weather(beaufort, bad_weather).cat.remove_unused_categories()
-    if name == "log_ice" and not has_own:
+    if name == "log_ice" and not sample.survey.sources_of(name):
         return _log_ice(sample, setting)
 
     found = _look_up(sample, name, setting, optional=name in OPTIONAL)

@@ -32,7 +32,11 @@ class Sample:
     remarks: Remarks
     blocks: pd.DataFrame | None = None  # the rows of blocks.csv, as blocks_of gives them
     legs: pd.DataFrame | None = None  # the rows of effort.csv that make the transects
-    trials: pd.DataFrame | None = None  # the Norwegian method's, each with its school's row
+
+    @property
+    def surveyed_stratum(self) -> pd.Series:
+        """Each school's, as the survey has it: a method may split the strata for its own use."""
+        return self.survey.condition("stratum").loc[self.schools.index].fillna(UNNAMED)
 
     @property
     def weights(self) -> pd.Series:
@@ -126,9 +130,13 @@ def require_spread(sample: Sample) -> None:
         raise InputError(Problem(survey.sources["sightings"], fault, cure))
 
 
+def known_lengths(effort: pd.DataFrame, speed_kn: float | None) -> pd.Series:
+    speed = effort["speed_kn"].fillna(speed_kn or float("nan"))
+    return effort["length_nm"].fillna(effort["duration_h"] * speed)
+
+
 def leg_lengths(survey: Survey, effort: pd.DataFrame, settings: Settings) -> pd.Series:
-    speed = effort["speed_kn"].fillna(settings.speed_kn or float("nan"))
-    lengths = effort["length_nm"].fillna(effort["duration_h"] * speed)
+    lengths = known_lengths(effort, settings.speed_kn)
     if lengths.isna().any():
         raise missing_speed(survey, lengths.index[lengths.isna()])
     return lengths

@@ -3,13 +3,15 @@
 import pandas as pd
 
 from okstan.common.messages import Remarks, listed_rows
-from okstan.prepare.sample import PATTERNS, UNNAMED, Sample
+from okstan.prepare.sample import PATTERNS, UNNAMED, Sample, known_lengths
 from okstan.present.numbers import count, fixed
 from okstan.present.summary import account, remarks_text
 from okstan.present.tables import in_units
 
 
-def check_summary(samples: list[Sample], dropped: pd.DataFrame, remarks: Remarks) -> str:
+def check_summary(
+    samples: list[Sample], dropped: pd.DataFrame, remarks: Remarks, speed_kn: float | None
+) -> str:
     schools = pd.concat(sample.schools for sample in samples)
     by_reason = dropped.groupby("reason")["rows"]
     reasons = {
@@ -20,17 +22,17 @@ def check_summary(samples: list[Sample], dropped: pd.DataFrame, remarks: Remarks
     parts = [
         account(len(samples[0].survey.sightings), len(schools), reasons)
         + f"\nPatterns: {counts}" * bool(counts),
-        *(_strata(sample, len(samples) > 1) for sample in samples),
+        *(_strata(sample, len(samples) > 1, speed_kn) for sample in samples),
         remarks_text(remarks.warnings, remarks.notes),
         "The survey can be fitted" + (", but read the warnings." if remarks.warnings else "."),
     ]
     return "\n\n".join(part for part in parts if part)
 
 
-def _strata(sample: Sample, named: bool) -> str:
+def _strata(sample: Sample, named: bool, speed_kn: float | None) -> str:
     """The effort and schools that give abundance, and beside them any others."""
     survey, schools = sample.survey, sample.schools
-    stratum = schools.get("of_stratum", schools["stratum"])  # JARPA's strata are lines
+    stratum = sample.surveyed_stratum
     table = pd.DataFrame({"schools": schools["counted"].groupby(stratum).sum()})
     others = {"other_schools": (~schools["counted"]).groupby(stratum).sum()}
     if survey.strata is not None and survey.effort is not None and sample.legs is not None:
@@ -46,7 +48,7 @@ def _strata(sample: Sample, named: bool) -> str:
         table = in_units(pd.DataFrame(design, area.index).join(table), survey.units)
         table = table.iloc[:, int(survey.density_only) :]
         rest = survey.effort.drop(legs.index)
-        lengths = rest["length_nm"].fillna(rest["duration_h"] * rest["speed_kn"])
+        lengths = known_lengths(rest, speed_kn)
         name, factor = survey.units.convert("effort_nm")
         others = {f"other_{name}": factor * lengths.groupby(rest["stratum"]).sum(), **others}
     others = {name: values.reindex(table.index) for name, values in others.items()}

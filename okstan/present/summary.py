@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -30,6 +30,9 @@ class Wording:
 
     scales: str | None = None  # of its coefficients, unless they are in the input's unit
     half_width: str = "Half-width"
+    # These two have a text for each set.
+    under_abundance: Mapping[str, str] = field(default_factory=dict)
+    after_aic: Mapping[str, str] = field(default_factory=dict)
     lines: Sequence[str] = ()  # on the survey as a whole
     asides: Sequence[Aside] = ()
 
@@ -42,7 +45,8 @@ def summary(result: Stored, wording: Wording) -> str:
     title = f"{run['survey']}{simulated}: method {run['method']}, {priors}, {state}"
     parts = [f"{title}\n{account(run['records'], run['schools'], run['dropped'])}"]
     for name, rows in with_truth(abundance, run).groupby("set", sort=False):
-        parts.append(_set(rows, run["sets"][name], f"Set {name}: " * (len(run["sets"]) > 1)))
+        prefix = f"Set {name}: " * (len(run["sets"]) > 1)
+        parts.append(prefix + _set(rows, run["sets"][name], wording))
     if ratios is not None:
         parts.append("\n".join(map(ratio_text, ratios[ratios["level"] == "total"].itertuples())))
     parts.append("\n".join(wording.lines))
@@ -121,7 +125,7 @@ def remarks_text(warnings: list[str], notes: list[str]) -> str:
     )
 
 
-def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
+def _set(rows: pd.DataFrame, fit: Mapping[str, Any], wording: Wording) -> str:
     total = rows.iloc[-1]
     esw = next(name for name in rows if name.startswith("esw_"))
     unit = esw.removeprefix("esw_")
@@ -135,10 +139,8 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
         )
         if "truth" in total:
             lines.append(truth_text(total))
-        if "cv_design" in total:
-            lines.append(
-                f"With the design-based variance instead, the CV is {ratio(total['cv_design'])}"
-            )
+        if total["set"] in wording.under_abundance:
+            lines.append(wording.under_abundance[total["set"]])
         if pd.notna(wider := total.get("cv_with_additional")):
             lines.append(f"With the additional variance between surveys, the CV is {ratio(wider)}")
     if density := density_text(total):
@@ -152,12 +154,12 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], prefix: str) -> str:
         f"Log likelihood {fixed(fit['log_likelihood'])} with {fit['parameters']} parameters, "
         f"AIC {fixed(fit['aic'])}"
     )
-    if "cramer_von_mises" in fit:
-        lines[-1] += f"; Cramer-von Mises p {ratio(fit['cramer_von_mises_p'])}"
+    if total["set"] in wording.after_aic:
+        lines[-1] += f"; {wording.after_aic[total['set']]}"
     if sampling := fit.get("sampling"):
         lines[-1] += ", at the mode"
         lines.append(sampling_text(sampling))
-    text = prefix + "\n".join(lines)
+    text = "\n".join(lines)
     if not has_abundance:
         return text
 

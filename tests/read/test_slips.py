@@ -265,3 +265,16 @@ def test_a_misspelt_stratum_in_a_flatfile(tmp_path):
         "\n".join(["Region.Label,Area,Sample.Label,Effort,distance", *rows])
     )
     assert "one transect, of another: Sout." in said(tmp_path, "distance", units="km,km,km2")[0]
+
+
+def test_check_gives_other_effort_its_length_by_the_setting_speed_kn(tmp_path):
+    effort = """
+        leg,stratum,transect,start,end,mode
+        1,N,1,08:00,10:00,IO
+        2,N,2,10:00,11:00,IO
+        3,N,2,11:00,15:00,CL
+    """
+    survey = write_survey(tmp_path, effort=effort)
+    printed = CliRunner().invoke(main, ["check", str(survey), "--set", "speed_kn=10"]).stdout
+    assert "other_effort_nm" in printed
+    assert printed.split("Total")[1].split()[:5] == ["1,000", "30", "2", "2", "40"]

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from okstan.model.base import Model, Solution
     from okstan.prepare.sample import Preparation, Sample
     from okstan.present.stored import Stored
+    from okstan.present.summary import Wording
     from okstan.read.survey import Survey
     from okstan.report.panels import Plot
 
@@ -66,3 +67,14 @@ class Distance(Conventional[DistanceSettings]):
         from okstan.methods.conventional.variance import estimate
 
         return estimate(model, solution, settings)
+
+    def wording(self, result: Stored) -> Wording:
+        from okstan.present.numbers import ratio
+        from okstan.present.summary import Wording
+
+        texts = {
+            name: f"Cramer-von Mises p {ratio(fit['cramer_von_mises_p'])}"
+            for name, fit in result.run["sets"].items()
+            if "cramer_von_mises" in fit
+        }
+        return Wording(after_aic=texts)

@@ -28,8 +28,8 @@ def read_lines(source: Source, remarks: Remarks) -> tuple[pd.DataFrame, Units]:
     table.require("mode")
     lines = pd.DataFrame(
         {
-            "set": table.label("set", complete=True).fillna(table.label("season", complete=True)),
-            "season": table.label("season"),
+            "set": table.label("set" if table.has("set") else "season", complete=True),
+            "season": table.label("season", complete=True),
             "region": table.label("region", complete=not table.has("level")),
             "stratum": table.label("stratum", complete=True),
             "sector": table.label("sector"),

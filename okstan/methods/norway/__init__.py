@@ -53,9 +53,15 @@ class Norway(Method[NorwaySettings]):
         return estimate(model, solution, settings)
 
     def wording(self, result: Stored) -> Wording:
+        from okstan.present.numbers import ratio
         from okstan.present.summary import Wording
 
-        return Wording(scales="In metres and degrees", half_width="Half-width of A plus B")
+        by_design = {
+            total["set"]: f"With the design-based variance instead, the CV is {ratio(cv)}"
+            for total in result.abundance.query("level == 'total'").to_dict("records")
+            if (cv := total.get("cv_design")) is not None
+        }
+        return Wording("In metres and degrees", "Half-width of A plus B", under_abundance=by_design)
 
     def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
         from okstan.methods.norway.plots import plots_of

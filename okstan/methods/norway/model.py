@@ -12,6 +12,7 @@ from okstan.methods.norway import predictive, tables
 from okstan.methods.norway.observers import leg_speeds, observers
 from okstan.methods.norway.program import METRE, Program, Strips
 from okstan.methods.norway.settings import NorwaySettings
+from okstan.methods.norway.trials import Tracked
 from okstan.methods.norway.widths import Widths
 from okstan.model.base import Derived, FixedTarget, Progress, Solution
 from okstan.model.coefficients import Coefficients, Term, slopes
@@ -38,7 +39,9 @@ def hazard_terms(design: Design | None, truncation_m: float) -> list[Term]:
 
 class Model:
     def __init__(self, sample: Sample, settings: NorwaySettings) -> None:
-        self.sample, self.settings, whales = sample, settings, sample.schools
+        assert isinstance(sample, Tracked)
+        self.sample: Sample = sample
+        self.tracked, self.settings, whales = sample, settings, sample.schools
         self.radii = (settings.radial_min or 0) / METRE, settings.truncation / METRE
         formula = Formula("eta_r", settings.formula["eta_r"])
         self.observers = observers(sample, formula, settings)
@@ -91,7 +94,7 @@ class Model:
             g0, esw = (v[:, of_conditions[1]] for v in listed.generate(points, "g0", "esw"))
             return g0, esw * METRE
 
-        by_whale, (w_a, w_b, _) = ByWhale(program, self.sample), widths.by_leg(mode.point[None])
+        by_whale, (w_a, w_b, _) = ByWhale(program, self.tracked), widths.by_leg(mode.point[None])
         mean_a, mean_b = (np.average(w[0], weights=legs["length_nm"]) for w in (w_a, w_b))
         return Solution(
             mode=mode,
@@ -105,7 +108,7 @@ class Model:
                 "half_widths": tables.half_widths(
                     whales, widths.strata, *widths.by_stratum(mode.point[None])[:2]
                 ),
-                "trials": tables.trials(program, mode.point, self.sample),
+                "trials": tables.trials(program, mode.point, self.tracked),
             },
             surface=tables.surface(program, mode.point, self.strip, self.observers),
             replicate=predictive.Replicator(
@@ -147,8 +150,7 @@ class Model:
         return a, b, self._rate(places["speed_kn"].to_numpy(dtype=float))
 
     def _sightings(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        whales, trials = self.sample.schools.assign(strip=self.strip), self.sample.trials
-        assert trials is not None
+        whales, trials = self.sample.schools.assign(strip=self.strip), self.tracked.trials
         first = whales[whales["fitted"]]
         strip = trials["school"].map(whales["strip"]).to_numpy(dtype=int)
         return (
@@ -176,14 +178,13 @@ class ByWhale:
     """A whale's likelihood is that of its first sighting and its trials."""
 
     program: Program
-    sample: Sample
+    sample: Tracked
 
     def log_priors(self, points: Floats) -> dict[str, Floats]:
         return {"coefficients": self.program.log_prior(points)}
 
     def log_lik(self, points: Floats) -> Floats:
         whales, trials = self.sample.schools, self.sample.trials
-        assert trials is not None
         found = np.zeros((len(points), len(whales)))
         names = ["log_lik", "trial_log_lik"] if len(trials) else ["log_lik"]
         of_first, *of_trials = self.program.generate(points, *names)

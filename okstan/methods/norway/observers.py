@@ -67,7 +67,7 @@ def observers(sample: Sample, formula: Formula, settings: NorwaySettings) -> pd.
                 raise InputError(Problem(f"Setting {formula.setting}", fault, cure, value=column))
         factors = [columns[name] for name in wanted if name in {"team", *formula.factors}]
         names = dict.fromkeys(columns.values(), formula.setting)
-        found = covariates(everywhere, names, factors, settings.bad_weather)
+        found = covariates(everywhere, names, factors, settings.bad_weather, own_weather=True)
         parts[platform] = pd.DataFrame({k: found[v] for k, v in columns.items()}, places.index)
     table = pd.concat(parts, names=["of", "row"])
     if "platform" in formula.variables:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from okstan.engines.base import Floats
 from okstan.methods.norway.program import METRE, Program, Strips
+from okstan.methods.norway.trials import Tracked
 from okstan.prepare.covariates import in_bins
 from okstan.prepare.formulas import Design
-from okstan.prepare.sample import Sample
 
 WATCHES = ("A", "B", "AB")
 MOST_CONDITIONS = 300  # the commonest
@@ -49,8 +49,7 @@ def half_widths(whales: pd.DataFrame, strata: pd.Index, w_a: Floats, w_b: Floats
     return pd.concat(parts).sort_index(kind="stable")
 
 
-def trials(program: Program, point: Floats, sample: Sample) -> pd.DataFrame:
-    assert sample.trials is not None
+def trials(program: Program, point: Floats, sample: Tracked) -> pd.DataFrame:
     table = sample.trials.sort_index().assign(probability=_hazard(program, point, program.trials))
     table = table.reset_index().rename(columns={"school": "first_row"})
     return table.assign(seen=np.where(table["seen"], "yes", "no"))

@@ -1,6 +1,6 @@
 """Matched tracks to whales: each one's first sighting, and the Bernoulli trials that follow it."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from okstan.prepare.records import (
     rows_by_group,
     speeds,
 )
-from okstan.prepare.sample import Preparation, is_closing, split_sets
+from okstan.prepare.sample import Preparation, Sample, is_closing, split_sets
 from okstan.prepare.tracks import numbered
 from okstan.read.survey import Survey
 from okstan.read.times import DAY_S
@@ -28,6 +28,11 @@ from okstan.read.times import DAY_S
 POSITION = ["radial_nm", "angle_deg"]
 SHORT_LEG_NM = 7
 USES = frozenset({"time", "speed_kn", "clock", "platforms", "vessel", "track"})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tracked(Sample):
+    trials: pd.DataFrame  # each with its school's row
 
 
 def make_samples(survey: Survey, settings: NorwaySettings, remarks: Remarks) -> Preparation:
@@ -55,8 +60,8 @@ def make_samples(survey: Survey, settings: NorwaySettings, remarks: Remarks) -> 
     partner = pd.concat([matches.set_index("A")["B"], matches.set_index("B")["A"]])
     whales, trials = _whales(surfacings, tracks.assign(partner=partner), survey, settings)
     _doubt_pairs(tracks, matches, remarks)
-    samples = [
-        replace(sample, trials=trials[trials["school"].isin(sample.schools.index)])
+    samples: list[Sample] = [
+        Tracked(**vars(sample), trials=trials[trials["school"].isin(sample.schools.index)])
         for sample in split_sets(survey, with_every_size(whales, remarks), settings)
     ]
     tables = {"matches": _for_review(matches, tracks)}
