@@ -97,7 +97,10 @@ def point_of(model, truth):
     """The value of Stan's `free` at which the reported coefficients are `truth`."""
     theta = []
     for term in model.coefficients.terms:
-        value = truth[term.parameter][term.name] if term.fixed is None else term.fixed
+        if term.fixed is not None:
+            value = term.fixed
+        else:
+            value = truth[term.parameter][term.name] if term.reported else term.start
         if term.label == "log_tau_r.Intercept":
             value += np.exp(truth["log_gamma_r"]["Intercept"]) * np.log(model.settings.truncation)
         theta.append(np.log(value) if term.positive else value)

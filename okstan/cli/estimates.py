@@ -1,11 +1,13 @@
 """The commands that work on tables of estimates."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 from okstan.cli.options import (
+    DRIFTED,
     engine_option,
     new_folder,
     out_option,
@@ -56,7 +58,7 @@ def correct(estimates: Path, out: Path | None, **options: Any) -> None:
     default=1,
     show_default=True,
     metavar="N",
-    help="Simulated replicas to fit by each method.",
+    help="Simulated replicas to fit by each method, with each kind of prior.",
 )
 @click.option(
     "--sensitivity",
@@ -78,13 +80,14 @@ def correct(estimates: Path, out: Path | None, **options: Any) -> None:
 def reproduce(
     replicas: int, sensitivity: int, out: Path | None, workers: int | None, engine: str, seed: int
 ) -> None:
-    """Set okstan's figures beside the published ones."""
+    """Set okstan's figures beside the published ones. Exits 1 if any has drifted."""
     from okstan.common.csv_text import to_csv
     from okstan.common.folders import require_empty, write_folder
     from okstan.engines import start_engine
     from okstan.methods.norway import Norway
     from okstan.workflows.batch import open_executor
     from okstan.workflows.reproduce import jarpa, norway, recomputed
+    from okstan.workflows.reproduce.drift import drifted
     from okstan.workflows.reproduce.replicas import recovered
     from okstan.workflows.reproduce.rows import as_table, describe
 
@@ -101,3 +104,6 @@ def reproduce(
         rows += more
     if out:
         write_folder(out, {"reproduce.csv": to_csv(as_table(rows))})
+    if lines := drifted(as_table(rows)):
+        click.echo("\n".join(["", "These figures have drifted:", *lines]), err=True)
+        sys.exit(DRIFTED)

@@ -14,6 +14,7 @@ from okstan.common.scratch import scratch, sweep_empty
 from okstan.methods import DEFAULT, METHODS
 
 ENGINE_FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+DRIFTED = 1  # of okstan reproduce
 RESULTS = Path("results")
 
 

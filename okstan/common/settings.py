@@ -51,7 +51,7 @@ class Settings:
     truncation: float = setting(MISSING, distance, is_distance=True)
     formula: dict[str, str] = field(default_factory=dict)
     prior: dict[str, Prior] = field(default_factory=dict)
-    priors: str = setting("weak", choice("weak", "flat"))
+    priors: str = setting("weak", choice("weak", "flat", "original"))
     speed_kn: float | None = setting(None, number(0, FASTEST_KN))
     duplicates: str = setting("definite", choice("definite", "possible"))
     species: Sequence[str] | None = setting(None, labels)

@@ -19,7 +19,7 @@ DISTANCES: tuple[str, ...] = (
     "perpendicular_nm",
     "forward_nm",
 )
-DISTANCES += ("radial_nm", "second_perpendicular_nm", "second_forward_nm")
+DISTANCES += ("radial_nm", "second_perpendicular_nm", "second_forward_nm", "esw_whales_nm")
 DENSITIES = ("density_per_nm2", "lower_density_per_nm2", "upper_density_per_nm2")
 CONVERTED = ("area_nm2", "effort_nm", *DENSITIES, *DISTANCES)
 

@@ -15,6 +15,8 @@ from okstan.estimate.outside import with_outside_cv
 from okstan.model.base import Derived, Model, Solution
 from okstan.model.coefficients import Coefficients
 
+UNDETERMINED_CV = 1  # of the total, from detection alone
+
 
 class Delta:
     """`g0_cv` is that of an outside g(0). The `parts` of the variance of the encounter rate are as
@@ -50,8 +52,10 @@ class Delta:
         if parts is None:
             parts = encounter_parts(model.sample, derived, self.settings.variance)
         abundance, between = self.tabulate(derived, parts)
-        judge(model, solution, derived.coefficients[0], abundance, self.settings.priors == "weak")
-        if (cv := abundance["cv_detection"].iloc[-1]) > 1 and not solution.mode.failure:
+        judge(model, solution, derived.coefficients[0], abundance, self.settings.priors != "flat")
+        if (
+            cv := abundance["cv_detection"].iloc[-1]
+        ) > UNDETERMINED_CV and not solution.mode.failure:
             model.sample.remarks.warn(
                 f"Abundance is not determined: at the mode, detection alone gives a CV of {cv:.3g}."
             )

@@ -115,7 +115,11 @@ class Drawing:
     def quantities(self) -> dict[str, Floats]:
         """Everything in the posterior that varies, by name."""
         terms, figures, rows = self.at_mode.model.coefficients.terms, self.figures, self.tally.rows
-        found = {t.title: self.coefficients[..., i] for i, t in enumerate(terms) if t.fixed is None}
+        found = {
+            t.title: self.coefficients[..., i]
+            for i, t in enumerate(terms)
+            if t.fixed is None and t.reported
+        }
         for i, level, name in rows.itertuples():
             if (self.tally.members[i] @ self.tally.searched) and self.tally.schools[i]:
                 label = "total abundance" if level == "total" else f"abundance in {level} {name}"

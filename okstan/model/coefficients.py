@@ -40,6 +40,7 @@ class Term:
     region: str | None = None  # where regions are fitted apart
     on_ridge: bool = False  # no survey determines it well, and abundance hardly depends on it
     outside: bool = False  # its prior is an estimate from elsewhere
+    about: str | None = None  # the label of a term whose value its weak prior is centred on
 
     @property
     def label(self) -> str:
@@ -80,9 +81,11 @@ class Coefficients:
             i
             for i, term in enumerate(terms)
             if is_free[i] and term.label not in chosen
-            if settings.priors == "weak" or not term.has_data
+            if settings.priors != "flat" or not term.has_data
         ]
-        self._weak_rows, self._weak = standardise[weak], [terms[i].prior for i in weak]
+        centres = np.array([[term.about == other.label for other in terms] for term in terms])
+        self._weak_rows = (standardise - centres)[weak]
+        self._weak = [terms[i].prior for i in weak]
         self._chosen = {
             i: chosen[term.label]
             for i, term in enumerate(terms)

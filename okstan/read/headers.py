@@ -88,7 +88,7 @@ NAMES = [
     *(f"{s}_{u}" for s in QUANTITIES for u in QUANTITIES[s]),
 ]
 NAMES += ["activity", "trackline", "sector", "side", "observer", "detected", "weather", "glare"]
-NAMES += ["team", "team_A", "team_B", *(f"ice_edge_{unit}" for unit in LENGTH)]
+NAMES += ["stock", "team", "team_A", "team_B", *(f"ice_edge_{unit}" for unit in LENGTH)]
 
 
 def header_row(rows: list[list[str]], own: Iterable[str]) -> tuple[int, int]:

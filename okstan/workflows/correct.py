@@ -12,7 +12,6 @@ import pandas as pd
 from okstan.common.messages import InputError, Problem, Remarks
 from okstan.common.parsers import parse
 from okstan.common.settings import parsers_of
-from okstan.estimate.intervals import with_interval
 from okstan.methods import settings_of
 from okstan.methods.jarpa import Jarpa
 from okstan.methods.jarpa.abundance import line_df, line_estimates
@@ -37,6 +36,7 @@ class Corrected:
     trends: pd.DataFrame | None
     warnings: list[str]
     notes: list[str]
+    stocks: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         rows = self.abundance[self.abundance["level"] != "stratum"]
@@ -44,14 +44,15 @@ class Corrected:
         table = pd.DataFrame({name: rows[name].map(show) for name, show in formats.items()})
         parts = [
             table.set_axis(list(rows["set"] + " " + rows["name"])).to_string(col_space=9),
-            "\n".join(correction_lines(self.factors, self.trends)),
+            "\n".join(correction_lines(self.factors, self.stocks, self.trends)),
             remarks_text(self.warnings, self.notes),
         ]
         return "\n\n".join(part for part in parts if part)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """To a new or empty folder, or over what an earlier `correct` wrote."""
-        tables = {n: getattr(self, n) for n in ("abundance", "modes", "factors", "trends")}
+        names = ("abundance", "modes", "factors", "stocks", "trends")
+        tables = {name: getattr(self, name) for name in names}
         record = {"warnings": self.warnings, "notes": self.notes}
         save_tables(Path(folder), tables, "correct.json", record)
 
@@ -109,13 +110,7 @@ def correct(
             names.append((name, level, label))
             groups.append(strata.index.isin(rows))
     members = np.array(groups, dtype=float)
-    covariance = sum(correction.covariances.values())
-    table = pd.DataFrame(names, columns=["set", "level", "name"])
-    table["abundance"] = members @ correction.abundance
-    se = np.sqrt(((members @ covariance) * members).sum(axis=1))
-    table["se"] = np.where(table["abundance"] > 0, se, np.nan)
-    table["cv"] = table["se"] / table["abundance"]
-    table = with_interval(table, "abundance", correction.df(members))
+    table = pd.DataFrame(names, columns=["set", "level", "name"]).join(correction.sums(members))
     return Corrected(
         table.assign(cv_paper=correction.paper_cv(members)),
         in_units(correction.modes(), units),
@@ -123,4 +118,5 @@ def correct(
         correction.trends(None, np.random.default_rng(seed)),
         remarks.warnings,
         remarks.notes,
+        correction.stocks(),
     )

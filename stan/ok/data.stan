@@ -27,6 +27,7 @@ vector[n_outside] outside_g0, outside_log_sd;
 // Sizes. The first n_summed, with their weights, stand for the sum from 1 to infinity.
 int n_sizes, n_summed, z_max, n_groups, n_records;
 row_vector[n_sizes] s, size_weight;
+vector[n_sizes] is_exact, is_node;  // in that sum: a size that stands for itself, or for many
 vector[z_max - 1] z;  // the recorded sizes below z_max
 
 // The grid: nodes and weights.

@@ -8,6 +8,7 @@
 // What makes it fast.
 #include ok/numerics/straighten.stanfunctions
 #include ok/numerics/layout.stanfunctions
+#include ok/numerics/sizes.stanfunctions
 #include ok/numerics/grid.stanfunctions
 #include ok/numerics/adaptive.stanfunctions
 #include ok/numerics/widths.stanfunctions

@@ -60,7 +60,7 @@ model {
 
     // D.1 (with each size's weight in the sums over s), D.2, and the logit of c_k.
     matrix[n_groups, n_sizes] pi_s
-      = true_size_pmf(s, phi0, phi1) .* rep_matrix(size_weight, n_groups);
+      = weighted_sizes(true_size_pmf(s, phi0, phi1), size_weight, is_exact, is_node);
     matrix[n_records, n_sizes] rho = with_no_guess(recorded_size_pmf(z, s, psi0, beta0, beta1));
     vector[n_schools] confirm_logit = X_confirm * confirm;
     matrix[2, n_sizes] size_effect = X_confirm_size * confirm * log(s);
@@ -103,7 +103,7 @@ generated quantities {
       = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega);
     matrix[n_classes, n_sizes] lambda = lambda_link(X_lambda, log_lambda, n_sizes);
     matrix[n_groups, n_sizes] pi_s
-      = true_size_pmf(s, phi0, phi1) .* rep_matrix(size_weight, n_groups);
+      = weighted_sizes(true_size_pmf(s, phi0, phi1), size_weight, is_exact, is_node);
     matrix[n_records, n_sizes] rho = with_no_guess(recorded_size_pmf(z, s, psi0, beta0, beta1));
 
     reported = coefficient;

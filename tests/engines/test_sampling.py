@@ -29,7 +29,9 @@ def test_without_schools_the_sampler_gives_back_the_priors(small):
     sampler = Sampler(Density(stanli(), "ok2011", data), wrong)
     chains = sampler.start(4, 150, 1500, 0.9, rng, lambda _: None)
     assert (chains.points.shape, chains.divergences) == ((4, 1500, len(terms)), 0)
-    scores = ((chains.points[:, ::3] - mean) / sd).reshape(-1, len(terms))
+    points = chains.points[:, ::3].reshape(-1, len(terms))
+    centre = points[:, [term.parameter == "size_centre" for term in terms]]
+    scores = (points - mean - centre * [term.about is not None for term in terms]) / sd
     assert stats.kstest(scores, "norm").pvalue.min() > 0.001 / len(terms)
 
 

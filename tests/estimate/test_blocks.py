@@ -213,3 +213,6 @@ def test_the_published_tables_are_recomputed(tmp_path):
         [0.576, 0.583], abs=0.002
     )
     assert "CV with additional variance: 14 out" in done.stdout
+    chosen = table.query("evidence == 'chosen'")
+    assert {"both sets", "IIIE 1997/98", "E and CM"} <= set(chosen["name"])
+    assert done.exit_code == 0

@@ -30,7 +30,7 @@ def test_the_example_recovers_its_truth():
         assert abs(row.abundance - truth["totals"][row.set]) < 3 * row.se
     rows = result.parameters.query("parameter != 'log_phi1'")
     true = [truth["parameters"][r.set][r.parameter].get(r.term, 0) for r in rows.itertuples()]
-    assert len(rows) == 2 * 32
+    assert len(rows) == 33 + 32  # only CPII has a third vessel
     assert (abs(rows["estimate"] - true) < 4 * rows["se"]).all()
 
 

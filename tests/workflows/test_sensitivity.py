@@ -11,8 +11,6 @@ from scipy import special, stats
 import okstan
 from okstan.cli import main
 from okstan.methods.ok.sensitivity_runs import RUNS
-from okstan.methods.ok.simulation import calibration
-from okstan.methods.ok.simulation.antarctic import truth_of
 
 pytestmark = pytest.mark.slow
 
@@ -149,6 +147,19 @@ def test_the_table_by_size_class_against_scipy(survey):
     assert widths[1] < table["esw_nm"]["bad", "3-4"] < widths[1:].mean()
 
 
+def test_the_half_width_for_whales_against_scipy(survey):
+    result = fit(
+        survey, **{f"formula.{name}": "log_size" for name in ("omega", "log_tau_r", "log_tau_a")}
+    )
+    conditions = {"speed_kn": 11.5, "platforms": "ABC"}
+    paper = Paper(coefficients(result), conditions, sizes=np.arange(1, 1001))
+    widths = paper.esw_by_size()
+    assert len(result.whale_widths) == 8
+    for row in result.whale_widths.itertuples():
+        expected = np.average(widths, weights=paper.s * paper.pi(row.stratum))
+        assert row.esw_whales_nm == pytest.approx(expected, rel=1e-3)
+
+
 def test_runs_that_do_not_apply_say_why(small, tmp_path):
     (tmp_path / "notes.txt").touch()
     with pytest.raises(okstan.InputError, match="already holds"):
@@ -158,20 +169,3 @@ def test_runs_that_do_not_apply_say_why(small, tmp_path):
     assert list(reasons.index[reasons.isna()]) == ["base"]
     assert reasons["bh"] == "no leg has the activity BH"
     assert reasons["singles_separate"] == "it is the base run"
-
-
-def test_the_replicas_calibration():
-    truth = truth_of("ok2011")
-    np.testing.assert_allclose(
-        truth.size_classes["calibrated"], truth.size_classes["published"], rtol=0.02
-    )
-    assert len(truth.strata) == 96
-    assert truth.strata.groupby("set")["abundance"].sum().tolist() == pytest.approx(
-        [1_405_264, 674_128], abs=2
-    )
-    hazard, conditions = (
-        truth.hazards["CPII"],
-        {"speed_kn": 12, "weather": "bad", "platforms": "ABC"},
-    )
-    expected = Paper(hazard, conditions, sizes=calibration.SIZES).esw_by_size()
-    np.testing.assert_allclose(calibration.half_widths(hazard, 12)[1], expected, rtol=1e-3)

@@ -123,6 +123,20 @@ def test_a_released_study_is_extended_and_no_engine_is_guessed_for_it(tmp_path):
     assert engines(tmp_path) == ["", "stanli"]
 
 
+def test_a_released_study_keeps_its_priors(tmp_path):
+    scenario = {"replicates": 2, "schools": 60, "strata": 1, "transects": 10}
+    shutil.copytree(ROOT / "tests" / "released" / "study", tmp_path / "old")
+    study(tmp_path / "old", priors="weak", **scenario)
+    study(tmp_path / "original", priors="original", interval="normal", **scenario)
+    study(tmp_path / "new", **scenario)
+    old, original, new = (
+        pd.read_csv(tmp_path / name / "replicates.csv").query("quantity == 'total'")["estimate"]
+        for name in ("old", "original", "new")
+    )
+    assert old.tolist() == pytest.approx(original.tolist(), rel=1e-4)  # the first is the release's
+    assert (abs(new / old - 1) > 0.01).all()
+
+
 def test_a_study_in_which_no_fit_converges_exits_3(tmp_path):
     done = command(tmp_path, "--workers", "1", "--set", "max_iterations=1")
     assert (done.exit_code, "of which 3 failed" in done.stdout) == (3, True)

@@ -30,7 +30,7 @@ class Jarpa(Conventional[JarpaSettings]):
         "pool_below": 15,
         "correction": "strata",
     }
-    tables = ("biases", "modes", "factors", "trends")
+    tables = ("biases", "modes", "factors", "stocks", "trends")
 
     def prepare(self, survey: Survey, settings: JarpaSettings, remarks: Remarks) -> Preparation:
         from okstan.methods.jarpa.model import make_samples

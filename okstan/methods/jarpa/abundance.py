@@ -32,7 +32,7 @@ class Corrected(NamedTuple):
 def corrected(
     sets: list[Estimates], settings: JarpaSettings, seed: int, remarks: Remarks
 ) -> tuple[list[Estimates], dict[str, pd.DataFrame]]:
-    """Each set by its true strata, and the tables modes, factors and trends."""
+    """Each set by its true strata, and the tables modes, factors, stocks and trends."""
     rng = np.random.default_rng([seed, 1])
     lines = pd.concat(map(_lines, sets), ignore_index=True)
     lines["df"] = line_df(lines)
@@ -59,6 +59,7 @@ def corrected(
     tables = {
         "modes": correction.modes(),
         "factors": factors,
+        "stocks": correction.stocks(draws and draws[:2]),
         "trends": correction.trends(draws and draws.abundance, rng),
     }
     by_stratum = [_by_stratum(estimates, correction, draws) for estimates in sets]
@@ -78,6 +79,7 @@ def _lines(estimates: Estimates) -> pd.DataFrame:
             "region": strata["of_region"].fillna(""),
             "stratum": strata["of_stratum"],
             "sector": strata["sector"].mask(strata["sector"] == "", strata["of_stratum"]),
+            "stock": strata["stock"],
             "year": end_years(strata["season"]),
             "mode": strata["mode"],
             "trackline": strata["trackline"],

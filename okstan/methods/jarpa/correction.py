@@ -111,6 +111,32 @@ class Correction:
             parts.append(self.at_draws(self.chain.values * factors, given, reweigh=True)[0])
         return np.vstack(parts)
 
+    def sums(self, members: Floats) -> pd.DataFrame:
+        """Of strata (rows), with their uncertainty."""
+        abundance = members @ self.abundance
+        se = np.where(abundance > 0, np.linalg.norm(members @ self._of_strata.T, axis=1), np.nan)
+        table = pd.DataFrame({"abundance": abundance, "se": se})
+        return with_interval(
+            table.assign(cv=se / table["abundance"]), "abundance", self.df(members)
+        )
+
+    def stocks(self, draws: tuple[Floats, Floats] | None = None) -> pd.DataFrame | None:
+        """The paper's Table 3: sums over seasons, with no allowance for a trend between them.
+
+        Posterior `draws` of the strata come widened, and not.
+        """
+        labels = self.chain.strata["stock"]
+        if not (names := list(labels[labels != ""].unique())):
+            return None
+        members = np.array([labels == name for name in names], dtype=float)
+        table = self.sums(members)
+        if draws:
+            widened, plain = (values @ members.T for values in draws)
+            table[["abundance", "lower", "upper"]] = np.quantile(widened, MIDDLE_AND_ENDS, axis=0).T
+            table["se"] = plain.std(axis=0, ddof=1)
+            table["cv"] = table["se"] / table["abundance"]
+        return pd.DataFrame({"stock": names, "strata": members.sum(axis=1).astype(int)}).join(table)
+
     def paper_cv(self, members: Floats) -> Floats:
         """Of sums of strata, by the paper's formulas. It is NaN for a part of a place."""
         places = np.eye(self.chain.place.max() + 1)[self.chain.place]
@@ -133,6 +159,8 @@ class Correction:
             rows = rows.assign(level=level, **{k: v.ravel() for k, v in found._asdict().items()})
             parts.append(rows.dropna(subset="abundance"))
         table = pd.concat(parts, ignore_index=True)
+        if (chain.lines["stock"] == "").all():
+            del table["stock"]
         table.insert(1, "level", table.pop("level"))
         return self._with_interval(table, "abundance")
 

@@ -48,9 +48,10 @@ def by_line(survey: Survey, schools: pd.DataFrame, settings: JarpaSettings) -> l
     )
     varying = [name for name in legs if name == "of_stratum" or legs[name].nunique() > 1]
     legs["stratum"] = [", ".join(filter(None, row)) for row in legs[varying].to_numpy()]
-    strata = survey.strata.assign(sector=own_column(survey.strata, "sector")).set_index("stratum")
+    own = {name: own_column(survey.strata, name) for name in ("sector", "stock")}
+    strata = survey.strata.assign(**own).set_index("stratum")
     lines = legs.drop_duplicates("stratum").join(
-        strata[["area_nm2", "set", "region", "season", "sector"]], on="of_stratum"
+        strata[["area_nm2", "set", "region", "season", *own]], on="of_stratum"
     )
     order = strata.index.get_indexer(lines["of_stratum"])
     lines = lines.assign(order=order, of_region=lines["region"], region=None)

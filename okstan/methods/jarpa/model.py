@@ -26,7 +26,8 @@ def make_samples(survey: Survey, settings: JarpaSettings, remarks: Remarks) -> P
     if survey.effort is None or survey.density_only:
         fault = "The method jarpa needs effort, and the areas of the strata."
         raise InputError(Problem(str(survey.path), fault, "Add them, or use --method distance."))
-    for table, name in ((survey.effort, "trackline"), (survey.strata, "sector")):
+    labels = {"trackline": survey.effort, "sector": survey.strata, "stock": survey.strata}
+    for name, table in labels.items():
         doubt_alike(
             own_column(table, name), f"These are taken as different labels of {name}", remarks
         )
@@ -71,7 +72,7 @@ def make_samples(survey: Survey, settings: JarpaSettings, remarks: Remarks) -> P
     )
     outside = schools["weight"] == 0
     schools, dropped = truncate(survey, schools, records, outside, settings.truncation, remarks)
-    uses = frozenset({"trackline", "sector", "season", "estimation_experiment"})
+    uses = frozenset({*labels, "season", "estimation_experiment"})
     uses |= {"vessel"} & set(tables.get("biases", ()))
     return Preparation(by_line(survey, schools, settings), dropped, settings, tables, uses)
 

@@ -33,13 +33,14 @@ def read_lines(source: Source, remarks: Remarks) -> tuple[pd.DataFrame, Units]:
             "region": table.label("region", complete=not table.has("level")),
             "stratum": table.label("stratum", complete=True),
             "sector": table.label("sector"),
+            "stock": table.label("stock"),
             "year": table.number("year", 0, 3000),
             "mode": table.code("mode", MODES, complete=True),
             "trackline": table.label("trackline"),
             "area_nm2": quantity(table, "area", AREA, above=True),
             "effort_nm": quantity(table, "effort", LENGTH, above=True),
         }
-    ).fillna({"set": "all", "region": "", "stratum": "", "trackline": ""})
+    ).fillna({"set": "all", "region": "", "stratum": "", "trackline": "", "stock": ""})
     lines = lines.join(_estimates(table, lines))
     lines["df"] = table.number("df", 0, np.inf, above=True)
     if table.has("transects") and table.has("cv_encounter"):  # which give the degrees of freedom
@@ -56,6 +57,9 @@ def read_lines(source: Source, remarks: Remarks) -> tuple[pd.DataFrame, Units]:
     table.refuse(lines.duplicated([*keys, "trackline"]), "mode", fault, cure)
     unweighted = lines.duplicated(keys, keep=False) & lines["effort_nm"].isna()
     table.refuse(unweighted, "effort_nm", "Track lines are weighted by effort.", "Give it.")
+    differs = lines["stock"] != lines.groupby(keys[:3])["stock"].transform("first")
+    fault = "An earlier row has this stratum in another stock, or in none."
+    table.refuse(differs, "stock", fault, "Give all its rows the same one.")
     table.name_spare("set", "season", "region", "stratum", "year", "trackline")
     doubt_estimates(lines, table)
     if problems:

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from okstan.present.numbers import ratio
+from okstan.present.numbers import count, ratio
 from okstan.present.stored import Stored
 from okstan.present.summary import Aside, Wording
 
 
 def wording(result: Stored) -> Wording:
-    lines = correction_lines(result.own.get("factors"), result.own.get("trends"))
+    lines = correction_lines(*map(result.own.get, ("factors", "stocks", "trends")))
     if (found := result.own.get("biases")) is None or found.empty:
         return Wording(lines=lines)
     whose = found.filter(["season", "vessel", "platform"]).fillna("")
@@ -26,11 +26,17 @@ def wording(result: Stored) -> Wording:
     return Wording(lines=lines, asides=[aside])
 
 
-def correction_lines(factors: pd.DataFrame | None, trends: pd.DataFrame | None) -> list[str]:
+def correction_lines(
+    factors: pd.DataFrame | None, stocks: pd.DataFrame | None, trends: pd.DataFrame | None
+) -> list[str]:
     meanings = {"R1": "sampling vessels over closing mode", "R2": "closing over passing mode"}
     used = [] if factors is None else factors[factors["used"] == "yes"].itertuples()
     lines = [
         f"{r.factor} ({meanings[r.factor]}): {ratio(r.estimate)}, CV {ratio(r.cv)}" for r in used
+    ]
+    lines += [
+        f"Stock {row.stock}: {count(row.abundance)}, CV {ratio(row.cv)}"
+        for row in ([] if stocks is None else stocks.itertuples())
     ]
     return lines + [
         f"Trend in {row.region}: {row.rate:+.2%} a year "

@@ -40,7 +40,7 @@ class OK2011(Method[OKSettings]):
         "confirm_io",
         "confirm_cl",
     )
-    tables = ("size_classes", "size_errors")
+    tables = ("size_classes", "size_errors", "whale_widths")
 
     def check_sampling(self, settings: OKSettings) -> None:
         if settings.integration == "adaptive":

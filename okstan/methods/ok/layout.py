@@ -72,12 +72,7 @@ class Layout:
             "y_rule": grid.y_rule,
             "trackline": TRACKLINE,
             "grid_ahead": grid.tail(grid.y_rule[:, 0]),
-            "n_sizes": len(rule.sizes),
-            "n_summed": rule.n_summed,
-            "z_max": rule.censor,
-            "s": rule.sizes,
-            "z": np.arange(1.0, rule.censor),
-            "size_weight": rule.weights,
+            **rule.stan_data(),
             "n_classes": len(classes),
             "classes": np.column_stack(
                 [

@@ -19,7 +19,13 @@ from okstan.methods.ok.program import Program
 from okstan.methods.ok.settings import OKSettings
 from okstan.methods.ok.size_model import SizeModel, Theta
 from okstan.methods.ok.size_tables import size_tables
-from okstan.methods.ok.tables import detection_conditions, pattern_table, surface_table
+from okstan.methods.ok.tables import (
+    detection_conditions,
+    io_widths,
+    pattern_table,
+    surface_table,
+    whale_widths,
+)
 from okstan.methods.ok.target import Target
 from okstan.methods.ok.terms import make_terms
 from okstan.model.base import SAMPLING_TOLERANCE, Progress, Solution
@@ -72,6 +78,10 @@ class Model:
         progress("Tabulating detection and patterns")
         on_grid = replace(program, adaptive=False)
         conditions, detect = detection_conditions(on_grid, self.layout)
+        widths = io_widths(on_grid, self.layout, mode.point)
+        tables = size_tables(on_grid, self.layout, mode.point)
+        if "size_classes" in tables:
+            tables["whale_widths"] = whale_widths(self.sample.schools, widths)
         return Solution(
             mode=mode,
             log_likelihood=float(
@@ -81,8 +91,8 @@ class Model:
             derive=program.deriver(self.layout),
             conditions=conditions,
             detect=detect,
-            patterns=pattern_table(on_grid, self.layout, mode.point),
-            tables=size_tables(on_grid, self.layout, mode.point),
+            patterns=pattern_table(self.sample.schools, widths),
+            tables=tables,
             surface=surface_table(on_grid, self.layout, mode.point),
             replicate=Replicator(self.predictors, self.sizes, self.coefficients, self.layout),
             targets=lambda chains, rng: self._targets(engine, level, mode, chains, rng),

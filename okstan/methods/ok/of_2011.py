@@ -1,5 +1,6 @@
 """The school sizes of Okamura and Kitakado (2011), as stan/ok/ok2011.stan has them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class Sizes(SizeModel):
     def mean_terms(self) -> list[Term]:
         prior, extra = self.mean_prior, self.sized["size"].clip(upper=self.censor) - 1
         by_stratum = extra.groupby(self.sized["stratum"]).agg(["sum", "count"])
-        return [
+        terms = [
             Term(
                 "log_phi1",
                 f"stratum[{name}]",
@@ -53,6 +54,12 @@ class Sizes(SizeModel):
             )
             for name, total, n in by_stratum.reindex(self.groups, fill_value=0).itertuples()
         ]
+        if len(terms) == 1 or self.settings.priors == "original":
+            return terms
+        # Weak priors on many strata, about one fixed value, would be a strong one on their mean.
+        centre = Term("size_centre", "Intercept", prior, prior.mean, reported=False, has_data=False)
+        around = replace(prior, mean=0)
+        return [centre, *(replace(term, prior=around, about=centre.label) for term in terms)]
 
     def error_terms(self) -> list[Term]:
         slope = Term("size_error", "log_size", Prior(0, SLOPE_SD["size_error"]), 0)

@@ -96,13 +96,17 @@ class Program:
         )
         return {name: found[in_stan][0] for name, in_stan in names.items()}
 
-    def pattern_probabilities(self, layout: Layout, point: Floats) -> Floats:
-        """For each IO school, the probability of each of the eight patterns, given detection."""
+    def by_pattern(self, layout: Layout, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each IO school's conditions, the half-width of each of the eight patterns: a mean
+        over the schools present, and one over their animals. And the mean size."""
         found = self._patterns(layout, point, {})
-        parts = (found["pattern_esw"] @ found["group_sizes"].T)[
-            layout.situation, :, layout.size_group
-        ]
-        return parts / parts.sum(axis=1, keepdims=True)
+        widths, pi = found["pattern_esw"], found["group_sizes"]
+        mean_size = pi @ self.rule.sizes
+        of_schools, of_animals = (
+            (widths @ shares.T)[layout.situation, :, layout.size_group]
+            for shares in (pi, pi * self.rule.sizes / mean_size[:, None])
+        )
+        return of_schools, of_animals, mean_size[layout.size_group]
 
     def patterns_by_size(
         self, layout: Layout, sizes: Floats, point: Floats

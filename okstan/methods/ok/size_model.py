@@ -94,7 +94,8 @@ class SizeModel(ABC):
         return not self.singles and not self.sized["confirmed"].all()
 
     def terms(self) -> list[Term]:
-        shape, mean, error = intercept("log_phi0"), self.mean_terms(), self.error_terms()
+        shape = intercept("log_phi0", self._log_phi0_by_moments())
+        mean, error = self.mean_terms(), self.error_terms()
         remarks = self.sample.remarks
         if self.singles:
             remarks.note(
@@ -113,6 +114,12 @@ class SizeModel(ABC):
                 "Mean size and abundance rest on the priors of size_error."
             )
         return [shape, *mean, *(error if self.has_errors else map(absent, error))]
+
+    def _log_phi0_by_moments(self) -> float:
+        """A start, from which the first sum over sizes takes its reach."""
+        extra = self.sized["size"] - 1
+        excess = extra.var() - extra.mean()
+        return float(np.log(np.clip(extra.mean() ** 2 / excess, 0.05, 1))) if excess > 0 else 0
 
     def doubt(self, theta: Theta) -> None:  # noqa: B027
         """Warn of what the fitted sizes fail to explain."""

@@ -1,6 +1,7 @@
 """The sum over true school sizes: exact up to 8, and by Gaussian summation from there on."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,6 +75,19 @@ class SizeRule:
         """Where the rule has each of these sizes on its own, counting from 1."""
         alone = np.flatnonzero(self.weights == 1)
         return pd.Series(alone + 1, index=self.sizes[alone]).reindex(sizes).to_numpy(dtype=float)
+
+    def stan_data(self) -> dict[str, Any]:
+        summed = np.arange(len(self.sizes)) < self.n_summed
+        return {
+            "n_sizes": len(self.sizes),
+            "n_summed": self.n_summed,
+            "s": self.sizes,
+            "size_weight": self.weights,
+            "is_exact": 1.0 * (summed & (self.weights == 1)),
+            "is_node": 1.0 * (summed & (self.weights != 1)),
+            "z_max": self.censor,
+            "z": np.arange(1.0, self.censor),
+        }
 
     @property
     def first_censored(self) -> int:

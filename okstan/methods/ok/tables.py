@@ -1,4 +1,4 @@
-"""The tables detection.csv, surface.csv and patterns.csv."""
+"""The tables detection.csv, surface.csv, patterns.csv and whale_widths.csv."""
 
 from collections.abc import Callable, Iterator
 
@@ -69,16 +69,32 @@ def surface_table(program: Program, layout: Layout, point: Floats) -> pd.DataFra
     return table[["of", "size", *POSITION, "probability"]].assign(conditions=text)
 
 
-def pattern_table(program: Program, layout: Layout, point: Floats) -> pd.DataFrame:
-    """Each pattern's count, and its expectation given the schools' conditions and strata."""
-    independent = layout.schools["mode"] == "IO"
-    expected = np.append(np.zeros(len(PATTERNS) - 1), (~independent).sum())
+def io_widths(program: Program, layout: Layout, point: Floats) -> pd.DataFrame:
+    """In each IO school's conditions: the half-width of each pattern, that for `whales`, and the
+    `mean_size`."""
+    parts = [pd.DataFrame(columns=[*PATTERNS[:-1], "whales", "mean_size"], dtype=float)]
     for part in io_parts(layout):
-        expected[:-1] += program.pattern_probabilities(part, point).sum(axis=0)
-    observed = layout.schools["pattern"].value_counts().reindex(PATTERNS, fill_value=0)
-    return pd.DataFrame(
-        {"pattern": PATTERNS, "observed": observed.to_numpy(), "expected": expected}
-    )
+        of_schools, of_animals, mean_size = program.by_pattern(part, point)
+        values = np.column_stack([of_schools, of_animals.sum(axis=1), mean_size])
+        parts.append(pd.DataFrame(values, part.schools.index, parts[0].columns))
+    return pd.concat(parts)
+
+
+def pattern_table(schools: pd.DataFrame, widths: pd.DataFrame) -> pd.DataFrame:
+    """Each pattern's count, and its expectation given the schools' conditions and strata."""
+    parts = widths[list(PATTERNS[:-1])].to_numpy()
+    in_io = (parts / parts.sum(axis=1, keepdims=True)).sum(axis=0)
+    observed = schools["pattern"].value_counts().reindex(PATTERNS, fill_value=0).to_numpy()
+    expected = np.append(in_io, len(schools) - len(widths))
+    return pd.DataFrame({"pattern": PATTERNS, "observed": observed, "expected": expected})
+
+
+def whale_widths(schools: pd.DataFrame, widths: pd.DataFrame) -> pd.DataFrame:
+    """The half-width for whales (Table 1 of 2009): its mean over the animals present."""
+    animals = widths["mean_size"] / widths[list(PATTERNS[:-1])].sum(axis=1)
+    sums = pd.DataFrame({"esw_whales_nm": animals * widths["whales"], "weight": animals})
+    sums = sums.groupby(schools["stratum"]).sum()
+    return sums.assign(esw_whales_nm=sums["esw_whales_nm"] / sums["weight"]).reset_index()
 
 
 def io_parts(layout: Layout) -> Iterator[Layout]:

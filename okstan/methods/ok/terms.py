@@ -16,12 +16,12 @@ from okstan.prepare.formulas import Design
 from okstan.prepare.sample import Sample
 
 INTERCEPT = {
-    "log_tau_r": Prior(0.5, 1.5),  # with distance in units of the truncation
+    "log_tau_r": Prior(1, 1.5),  # with distance in units of the truncation
     "log_tau_a": Prior(0, 1.5),
-    "omega": Prior(1, 3),
-    "log_gamma_r": Prior(0.3, 0.5),
+    "omega": Prior(0, 3),
+    "log_gamma_r": Prior(0, 0.5),
     "log_gamma_a": Prior(0, 0.5),
-    "log_lambda": Prior(np.log(45), 1),
+    "log_lambda": Prior(np.log(20), 1),
     "log_phi0": Prior(0, 1.5),
     "log_phi1": Prior(0, 1.5),  # about the log of the mean recorded size less one
     "log_psi0": Prior(1.5, 1.5),
@@ -31,13 +31,21 @@ INTERCEPT = {
 }
 SLOPE_SD = {"log_tau_r": 0.5, "log_tau_a": 0.5, "omega": 1, "log_lambda": 0.5}
 SLOPE_SD |= {"log_phi1": 1, "size_error": 0.5, "confirm_io": 2.5, "confirm_cl": 2.5}
-LOG_OF_LAMBDA_ON_SIZE = Prior(np.log(0.4), 1)
+LOG_OF_LAMBDA_ON_SIZE = Prior(np.log(0.5), 1)
+# The means that `priors=original` has instead. Its sds are the same.
+ORIGINAL = {"log_tau_r.Intercept": 0.5, "omega.Intercept": 1, "log_gamma_r.Intercept": 0.3}
+ORIGINAL |= {"log_lambda.Intercept": np.log(45), "log_lambda.log_size": np.log(0.4)}
 
 
 def make_terms(
     sample: Sample, settings: OKSettings, predictors: Predictors, of_sizes: list[Term]
 ) -> list[Term]:
     terms = _hazard_terms(sample.schools, settings, predictors.designs)
+    if settings.priors == "original":
+        terms = [
+            replace(t, prior=replace(t.prior, mean=ORIGINAL.get(t.label, t.prior.mean)))
+            for t in terms
+        ]
     terms += of_sizes
     for mode in predictors.confirming:
         confirmed = sample.schools.loc[sample.schools["mode"] == mode, "confirmed"].mean()

@@ -14,7 +14,7 @@ from okstan.methods.norway.model import hazard_terms
 from okstan.methods.norway.program import Program, Strips
 from okstan.model.coefficients import Coefficients
 from okstan.workflows.combine import combine
-from okstan.workflows.reproduce.rows import RECOMPUTED, Row
+from okstan.workflows.reproduce.rows import CHOSEN, RECOMPUTED, Row
 
 SOURCE = "Norway, Table 2"
 RADII_M, SPEED_M_AN_HOUR = (100.0, 2000.0), 10 * 1852
@@ -37,7 +37,7 @@ def recomputed(engine: Engine) -> Iterator[Row]:
         ours=blocks["n_sightings"] * blocks["area_km2"] / covered
     ).itertuples():
         quantity, name = "blocks, from their widths and Table 4", f"{row.block} {row.year}"
-        yield Row(RECOMPUTED, SOURCE, quantity, name, row.abundance, row.ours, 0.05 * row.abundance)
+        yield Row(CHOSEN, SOURCE, quantity, name, row.abundance, row.ours, 0.04 * row.abundance)
 
     part = blocks["small_area"].replace({"EW": "EW1-3"}).mask(blocks["block"] == "EW4", "EW4")
     part = part.mask(part == "ES", "ES-" + blocks["year"].astype(str))
@@ -53,7 +53,7 @@ def recomputed(engine: Engine) -> Iterator[Row]:
         quantity = "Medium Area E and the total, from the printed blocks"
         yield Row(RECOMPUTED, SOURCE, quantity, name, row.abundance, ours["abundance"], 3)
         quantity = f"their CVs, with an additional CV of {ADDITIONAL_CV} that is solved from them"
-        yield Row(RECOMPUTED, SOURCE, quantity, name, row.cv, ours["cv_with_additional"])
+        yield Row(CHOSEN, SOURCE, quantity, name, row.cv, ours["cv_with_additional"], 0.002)
 
 
 def summed_widths(of_either: pd.Series, engine: Engine) -> np.ndarray:

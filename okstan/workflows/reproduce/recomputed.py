@@ -1,10 +1,10 @@
-"""Evidence of the first kind: published results, recomputed from published inputs."""
+"""The OK papers' results, recomputed from their own tables."""
 
 from collections.abc import Iterator
 
 from okstan.common.published import published
 from okstan.workflows.combine import combine
-from okstan.workflows.reproduce.rows import RECOMPUTED, Row
+from okstan.workflows.reproduce.rows import CHOSEN, RECOMPUTED, Row
 
 TABLES = {"definite": "2009, Table 4", "definite_possible": "2009, Table 11"}
 NOT_COUNTED = ("1E", 1994)  # surveyed again in 2000
@@ -26,7 +26,7 @@ def recomputed() -> Iterator[Row]:
         found = combine(actual, correlations, additional_cv=sigma)
         printed = published("ok2009_areas", duplicates=duplicates)
         yield Row(
-            RECOMPUTED,
+            CHOSEN,
             source,
             "additional CV, by REML in our form",
             "both sets",
@@ -41,14 +41,14 @@ def recomputed() -> Iterator[Row]:
             right_on=["set", "name"],
             suffixes=("", "_ours"),
         )
-        for column, quantity, tolerance in (
-            ("abundance", "abundance", 2),
-            ("cv", "CV", 0.004),
-            ("cv_with_additional", "CV with additional variance", 0.004),
+        for evidence, column, quantity, tolerance in (
+            (RECOMPUTED, "abundance", "abundance", 2),
+            (RECOMPUTED, "cv", "CV", 0.004),
+            (CHOSEN, "cv_with_additional", "CV with additional variance", 0.004),
         ):
             for row in rows.to_dict("records"):
                 yield Row(
-                    RECOMPUTED,
+                    evidence,
                     source,
                     quantity,
                     _name(row),

@@ -7,14 +7,20 @@ import pandas as pd
 
 from okstan.present.numbers import count, fixed
 
-RECOMPUTED, REPLICA = "recomputed", "replica"
+RECOMPUTED, CHOSEN, REPLICA = "recomputed", "chosen", "replica"
+# What a replica's row is: a figure that the tuning read, one that it did not, or its own truth.
+TUNED, SET_ASIDE, OWN_TRUTH = "tuned", "set aside", "against the truth"
 MOST_ROWS = 40
 HEADINGS = {
     RECOMPUTED: """1. RECOMPUTED FROM PUBLISHED INPUTS
-The papers' own tables, put through okstan's own functions.""",
-    REPLICA: """2. RECOVERED FROM A SIMULATED REPLICA
-The real sightings are not public, and this is not a refit of them. The data are simulated to
-embody the published abundances and half-widths, and fitted blind through the raw IDCR codes.""",
+The papers' own tables, put through their printed formulas by okstan's own functions.""",
+    CHOSEN: """2. BY A FORM THAT WE CHOSE BECAUSE IT MATCHES
+The papers do not print these steps. Agreement shows that ours are consistent with their figures,
+and not that they are the authors'.""",
+    REPLICA: """3. RECOVERED FROM A SIMULATED REPLICA
+The real sightings are not public, and this is not a refit of them. The simulator was fitted to the
+figures marked "tuned", so those show only that a fit gets back what was put in. It never saw the
+figures marked "set aside". Each replica is fitted blind, through the raw IDCR codes.""",
 }
 
 
@@ -26,13 +32,17 @@ class Row(NamedTuple):
     published: float
     ours: float
     tolerance: float = math.nan  # of the difference, where there is a target
+    role: str = ""
+    se: float = math.nan  # of ours, over the replicas
 
 
 def as_table(rows: list[Row]) -> pd.DataFrame:
-    table = pd.DataFrame(rows)
-    table["difference"] = table["ours"] - table["published"]
-    agrees = (table["difference"].abs() <= table["tolerance"]).map({True: "yes", False: "no"})
-    return table.assign(agrees=agrees.where(table["tolerance"].notna()))
+    table = pd.DataFrame(rows).sort_values("evidence", key=_place, kind="stable", ignore_index=True)
+    difference, at = table["ours"] - table["published"], table.columns.get_loc("role")
+    agrees = (difference.abs() <= table["tolerance"]).map({True: "yes", False: "no"})
+    table.insert(at, "agrees", agrees.where(table["tolerance"].notna()))
+    table.insert(at, "difference", difference)
+    return table
 
 
 def describe(table: pd.DataFrame) -> str:
@@ -40,8 +50,10 @@ def describe(table: pd.DataFrame) -> str:
     for evidence, own in table.groupby("evidence", sort=False):
         parts.append(HEADINGS[evidence])
         parts += [
-            _panel(": ".join(key), rows)
-            for key, rows in own.groupby(["source", "quantity"], sort=False)
+            _panel(f"{source}: {quantity}" + f" [{role}]" * bool(role), rows)
+            for (source, quantity, role), rows in own.groupby(
+                ["source", "quantity", "role"], sort=False
+            )
         ]
         gaps = own[own["agrees"] == "no"].groupby(["source", "quantity"], sort=False)["difference"]
         lines = [
@@ -55,6 +67,10 @@ def describe(table: pd.DataFrame) -> str:
     return "\n\n".join(parts)
 
 
+def _place(evidence: pd.Series) -> pd.Series:
+    return evidence.map(list(HEADINGS).index)
+
+
 def _panel(title: str, rows: pd.DataFrame) -> str:
     if len(rows) > MOST_ROWS:
         agreeing = rows["agrees"] == "yes"
@@ -64,7 +80,10 @@ def _panel(title: str, rows: pd.DataFrame) -> str:
         if (rows := rows[~agreeing]).empty:
             return title + " none"
     show = count if rows["published"].max() >= 100 else _show
-    shown = rows[["published", "ours", "difference"]].map(show)
+    columns = ["published", "ours", *["se"] * int(rows["se"].notna().any()), "difference"]
+    shown = rows[columns].map(show)
+    if rows["role"].iloc[0] == OWN_TRUTH:
+        shown = shown.rename(columns={"published": "aim"})
     shown["%"] = (rows["difference"] / rows["published"]).map(
         lambda v: "-" if pd.isna(v) else f"{v:+.1%}"
     )

@@ -31,6 +31,7 @@ from okstan.workflows.study.replicate import COLUMNS, Replicate, run_replicate
 from okstan.workflows.study.scores import score
 
 FORMAT = 1
+PRIORS = 2  # the edition of the weak priors. A study that has no such key has the original ones
 
 
 def study(
@@ -56,12 +57,13 @@ def study(
     if replicates < 1:
         raise InputError(Problem("replicates", "It is below 1.", "Give more.", value=replicates))
     scenario, fit_settings = _split(method, dict(flattened({**(settings or {}), **more_settings})))
-    fit_settings = _older_interval(folder) | fit_settings
+    fit_settings = _as_begun(folder, fit_settings)
     seeds = {n: _seed(seed, n) for n in range(1, replicates + 1)}
     checked = _checked(method, fit_settings, scenario, seeds[1], bayes)
     design = {
         "format": FORMAT,
         "okstan": __version__,
+        "priors": PRIORS,
         "seed": seed,
         # Any compiling is done here, where it can be seen, and not by the workers.
         "engine": start_engine(engine, choose_method(method).program, 1, seed, say, say).name,
@@ -138,16 +140,20 @@ def _checked(
         return recorded(prepare(read_survey(folder), method, settings, bayes).settings)
 
 
-def _older_interval(folder: Path) -> dict[str, str]:
-    """A study that was begun before the setting interval goes on with the intervals that it had."""
+def _as_begun(folder: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    """A study that an earlier release began goes on with the intervals and priors that it had."""
     try:
         design = json.loads((folder / "study.json").read_bytes())
-        if "interval" in design["settings"]:
-            return {}
-    except (OSError, ValueError, KeyError, TypeError):  # none, or _open will name the fault
-        return {}
-    student = design.get("method") == "distance" and not design.get("bayes")
-    return {"interval": "t" if student else "normal"}
+        method, stored = design.get("method", DEFAULT), {**design["settings"]}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):  # _open names any fault
+        return settings
+    if "interval" not in stored:
+        student = method == "distance" and not design.get("bayes")
+        settings = {"interval": "t" if student else "normal"} | settings
+    weak = stored.get("priors") == settings.get("priors", "weak") == "weak"
+    if weak and "priors" not in design and method in ("ok2011", "ok2009"):
+        return settings | {"priors": "original"}
+    return settings
 
 
 def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:
@@ -160,9 +166,9 @@ def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:
     except (OSError, ValueError, AttributeError):
         fault = f"It holds files that are not a study: {listed(names)}."
         raise InputError(Problem(str(folder), fault, "Choose a new or empty folder.")) from None
-    stored |= dict(flattened({"settings": _older_interval(folder)}))
+    stored |= dict(flattened({"settings": _as_begun(folder, {})}))
     wanted = dict(flattened(design))
-    for key in (wanted | stored).keys() - {"okstan", "engine"}:  # each replicate has its own engine
+    for key in (wanted | stored).keys() - {"okstan", "priors", "engine"}:  # these may differ
         if stored.get(key) != wanted.get(key):
             fault = f"The study there has {key} = {stored.get(key)}, not {wanted.get(key)}."
             cure = "Repeat its options to resume it, or choose another folder."

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fit, total
+from helpers import fit, read_tables, total, write_survey
 from scipy import stats
 
 import okstan
@@ -151,3 +151,29 @@ def test_the_trend_s_interval_lies_about_its_estimate():
     slopes = np.polyfit(range(8), np.log(np.c_[noisy[:, :4, 0], pooled[:, 4:]]).T, 1)[0]
     assert np.log1p(row.bias) == pytest.approx(np.median(slopes), rel=0.1)
     assert np.log1p(row.upper) == pytest.approx(1.96 * slopes.std(), rel=0.05)
+
+
+def test_a_stock_is_summed_over_seasons_that_share_the_error_of_a_factor(tmp_path):
+    table = pd.DataFrame(
+        {"season": [2001, 2002, 2002], "stratum": list("abc"), "abundance": [100, 200, 400]}
+    ).assign(mode="CL", cv=0.2, stock=["I", "I", None])
+    found = okstan.correct(table, r2=0.5, r2_cv=0.1)
+    (row,) = found.stocks.itertuples()
+    se = np.linalg.norm([200 * 0.2, 400 * 0.2, 600 * 0.1])
+    assert (row.stock, row.strata, [row.abundance, row.se]) == ("I", 2, pytest.approx([600, se]))
+    assert "Stock I: 600, CV 0.18" in repr(found)
+    found.save(tmp_path)
+    assert (tmp_path / "stocks.csv").exists()
+    with pytest.raises(okstan.InputError, match="another stock"):
+        okstan.correct(pd.concat([table, table.assign(mode="PS", stock="P")]))
+
+
+@pytest.mark.slow
+def test_a_fit_sums_the_strata_of_a_stock(folder, tmp_path):
+    tables = read_tables(folder)
+    strata = tables["strata"]
+    strata["stock"] = np.where(strata["sector"].str.endswith("W"), "western", "")
+    result = fit(write_survey(tmp_path, **tables), "jarpa")
+    own = result.abundance[result.abundance["name"].isin(strata.query("stock != ''")["stratum"])]
+    assert result.stocks["abundance"].tolist() == pytest.approx([own["abundance"].sum()])
+    assert okstan.correct(result.modes).stocks["strata"].tolist() == [len(own)]

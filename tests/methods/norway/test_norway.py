@@ -13,6 +13,7 @@ from scipy.special import expit
 import okstan
 from okstan.methods.norway.clustering import excess
 from okstan.workflows.reproduce import norway
+from okstan.workflows.reproduce.drift import drifted
 from okstan.workflows.reproduce.rows import as_table
 
 pytestmark = pytest.mark.slow
@@ -201,4 +202,4 @@ def test_select_finds_the_covariates_that_matter(folder, tmp_path):
 
 def test_the_published_figures():
     rows = as_table(list(norway.recomputed(stanli())))
-    assert rows["agrees"].dropna().tolist() == ["yes"] * (22 + 5)
+    assert (len(rows), drifted(rows)) == (22 + 5 + 5, [])

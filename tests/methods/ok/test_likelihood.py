@@ -161,3 +161,25 @@ def test_an_adaptive_fit_agrees_with_the_grid(small, tmp_path):
     assert adaptive.run["log_likelihood"] != grid.run["log_likelihood"]
     assert adaptive.run["log_likelihood"] == pytest.approx(grid.run["log_likelihood"], abs=0.005)
     assert total(adaptive)["abundance"] == pytest.approx(total(grid)["abundance"], rel=1e-3)
+
+
+def test_the_sum_over_sizes_loses_no_school_however_large_they_are(small):
+    """The nodes are chosen for the start, and the mean size is then made 400 times as large."""
+    model = prepared(small).models[0]
+    start, terms = model.coefficients.start, model.coefficients.free
+    point = start + 6 * np.array([term.parameter == "log_phi1" for term in terms])
+    sizes = model.program(stanli(), 0, start)._patterns(model.layout, point, {})["group_sizes"]
+    np.testing.assert_allclose(sizes.sum(axis=1), 1, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("priors", "times"), [("weak", 1), ("original", 4)])
+def test_the_priors_of_many_strata_weigh_on_their_mean_size_as_one(small, priors, times):
+    """All four strata move up by a prior sd, and their centre with them."""
+    model = prepared(small, priors=priors).models[0]
+    terms = model.coefficients.free
+    mean = np.array([term.prior.mean for term in terms])
+    sized = np.array([term.parameter in ("log_phi1", "size_centre") for term in terms])
+    mean[sized] = model.sizes.mean_prior.mean
+    points = np.array([mean, mean + 1.5 * sized])
+    log_prior = model.program(stanli(), 0, mean).log_prior(model.layout, points)
+    assert log_prior[0] - log_prior[1] == pytest.approx(times / 2)

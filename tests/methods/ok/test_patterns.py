@@ -11,6 +11,7 @@ from scipy import stats
 
 from okstan.methods.ok.layout import Layout
 from okstan.methods.ok.simulation.scenario import Scenario
+from okstan.methods.ok.tables import io_widths, pattern_table
 from okstan.prepare.sample import PATTERNS
 from okstan.workflows.simulate import write_survey
 
@@ -88,6 +89,7 @@ def test_expected_frequencies_match_the_simulator(tmp_path, minute_clock):
     model = prepared(tmp_path).models[0]
     point = point_of(model, truth_of(tmp_path))
     program = model.program(stanli(), 0, point)
-    expected = program.pattern_probabilities(model.layout, point).sum(axis=0)
+    widths = io_widths(program, model.layout, point)
+    expected = pattern_table(model.sample.schools, widths)["expected"][:8]
     observed = model.sample.schools["pattern"].value_counts()[list(PATTERNS[:8])]
     assert stats.chisquare(observed, expected).pvalue > 0.001

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from okstan.methods.ok.simulation.antarctic import BAD_WEATHER, BEAUFORT, truth_of
-from okstan.methods.ok.simulation.cues import Coefficients, recorded_sizes
+from okstan.methods.ok.simulation.antarctic import BAD_WEATHER, beaufort_shares, truth_of
+from okstan.methods.ok.simulation.cues import Coefficients, Floats, recorded_sizes
 from okstan.methods.ok.simulation.records import START, make_records
 from okstan.methods.ok.simulation.scenario import TRUNCATION_NM, Scenario
 from okstan.methods.ok.simulation.survey import STRIP_NM, sighted
 
-LEGS = ("IO", "CL", "IO", "IO", "CL", "IO")  # of a transect, all equally long
-BH_SHARE = 0.05  # of the IO legs of CPIII
+LEGS = ("IO", "CL", "IO", "IO", "CL", "IO")  # of a transect
+BH_SHARE = 0.02  # of the IO legs of CPIII
 POSSIBLE_SHARE = 0.02  # of the IO schools, as between Tables 1 and 8 of 2009
 SPECIES = {"04": 0.7, "91": 0.2, "92": 0.03, "39": 0.07}
 OTHER_SPECIES = 0.03  # more records, of a code that is not minke
@@ -24,7 +24,7 @@ def make_replica(method: str, seed: int) -> tuple[dict[str, pd.DataFrame], dict[
     legs = _legs(truth.strata, method, rng)
     parts: list[pd.DataFrame] = []
     for name, own in legs.groupby("hazard"):
-        density = own["abundance"] / (1 + own["phi1"]) / own["area_nm2"]
+        density = own["abundance"] / (1 + own["phi1"]) / own["area_nm2"] * own["crowding"]
         counts = rng.poisson(2 * STRIP_NM * own["length_nm"] * density)
         schools = sighted(own, counts, Scenario(), truth.hazards[name], rng, BAD_WEATHER[method])
         records = make_records(schools, Scenario(), truth.hazards[name], rng)
@@ -42,7 +42,14 @@ def make_replica(method: str, seed: int) -> tuple[dict[str, pd.DataFrame], dict[
         "sightings": _coded(_with_possible_duplicates(records), rng),
         "size_experiment": _experiment(next(iter(truth.hazards.values())), rng),
     }
-    by_area = truth.strata.groupby(["set", "region"])["abundance"].sum()
+    counted = truth.strata[truth.strata["counted"] > 0]
+    if method == "ok2011":
+        tables["blocks"] = counted[["region", "stratum"]].assign(
+            block=counted["region"] + " " + counted["season"],
+            area_nm2=(counted["area_nm2"] * counted["counted"]).round(1),
+        )
+    once = counted["abundance"] * counted["counted"]
+    by_area = once.groupby([counted["set"], counted["region"]]).sum()
     record = {
         "totals": by_area.groupby("set").sum().astype(float).to_dict(),
         "regions": {
@@ -55,7 +62,7 @@ def make_replica(method: str, seed: int) -> tuple[dict[str, pd.DataFrame], dict[
 
 
 def _legs(strata: pd.DataFrame, method: str, rng: np.random.Generator) -> pd.DataFrame:
-    """The published effort is that in IO mode. Closing mode adds half as much again."""
+    """The published effort is that in IO mode, and closing mode's is added to it."""
     legs = strata.loc[strata.index.repeat(strata["n_transects"] * len(LEGS))].reset_index()
     n, place = len(legs), legs.groupby("stratum").cumcount()
     legs = legs.assign(
@@ -63,21 +70,29 @@ def _legs(strata: pd.DataFrame, method: str, rng: np.random.Generator) -> pd.Dat
         transect=place // len(LEGS) + 1,
         mode=np.take(LEGS, place % len(LEGS)),
     )
-    legs["length_nm"] = legs["effort_nm"] / (legs["n_transects"] * LEGS.count("IO"))
+    in_io = legs["mode"] == "IO"
+    share = (legs["closing"] / LEGS.count("CL")).mask(in_io, 1 / LEGS.count("IO"))
+    legs["length_nm"] = share * legs["effort_nm"] / legs["n_transects"]
+    # Schools crowd on some transects: the density of each is a gamma variate with mean 1.
+    variance = legs["patchiness"].to_numpy()[:: len(LEGS)]
+    legs["crowding"] = rng.gamma(1 / variance, variance).repeat(len(LEGS))
     legs["preset_kn"] = legs["speed_kn"]
     if method == "ok2009":  # the 2011 method takes every ship to keep the preset speed
         legs["speed_kn"] += rng.choice([-1, -0.5, 0, 0.5], n)
     first_day = pd.to_datetime(legs["year"].astype(str) + "-01-01")
     # A leg a day in each stratum.
     legs["start_h"] = (first_day - START) / pd.Timedelta(hours=1) + 24 * place - 24 * 15 + 6
-    bh = (legs["set"] == "CPIII") & (legs["mode"] == "IO") & (rng.random(n) < BH_SHARE)
+    bh = (legs["set"] == "CPIII") & in_io & (rng.random(n) < BH_SHARE)
     return legs.assign(
-        platforms=np.where(legs["mode"] == "IO", "ABC", "AC"),
+        platforms=np.where(in_io, "ABC", "AC"),
         clock=np.where(legs["year"] <= 1989, "minute", "second"),
-        vessel=np.where(legs["index"] % 2, "SM2", "SM1"),
-        beaufort=rng.choice(len(BEAUFORT), n, p=BEAUFORT),
+        beaufort=_beaufort(legs["rough"].to_numpy(), rng),
         activity=np.where(bh, "BH", ""),
     )
+
+
+def _beaufort(rough: Floats, rng: np.random.Generator) -> np.ndarray:
+    return rng.multinomial(1, beaufort_shares(rough)).argmax(axis=1)
 
 
 def _effort(legs: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
@@ -164,12 +179,12 @@ def _coded(records: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 def _experiment(truth: Coefficients, rng: np.random.Generator) -> pd.DataFrame:
     """Schools whose size is guessed in IO mode, and then confirmed by closing."""
     size = rng.choice([1, 2, 3, 4, 5], EXPERIMENT, p=[0.35, 0.3, 0.15, 0.12, 0.08])
-    beaufort = rng.choice(len(BEAUFORT), EXPERIMENT, p=BEAUFORT)
+    beaufort = _beaufort(np.full(EXPERIMENT, 2 / 3), rng)
     schools = pd.DataFrame(
         {
             "size": size,
             "log_size": np.log(size),
-            "x": rng.uniform(0, 0.8, EXPERIMENT).round(2),
+            "x": rng.uniform(0, 1, EXPERIMENT).round(2),
             "y": 1,
             "mode": "IO",
         }
