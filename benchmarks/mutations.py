@@ -1,6 +1,7 @@
 """Break okstan in plausible ways, one at a time, in a copy, and see whether the tests notice.
 
-python benchmarks/mutations.py [NUMBER ...]. It exits 1 if any goes unnoticed.
+python benchmarks/mutations.py [NUMBER ...]. The tests must pass without them. It exits 1 if any
+goes unnoticed.
 """
 
 import os

@@ -8,6 +8,7 @@ from paper import Paper
 from scipy import stats
 
 from okstan.engines.differences import Stencil
+from okstan.estimate.encounter import density_variance, transect_animals
 
 
 def by_transect(result, folder, stratum):
@@ -56,8 +57,25 @@ def test_the_delta_method_against_one_coordinate_at_a_time(small, small_fit):
     gradient = (up.mean_size / up.esw - down.mean_size / down.esw) @ expansion.to_numpy() / 2e-5
     se = np.sqrt(gradient @ np.linalg.solve(-hessian, gradient))
     assert total(small_fit)["cv_detection"] == pytest.approx(
-        se / rows["abundance"]["Total"], rel=1e-3
+        se / rows["abundance"]["Total"], rel=1e-4
     )
+
+    def log_means(found):
+        present = schools["counted"].to_numpy() / found.esw
+        g0 = (present * found.g0).sum(axis=1) / present.sum(axis=1)
+        return np.log([g0, schools["counted"].sum() / present.sum(axis=1)])
+
+    gradients = (log_means(up) - log_means(down)) / 2e-5
+    cvs = np.sqrt(np.diag(gradients @ np.linalg.solve(-hessian, gradients.T)))
+    assert total(small_fit)[["cv_g0", "cv_esw"]].tolist() == pytest.approx(cvs, rel=1e-4)
+
+
+def test_a_transect_with_no_sighting_counts_in_the_variance(tmp_path):
+    sightings = "leg,school,platform,radial_nm,angle_deg\n1,1,A,1.0,30\n1,2,B,0.8,-10"
+    sample = prepared(write_survey(tmp_path, sightings=sightings)).models[0].sample
+    lines = transect_animals(sample, np.array([2.0, 2.0]))
+    r3 = 50 / 90 * (2 / 50 - 2 / 90) ** 2 + 40 / 90 * (2 / 90) ** 2
+    assert density_variance(lines, "R3").tolist() == pytest.approx([r3])
 
 
 def test_rows_agree_with_each_other_and_with_the_covariances(small_fit):
