@@ -27,9 +27,9 @@ MUTATIONS = {
     (PAPER + "hazard.stanfunctions", SCIPY): [("QC .* (1 - QA) .* (1 - QB)", "QC .* (1 - QA)")],
     (PAPER + "school_size.stanfunctions", SCIPY): [
         ("log_zero - log(-expm1(log_zero))", "log_zero"),
-        ("rep_matrix(status * size_effect,", "rep_matrix(size_effect,"),
+        ("+ status * size_effect)", "+ abs(status) * size_effect)"),
     ],
-    (OK + "layout.py", SCIPY): [("HALF_A_MINUTE_S = 30.0", "HALF_A_MINUTE_S = 60.0")],
+    (OK + "batches.py", SCIPY): [("HALF_A_MINUTE_S = 30.0", "HALF_A_MINUTE_S = 60.0")],
     ("stan/ok/ok2009.stan", "tests/methods/ok/test_ok2009.py"): [
         ("log_beta_CL + coefficient[at_IO_effect]", "log_beta_CL - coefficient[at_IO_effect]")
     ],

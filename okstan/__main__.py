@@ -1,4 +1,4 @@
-from okstan.cli import main
+from okstan.cli import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import gc
+import os
 import sys
 from typing import Any
 
@@ -48,3 +50,13 @@ def main() -> None:
 
     Exit status: 0 done, 1 no memory or Stan failed, 2 bad input, 3 the fit did not converge.
     """
+
+
+def run() -> None:
+    """As a process of its own, which can be set up to start and end quickly."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones would spin on Stan's cores
+    gc.set_threshold(200_000)  # the imports make that many objects, and free none
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from okstan.common.messages import EngineError, InputError, Problem, suggestion
 from okstan.engines.base import Engine
 from okstan.engines.child import StanliInChild
-from okstan.engines.cmdstan import CmdStan, obstacle
+from okstan.engines.cmdstan import CmdStan, is_installed, obstacle
+from okstan.engines.translation import translation
 
 ENGINES = ("auto", "cmdstan", "stanli")
 
@@ -61,3 +62,9 @@ def start_engine(
             note(f"The engine is stanli, because {reason} With --engine cmdstan it tries again.")
             return choose_engine("stanli", threads, seed)
     return engine
+
+
+def anticipate(name: str, program: str) -> None:
+    """Has stanli's compiler start on the program, if that is to be the engine."""
+    if name == "stanli" or (name == "auto" and not is_installed()):
+        translation(program)

@@ -48,11 +48,15 @@ ITERATION = re.compile(r"Iteration: *(\d+) / (\d+)")
 log = logging.getLogger(__name__)
 
 
+def is_installed() -> bool:
+    """CmdStanPy looks in these two places, and is slow to import."""
+    return os.path.exists(os.path.expanduser(os.environ.get("CMDSTAN") or "~/.cmdstan"))
+
+
 def obstacle() -> str | None:
     """Why CmdStan cannot be used, or None if it can."""
-    # CmdStanPy looks in these two places, and is slow to import.
-    place = os.environ.get("CMDSTAN")
-    if not os.path.exists(os.path.expanduser(place or "~/.cmdstan")):
+    if not is_installed():
+        place = os.environ.get("CMDSTAN")
         return f"There is no CmdStan in {place}." if place else "No CmdStan is installed."
     cmdstanpy = _cmdstanpy()
     try:
@@ -121,7 +125,9 @@ class BoundCmdStan:
         (self.folder / "data.json").write_text(to_json(data))
 
     def optimize(self, start: Floats, iterations: int) -> Floats:
-        words = f"optimize iter={iterations} init=init.json random seed={self.seed}"
+        # Closer than by default, since each Newton step that is left would be a process.
+        words = f"optimize iter={iterations} algorithm=lbfgs tol_rel_grad=10 tol_rel_obj=1"
+        words += f" init=init.json random seed={self.seed}"
         found = self._run(words, {"init.json": to_json({"free": start})}, self.threads)
         if found.failure:
             log.info("%s", found.failure)

@@ -1,4 +1,4 @@
-"""Derivatives by central differences."""
+"""Derivatives by differences."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from okstan.engines.base import Floats
 
 STEP = 1e-4  # the coordinates are standardised, so one step suits them all
+SMALL_STEP = 3e-7  # for differences on one side, whose error is as large as their step
 SHARED = -1
 
 
@@ -21,14 +22,14 @@ class Stencil:
 
     local: NDArray[np.bool_]
 
-    def above(self, point: Floats) -> Floats:
+    def above(self, point: Floats, step: float = SMALL_STEP) -> Floats:
         """The point itself, then the steps up."""
-        steps = STEP * np.vstack([np.eye(len(point))[~self.local], self.local])
+        steps = step * np.vstack([np.eye(len(point))[~self.local], self.local])
         return np.vstack([point, point + steps])
 
     def around(self, point: Floats) -> Floats:
         """The same, then the steps down."""
-        above = self.above(point)
+        above = self.above(point, STEP)
         return np.vstack([above, 2 * point - above[1:]])
 
     def jacobian(self, values: Floats, owner: NDArray[np.int_]) -> Floats:
@@ -47,6 +48,7 @@ class Stencil:
         hessian[np.ix_(~local, local)] = hessian[np.ix_(local, ~local)].T
         return (hessian + hessian.T) / 2
 
-    def rough_hessian(self, gradients: Floats) -> Floats:
+    def one_sided_hessian(self, gradients: Floats) -> Floats:
         """From the points of `above` alone."""
-        return self.hessian(np.vstack([gradients, 2 * gradients[0] - gradients[1:]]))
+        mirrored = np.vstack([gradients, 2 * gradients[0] - gradients[1:]])
+        return self.hessian(mirrored) * STEP / SMALL_STEP

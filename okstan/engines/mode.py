@@ -21,6 +21,7 @@ SETTLED = 1e-7  # any farther away, we step again and take a new Hessian
 # Curvatures, in standardised coordinates.
 FLAT = 1e-6  # less counts as this: a standard error of 1,000
 SADDLE = -1e-2
+FIRM = 0.1
 FIRST_RUN = 20  # iterations
 ITERATIONS_PER_HESSIAN = 100  # what a Hessian is charged against max_iterations
 
@@ -71,15 +72,28 @@ def find_mode(
 ) -> Mode:
     """`near` is the mode of a density much like this one, which saves the first run."""
     if near is None or near.failure:
-        first_run = min(FIRST_RUN, iterations)
-        near = _first_run(density.bind(), start, stencil, first_run)
-        iterations -= first_run
+        near = first_run(density, start, stencil, iterations)
+        iterations -= min(FIRST_RUN, iterations)
+    return settle(*climb(density, near, iterations), stencil, iterations)
+
+
+def first_run(density: Density, start: Floats, stencil: Stencil, iterations: int) -> Mode:
+    """A point on the way to the mode, with the precision there."""
+    bound = density.bind()
+    return _one_sided(bound, bound.optimize(start, min(FIRST_RUN, iterations)), stencil)
+
+
+def climb(density: Density, near: Mode, iterations: int) -> tuple[Whitened, Mode]:
+    """To the mode, as a rule. Its precision is still that of `near`."""
     bound = density.bind(near.precision if np.isfinite(near.precision).all() else None)
     point = bound.optimize(near.point, iterations) if iterations else near.point
-
-    rounds = iterations // ITERATIONS_PER_HESSIAN
     mode = Mode.at(bound, point, near.precision)
-    mode = _measure(bound, polish(bound, mode).point if rounds else point, stencil)
+    return bound, polish(bound, mode) if iterations >= ITERATIONS_PER_HESSIAN else mode
+
+
+def settle(bound: Whitened, near: Mode, stencil: Stencil, iterations: int) -> Mode:
+    """Takes the Hessian, and steps on while that shows the mode to lie elsewhere."""
+    mode, rounds = _measure(bound, near.point, stencil), iterations // ITERATIONS_PER_HESSIAN
     for done in range(1, rounds):
         # On a ridge that rises for ever, as flat priors allow, nothing ever quite settles.
         if not mode.decrement > (SETTLED if done < 3 else CONVERGED):
@@ -111,12 +125,15 @@ def polish(bound: Whitened, mode: Mode, aim: float = AIM, steps: int = 20) -> Mo
     return mode
 
 
-def _first_run(bound: Whitened, start: Floats, stencil: Stencil, iterations: int) -> Mode:
-    point = bound.optimize(start, iterations)
+def _one_sided(bound: Whitened, point: Floats, stencil: Stencil) -> Mode:
     log_densities, gradients = bound.gradients(stencil.above(point))
-    return Mode(point, log_densities[0], gradients[0], -stencil.rough_hessian(gradients))
+    return Mode(point, log_densities[0], gradients[0], -stencil.one_sided_hessian(gradients))
 
 
 def _measure(bound: Whitened, point: Floats, stencil: Stencil) -> Mode:
+    """Central differences take twice as long, and are needed only to see a slight curvature."""
+    mode = _one_sided(bound, point, stencil)
+    if np.isfinite(mode.precision).all() and np.linalg.eigvalsh(mode.precision)[0] > FIRM:
+        return mode
     log_densities, gradients = bound.gradients(stencil.around(point))
     return Mode(point, log_densities[0], gradients[0], -stencil.hessian(gradients))

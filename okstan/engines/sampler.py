@@ -36,15 +36,10 @@ class Chains:
 class Sampler:
     def __init__(self, density: Density, mode: Mode) -> None:
         self.mode, self.data = mode, density.data
-        curvature, directions = np.linalg.eigh(mode.precision)
-        self._root = directions / np.sqrt(np.maximum(curvature, LEAST_CURVATURE))
-        covariance = self._root @ self._root.T
+        root = _root(mode)
+        covariance = root @ root.T
         self.covariance = (covariance + covariance.T) / 2
         self.bound = density.engine.bind(density.program, {**self.data, **self._straightening()})
-
-    def scatter(self, n: int, rng: np.random.Generator) -> Floats:
-        """Draws from the normal approximation, in the sampler's coordinates."""
-        return self.mode.point + rng.standard_normal((n, len(self._root))) @ self._root.T
 
     def start(
         self,
@@ -77,11 +72,13 @@ class Sampler:
 
     def _starts(self, chains: int, rng: np.random.Generator) -> Floats:
         """Each is drawn in towards the mode until it is a point that the posterior could give."""
-        starts = self.scatter(chains, rng)
+        starts = scatter(self.mode, chains, rng)
         top = self.bound.gradients(self.mode.point[None])[0][0]
         for _ in range(20):
             log_density, gradients = self.bound.gradients(starts)
-            lost = ~(log_density > top - 10 - len(self._root)) | ~np.isfinite(gradients).all(axis=1)
+            lost = ~(log_density > top - 10 - len(self.covariance)) | ~np.isfinite(gradients).all(
+                axis=1
+            )
             if not lost.any():
                 return starts
             starts[lost] = (starts[lost] + self.mode.point) / 2
@@ -139,6 +136,16 @@ class SideBySide:
         }
         points = np.concatenate([part.points for part in parts], axis=-1)
         return Chains(points, stats, tuple(part.runs[0] for part in parts))
+
+
+def scatter(mode: Mode, n: int, rng: np.random.Generator) -> Floats:
+    """Draws from the normal approximation."""
+    return mode.point + rng.standard_normal((n, len(mode.point))) @ _root(mode).T
+
+
+def _root(mode: Mode) -> Floats:
+    curvature, directions = np.linalg.eigh(mode.precision)
+    return directions / np.sqrt(np.maximum(curvature, LEAST_CURVATURE))
 
 
 def _seed(rng: np.random.Generator) -> int:

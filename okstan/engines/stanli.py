@@ -2,9 +2,8 @@
 
 import contextlib
 import logging
-import re
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 import stanli
@@ -19,15 +18,11 @@ from okstan.engines.base import (
     Tick,
     engine_failure,
     environment,
-    program_source,
-    run_python,
     ticks_by_chain,
     to_json,
     unflatten,
 )
-
-TRANSLATE = "import sys, stanli; print(end=stanli.stan_to_mir(sys.stdin.read(), fast_math=True))"
-CONSTANT = re.compile(r"(?m)^int ([A-Z_]+)\(\) \{ return (-?\d+); \}")
+from okstan.engines.translation import translated
 
 log = logging.getLogger(__name__)
 
@@ -42,29 +37,10 @@ class Stanli:
         return {"stanli": stanli.__version__}
 
     def load(self, program: str) -> None:
-        _compiled(program)
+        translated(program)
 
     def bind(self, program: str, data: Data) -> "BoundStanli":
         return BoundStanli(self, program, data)
-
-
-@cache
-def _compiled(program: str) -> str:
-    # Apart from us, because its compiler writes to standard error, and aborts for lack of memory.
-    done = run_python(TRANSLATE, fold_constants(program_source(program)))
-    if done.returncode:
-        raise engine_failure(f"stanli could not compile {program}", done.stderr, done.returncode)
-    return done.stdout
-
-
-def fold_constants(source: str) -> str:
-    """Puts in the number for each call such as SEEN(), which stanli would repeat for each batch."""
-    values = dict(CONSTANT.findall(source))
-    return re.sub(
-        r"\b([A-Z_]+)\(\)",
-        lambda call: f"({values[call[1]]})" if call[1] in values else call[0],
-        CONSTANT.sub("", source),
-    )
 
 
 @contextlib.contextmanager
@@ -84,7 +60,7 @@ class BoundStanli:
     def __init__(self, engine: Stanli, program: str, data: Data) -> None:
         self.engine = engine
         threads = max(1, min(engine.threads, data["n_shards"] * data["fitting"]))
-        mir = _compiled(program)
+        mir = translated(program)
         try:
             # Left to itself, stanli keeps a loop of many classes as a loop, and then interprets it.
             with environment("STANLI_STRUCTURED_LOOPS", "0"):

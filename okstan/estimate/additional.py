@@ -10,7 +10,7 @@ REML, and is the additional CV.
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, optimize
+from scipy import linalg
 
 from okstan.common.messages import Remarks, counted
 from okstan.engines.base import Floats
@@ -51,7 +51,9 @@ def additional_cv(blocks: pd.DataFrame, correlation: Floats, remarks: Remarks) -
 
     best = min(TRIED, key=deviance)
     bounds = max(best - TRIED[1], 0), best + TRIED[1]
-    found = optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-9}).x
+    from scipy.optimize import minimize_scalar  # slow to import
+
+    found = minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-9}).x
     return float(min(0, found, key=deviance))
 
 

@@ -12,6 +12,14 @@ from okstan.prepare.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
+class PriorDraws:
+    """One chain of independent draws, laid out as Draws has them."""
+
+    coefficients: Floats
+    figures: dict[str, Floats]  # g0, esw_nm and mean_size
+
+
+@dataclass(frozen=True, eq=False)
 class Draws:
     """Arrays run by chain, then draw."""
 
@@ -24,6 +32,7 @@ class Draws:
     replicates: Observations  # likewise
     diagnostics: pd.DataFrame
     summary: dict[str, Any]  # for run.json
+    prior: PriorDraws | None  # if it is proper
 
 
 @dataclass(frozen=True, eq=False)

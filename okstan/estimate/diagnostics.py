@@ -109,3 +109,12 @@ def faults(table: pd.DataFrame, stats: dict[str, Floats], target_accept: float) 
     if not (lowest := bfmi(stats["energy"])) >= LEAST_BFMI:
         found.append(f"E-BFMI is {lowest:.2f}, under {LEAST_BFMI}. Try {priors}.")
     return found
+
+
+def loo_pit(log_lik: Floats, replicates: Floats, observed: Floats) -> Floats:
+    """For each school (column), the share of its replicates that lie below its record, with the
+    draws (rows) weighted as if it had been left out. No weight passes √n times the mean."""
+    weights = np.exp(log_lik.min(axis=0) - log_lik)
+    weights = np.minimum(weights, np.sqrt(len(weights)) * weights.mean(axis=0))
+    below = (weights * (replicates < observed)).sum(axis=0)
+    return below / (weights * ~np.isnan(replicates)).sum(axis=0)

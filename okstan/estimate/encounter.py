@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from okstan.engines.base import Floats
 from okstan.estimate.intervals import MOST_DF
@@ -112,4 +111,6 @@ def _power_for(cv: float, trial: Floats) -> float:
         raised = (trial / trial.max()) ** power
         return float(raised.std() / raised.mean() - cv)
 
-    return float(optimize.brentq(excess, 0, 1000))
+    from scipy.optimize import brentq  # slow to import
+
+    return float(brentq(excess, 0, 1000))

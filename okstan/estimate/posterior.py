@@ -20,6 +20,7 @@ from okstan.estimate.diagnostics import (
     prior_shift,
     sensitivity,
 )
+from okstan.estimate.prior import draw_prior
 from okstan.estimate.sampling import Drawing
 from okstan.model.base import SAMPLING_TOLERANCE
 
@@ -31,12 +32,14 @@ def summarise(drawing: Drawing, threads: int) -> Estimates:
     at_mode, chains = drawing.at_mode, drawing.chains
     shape = chains.points.shape[:2]
     drawing.say("Simulating from the draws, for the checks of fit")
+    (of_prior,) = drawing.rng.spawn(1)
     with ThreadPoolExecutor(1) as beside:  # stanli uses one core for the rest
         values = _flat(drawing.coefficients)
         simulating = beside.submit(replicate, at_mode, values, drawing.rng, threads)
         log_lik = drawing.at_draws(drawing.target.log_lik)
         log_prior = drawing.target.log_prior(_flat(drawing.points))
         detection = _detection(drawing)
+        prior = draw_prior(at_mode, of_prior)
         replicates = simulating.result()
 
     log_prior = {name: values.reshape(shape) for name, values in log_prior.items()}
@@ -51,6 +54,7 @@ def summarise(drawing: Drawing, threads: int) -> Estimates:
         {name: v.reshape(*shape, -1) for name, v in replicates.items()},
         drawing.mixing.join(leaning).reset_index(),
         _judge(drawing),
+        prior,
     )
     return replace(
         at_mode,

@@ -4,12 +4,13 @@ Stan's parameter `free` holds the estimated coefficients, standardised: a contin
 slope is per standard deviation, and the intercept is at its mean. The default priors are on these.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 
 from okstan.common.messages import InputError, Problem, suggestion
 from okstan.common.parsers import Prior
@@ -135,6 +136,28 @@ class Coefficients:
             "chosen_sd": [prior.sd for prior in self._chosen.values()],
             "chosen_positive": [int(self.terms[i].positive) for i in self._chosen],
         }
+
+    def prior_draws(
+        self, n: int, reported: Callable[[Floats], Floats], rng: np.random.Generator
+    ) -> Floats | None:
+        """Of `free`, or None if any prior is flat. `reported` gives the coefficients at points."""
+        rows = np.vstack([self._weak_rows, np.eye(len(self.terms))[list(self._chosen)]])
+        if len(rows) < len(self.free):
+            return None
+        mean, sd = np.array([(p.mean, p.sd) for p in (*self._weak, *self._chosen.values())]).T
+        is_log = [False] * len(self._weak) + [self.terms[i].positive for i in self._chosen]
+        above = np.where(is_log, ndtr(mean / sd), 1)  # the share of its prior that is allowed
+        wanted = mean - sd * ndtri(above * (1 - rng.random((n, len(rows)))))
+        values = np.log(wanted, out=wanted.copy(), where=is_log)
+
+        def solve() -> Floats:
+            return np.linalg.solve(rows @ self.basis, (values - rows @ self.origin).T).T
+
+        if self._chosen:  # theirs are on the reported scale, which can be a shift of theta's
+            own = np.s_[:, len(self._weak) :]
+            shift = wanted[own] - reported(solve())[:, list(self._chosen)]
+            values[own] += np.where(is_log[len(self._weak) :], 0, np.nan_to_num(shift))
+        return solve()
 
     def prior_precision(self) -> Floats:
         """Of `free`, where no coefficient is held as its log."""

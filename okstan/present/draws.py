@@ -1,5 +1,6 @@
 """The draws as labelled ArviZ data, and the file posterior.nc."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,15 @@ import xarray as xr
 from okstan import __version__
 from okstan.common.messages import InputError, Problem
 from okstan.common.units import Units
-from okstan.estimate.base import Draws, Estimates
+from okstan.estimate.base import Draws, Estimates, PriorDraws
 from okstan.model.histograms import Observations
 from okstan.prepare.sample import PATTERNS
 
 SAMPLES = ("chain", "draw")
-REPETITIVE = ("pattern", "delay_s", "size", "confirmed")  # and so worth compressing
 COUNTS = ("tree_depth", "n_steps")
+# The groups with a value for each school and draw, and how many binary digits their numbers keep.
+# The rest would be noise that cannot be compressed.
+DIGITS = {"log_likelihood": 18, "posterior_predictive": 11}
 
 
 def posterior_tree(sets: list[Estimates], units: Units, density_only: bool) -> xr.DataTree:
@@ -32,15 +35,16 @@ def posterior_tree(sets: list[Estimates], units: Units, density_only: bool) -> x
     def by_school(parts: list[xr.Dataset]) -> xr.Dataset:
         return parts[0] if len(parts) == 1 else xr.concat(parts, "school").sortby("school")
 
-    strata = [_by_stratum(*pair) for pair in pairs]
+    def of_parameters(parts: Sequence[tuple[Estimates, Draws | PriorDraws]]) -> xr.Dataset:
+        strata = xr.concat([_by_stratum(*pair) for pair in parts], "stratum", data_vars="all")
+        return by_set([_of_set(*pair, units) for pair in parts]).merge(strata)
+
     stats = by_set([_stats(draws) for _, draws in pairs])
     if len(sets) > 1:  # ArviZ expects one of each for a draw, and the sets are independent
         stats.update({"lp": stats["lp"].sum("set"), "energy": stats["energy"].sum("set")})
         stats["diverging"] = stats["diverging"].any("set")
     groups = {
-        "posterior": by_set([_of_set(*pair, units) for pair in pairs]).merge(
-            xr.concat(strata, "stratum", data_vars="all")
-        ),
+        "posterior": of_parameters(pairs),
         "sample_stats": stats,
         "log_prior": by_set(
             [xr.Dataset({k: (SAMPLES, v) for k, v in d.log_prior.items()}) for _, d in pairs]
@@ -57,6 +61,14 @@ def posterior_tree(sets: list[Estimates], units: Units, density_only: bool) -> x
         "constant_data": by_school([_conditions(s) for s in sets]),
         "posterior_predictive": by_school([_schools(s, d.replicates, units) for s, d in pairs]),
     }
+    if len(priors := [(s, d.prior) for s, d in pairs if d.prior]) == len(pairs):
+        groups["prior"] = of_parameters(priors)
+    for name, digits in DIGITS.items():
+        groups[name] = groups[name].map(_rounded, keep_attrs=True, digits=digits)
+    sized = [name for name in ("observed_data", "posterior_predictive") if "size" in groups[name]]
+    if not any(groups[name]["size"].isnull().any() for name in sized):
+        for name in sized:  # ArviZ's rootogram wants integers
+            groups[name]["size"] = groups[name]["size"].astype(np.int32)
     if density_only:
         groups["posterior"] = _as_density(groups["posterior"], sets[0], units)
     for name, group in groups.items():
@@ -68,12 +80,13 @@ def posterior_tree(sets: list[Estimates], units: Units, density_only: bool) -> x
 
 
 def to_bytes(tree: xr.DataTree) -> bytes:
-    compressed = {
-        name: {"zlib": True, "complevel": 1}
-        for name in REPETITIVE
-        if name in tree["posterior_predictive"]
+    encoding = {
+        f"/{group}": {
+            name: {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": _chunk(values)}
+            for name, values in tree[group].data_vars.items()
+        }
+        for group in DIGITS
     }
-    encoding = {"/posterior_predictive": compressed}
     return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
@@ -84,6 +97,21 @@ def read_tree(path: Path) -> xr.DataTree:
     except (OSError, ValueError, KeyError) as error:
         fault = f"It cannot be read ({error})."
         raise InputError(Problem(str(path), fault, "Restore it, or fit again.")) from None
+
+
+def _chunk(values: xr.DataArray) -> tuple[int, ...]:
+    """A chain of a few schools, whose values are alike."""
+    return 1, values.shape[1], min(values.shape[2], 64)
+
+
+def _rounded(values: xr.DataArray, digits: int) -> xr.DataArray:
+    """In single precision. Sizes and delays are whole numbers, and stay as they are."""
+    if values.dtype.kind != "f" or values.name in ("size", "delay_s"):
+        return values
+    bits, dropped = values.to_numpy().astype(np.float32).view(np.uint32), 24 - digits
+    if values.name == "sighting":  # to the nearest; a distance goes down, to stay within the strip
+        bits += 1 << (dropped - 1)
+    return values.copy(data=(bits >> dropped << dropped).view(np.float32))
 
 
 def _as_density(posterior: xr.Dataset, estimates: Estimates, units: Units) -> xr.Dataset:
@@ -102,10 +130,10 @@ def _labelled(values: np.ndarray, dim: str, labels: Any) -> xr.DataArray:
     return xr.DataArray(values, {dim: np.array(labels, dtype=object)}, (*SAMPLES, dim))
 
 
-def _of_set(estimates: Estimates, draws: Draws, units: Units) -> xr.Dataset:
+def _of_set(estimates: Estimates, draws: Draws | PriorDraws, units: Units) -> xr.Dataset:
     found: dict[str, Any] = {}
     table, terms = estimates.abundance, estimates.model.coefficients.terms
-    if table["abundance"].notna().any():
+    if "abundance" in draws.figures and table["abundance"].notna().any():
         found["total_abundance"] = SAMPLES, draws.figures["abundance"][..., -1]
         for level in ("block", "region"):
             if len(rows := table[table["level"] == level]):
@@ -121,10 +149,10 @@ def _of_set(estimates: Estimates, draws: Draws, units: Units) -> xr.Dataset:
     return xr.Dataset(found)
 
 
-def _by_stratum(estimates: Estimates, draws: Draws) -> xr.Dataset:
+def _by_stratum(estimates: Estimates, draws: Draws | PriorDraws) -> xr.Dataset:
     strata, terms = estimates.sample.strata.index, estimates.model.coefficients.terms
     found = {}
-    if estimates.abundance["abundance"].notna().any():
+    if "abundance" in draws.figures and estimates.abundance["abundance"].notna().any():
         found["abundance"] = _labelled(
             draws.figures["abundance"][..., : len(strata)], "stratum", strata
         )

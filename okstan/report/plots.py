@@ -1,16 +1,23 @@
 """Which plots a result has."""
 
 from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from okstan.engines.base import Floats
+from okstan.estimate.diagnostics import loo_pit
 from okstan.present.stored import Stored, rows_of
 from okstan.present.summary import with_truth
 from okstan.present.tables import column_of
 from okstan.report import checks, estimates, sampler
 from okstan.report.panels import Plot
 
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+ANIMALS = "Abundance (animals)"
 CHECK = "check "  # starts the name of each check's plot
 
 
@@ -30,8 +37,7 @@ def plots_of(result: Stored, name: str, own: dict[str, Plot]) -> dict[str, Plot]
             CHECK + check: checks.check(rows) for check, rows in found.groupby("check", sort=False)
         }
     if len(diagnostics := rows_of(result.diagnostics, name)):
-        if draws := _headline_draws(result, name):
-            plots |= {"posterior": sampler.posterior(draws), "trace": sampler.trace(draws)}
+        plots |= _of_draws(result, name)
         plots |= {
             "mixing": sampler.mixing(diagnostics),
             "sensitivity": sampler.sensitivity(diagnostics),
@@ -39,12 +45,47 @@ def plots_of(result: Stored, name: str, own: dict[str, Plot]) -> dict[str, Plot]
     return plots
 
 
-def _headline_draws(result: Stored, name: str) -> dict[str, Floats]:
+def _of_draws(result: Stored, name: str) -> dict[str, Plot]:
     if result.posterior is None:
         return {}
-    posterior = result.posterior["posterior"].to_dataset()
-    posterior = posterior.sel(set=name) if "set" in posterior.dims else posterior
     esw, unit = column_of(result.abundance, "esw")
-    labels = {"total_abundance": "Abundance (animals)", "g0": "g(0)", esw: f"Half-width ({unit})"}
-    found = {label: posterior[key].to_numpy() for key, label in labels.items() if key in posterior}
-    return {label: v for label, v in found.items() if np.isfinite(v).all() and np.ptp(v) > 1e-9}
+    of_detection = {"g0": "g(0)", esw: f"Half-width ({unit})"}
+    plots, tree = dict[str, Plot](), result.posterior
+    if draws := _varying(tree, "posterior", name, {"total_abundance": ANIMALS, **of_detection}):
+        plots |= {"posterior": sampler.posterior(draws), "trace": sampler.trace(draws)}
+    labels = of_detection | {"mean_size": "Mean school size (animals)"}
+    before, after = (_varying(tree, group, name, labels) for group in ("prior", "posterior"))
+    if before := {label: values for label, values in before.items() if label in after}:
+        plots["prior"] = sampler.prior(before, after)
+    distances = {f"{way}_{unit}": f"{way.title()} distance" for way in ("perpendicular", "forward")}
+    if predicted := [key for key in distances if key in tree["posterior_predictive"]]:
+        pits = {distances[key]: partial(_pits, tree, name, key) for key in predicted}
+        plots["loo pit"] = sampler.loo_pit(pits)
+    return plots
+
+
+def _varying(tree: "DataTree", group: str, name: str, labels: dict[str, str]) -> dict[str, Floats]:
+    """One set's draws, by label. Only the prior may have some that are undefined."""
+    if group not in tree.children:
+        return {}
+    draws = tree[group].to_dataset()
+    draws = draws.sel(set=name) if "set" in draws.dims else draws
+    found = {label: draws[key].to_numpy() for key, label in labels.items() if key in draws}
+    defined = np.any if group == "prior" else np.all
+    return {
+        label: np.where(np.isfinite(values), values, np.nan)
+        for label, values in found.items()
+        if defined(np.isfinite(values)) and np.ptp(values[np.isfinite(values)]) > 1e-9
+    }
+
+
+def _pits(tree: "DataTree", name: str, key: str) -> Floats:
+    """Of the set's schools that are in the likelihood and have that distance."""
+    observed = tree["observed_data"][key].to_numpy()
+    log_lik, replicates = (
+        values.to_numpy().reshape(-1, len(observed))
+        for values in (tree["log_likelihood"]["sighting"], tree["posterior_predictive"][key])
+    )
+    used = (tree["constant_data"]["school_set"] == name).to_numpy() & log_lik.any(axis=0)
+    used &= ~np.isnan(observed) & ~np.isnan(replicates).all(axis=0)
+    return loo_pit(log_lik[:, used], replicates[:, used], observed[used])

@@ -9,14 +9,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from okstan.common.messages import prefixed, silent
-from okstan.engines import start_engine
+from okstan.engines import anticipate, start_engine
 from okstan.engines.base import Engine
 from okstan.estimate.base import Estimates
 from okstan.estimate.blocks import with_blocks
 from okstan.estimate.checks import check_mode
 from okstan.estimate.posterior import summarise
 from okstan.estimate.sampling import Drawing, draw_together
-from okstan.methods import DEFAULT
+from okstan.methods import DEFAULT, choose_method
 from okstan.model.base import Progress
 from okstan.present.stored import text_columns
 from okstan.present.tables import result_tables
@@ -49,6 +49,7 @@ def fit(
     say = progress or silent
     say("Preparing the schools")
     given = {**(settings or {}), **more_settings}
+    anticipate(engine, choose_method(method).program)
     prepared = prepare(as_survey(survey, given), method, given, bayes)
     stan = start_engine(engine, prepared.method.program, threads, seed, say, prepared.remarks.note)
     with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores

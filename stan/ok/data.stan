@@ -15,20 +15,24 @@ int at_log_phi0;
 array[n_phi1] int at_log_phi1;
 array[n_confirm] int at_confirm;
 
-// For sampling: see numerics/straighten.stanfunctions.
+// For sampling: see numerics/straighten.stanfunctions and correction.stanfunctions.
 int n_straightened;  // 0, or n_positive
 vector[n_straightened] log_mode;
 matrix[n_theta, n_straightened] lean;
+int n_corrected;  // 0, or n_theta
+vector[n_corrected] theta_mode, error_slope;
+matrix[n_corrected, n_corrected] error_curvature;
 
 // An outside estimate of the mean g(0).
 int n_outside;
 vector[n_outside] outside_g0, outside_log_sd;
 
 // Sizes. The first n_summed, with their weights, stand for the sum from 1 to infinity.
-int n_sizes, n_summed, z_max, n_groups, n_records;
+int n_sizes, n_summed, z_max, n_groups, n_guesses, n_ranges;
 row_vector[n_sizes] s, size_weight;
 vector[n_sizes] is_exact, is_node;  // in that sum: a size that stands for itself, or for many
 vector[z_max - 1] z;  // the recorded sizes below z_max
+matrix[n_ranges, n_sizes] size_ranges;  // for schools with no guess: 1 at the sizes that s runs over
 
 // The grid: nodes and weights.
 int n_x, n_y, n_window;
@@ -46,8 +50,17 @@ matrix[n_classes * n_sizes, n_lambda] X_lambda;
 int n_situations, n_cells;
 vector[n_situations] speed;
 array[n_cells] int cell_situation, cell_group;
-vector[n_cells] cell_weight;  // schools in the likelihood
-vector[n_cells] cell_count;   // schools that enter abundance
+
+// Covariates that are interpolated: see numerics/interpolation.stanfunctions.
+int n_axes, n_nodes, n_originals, n_slopes;
+array[n_slopes] int at_slopes;
+vector[n_axes * n_originals] axis_base;
+matrix[n_axes * n_originals, n_slopes] X_axes;
+array[n_nodes, NEXT_AXIS()] int monomials;
+matrix[n_nodes, n_nodes] lagrange;
+array[n_nodes * n_originals] int copies_by_cell;
+array[n_cells] int before_cell, end_of_cell;  // places in a cumulative sum over those
+vector[n_nodes * n_originals] counted;        // 1 if the school enters abundance
 
 int n_batches, n_schools;
 array[n_classes, LAST_BATCH()] int class_batches;
@@ -55,8 +68,8 @@ array[n_batches, LAST_SIZE()] int batches;
 array[n_shards, LAST_CLASS()] int shards;
 array[n_schools] int group, cell;
 array[n_schools] int record;     // its row of rho
-vector[n_schools] weight;        // 1, but for copies that interpolate a continuous covariate
-matrix[n_schools, SPEED()] position;
+array[n_schools] int copy;       // its place among the copies
+matrix[n_schools, STATUS()] position;
 matrix[n_schools, n_x] across;   // see tail_weights()
 matrix[n_schools, n_y] ahead, beyond;
 matrix[n_schools, n_window] window_node, window_weight;

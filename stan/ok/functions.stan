@@ -7,8 +7,10 @@
 #include shared/priors.stanfunctions
 // What makes it fast.
 #include ok/numerics/straighten.stanfunctions
+#include ok/numerics/correction.stanfunctions
 #include ok/numerics/layout.stanfunctions
 #include ok/numerics/sizes.stanfunctions
+#include ok/numerics/interpolation.stanfunctions
 #include ok/numerics/grid.stanfunctions
 #include ok/numerics/adaptive.stanfunctions
 #include ok/numerics/widths.stanfunctions

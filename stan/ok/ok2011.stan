@@ -50,7 +50,10 @@ model {
   // Priors, which the paper does not have. docs/model.md lists the weak ones, with their reasons.
   target += weak_prior(theta, prior_rows, prior_mean, prior_sd);
   target += chosen_prior(theta, coefficient, at_chosen, chosen_mean, chosen_sd, chosen_positive);
+
+  // Two aids to sampling, which the search for the mode does without.
   target += log_jacobian_of_straightened(origin + basis * free, at_positive, log_mode);
+  target += grid_correction(theta, theta_mode, error_slope, error_curvature);
 
   if (fitting) {
     // The links of Appendix B, at every true size s.
@@ -61,16 +64,23 @@ model {
     // D.1 (with each size's weight in the sums over s), D.2, and the logit of c_k.
     matrix[n_groups, n_sizes] pi_s
       = weighted_sizes(true_size_pmf(s, phi0, phi1), size_weight, is_exact, is_node);
-    matrix[n_records, n_sizes] rho = with_no_guess(recorded_size_pmf(z, s, psi0, beta0, beta1));
+    matrix[n_guesses + n_ranges, n_sizes] rho
+      = append_row(recorded_size_pmf(z, s, psi0, beta0, beta1), size_ranges);
     vector[n_schools] confirm_logit = X_confirm * confirm;
     matrix[2, n_sizes] size_effect = X_confirm_size * confirm * log(s);
+
+    // Each school counts once, unless numerics/ makes weighted copies of it.
+    vector[n_nodes * n_originals] weight = copy_weights(
+      axis_base, X_axes, coefficient[at_slopes], n_originals, monomials, lagrange);
+    vector[n_schools] school_weight = weight[copy];
+    vector[n_cells] cell_weight = sum_by_cell(weight, copies_by_cell, before_cell, end_of_cell);
 
     // E.7. The first line of arguments is the model; the rest are the data, in batches.
     if (n_schools) {
       target += reduce_sum_static(
         total_log_lik, shards, 1, hazards, gamma, lambda, pi_s, rho, confirm_logit, size_effect,
         adaptive, n_summed, x_rule, y_rule, classes, class_batches, batches, speed, cell_situation,
-        cell_group, cell_weight, group, record, weight, position, across, ahead, beyond,
+        cell_group, cell_weight, group, record, school_weight, position, across, ahead, beyond,
         window_node, window_weight);
     }
 
@@ -82,7 +92,9 @@ model {
     if (n_outside) {  // an outside estimate of the mean g(0), which is log-normal
       target += normal_lpdf(
         log(mean_g0(adaptive, x_rule, y_rule, hazards, gamma, lambda, classes, speed, pi_s,
-                    n_summed, cell_situation, cell_group, cell_count, trackline))
+                    n_summed, cell_situation, cell_group,
+                    sum_by_cell(weight .* counted, copies_by_cell, before_cell, end_of_cell),
+                    trackline))
         | log(outside_g0), outside_log_sd);
     }
   }
@@ -97,14 +109,15 @@ generated quantities {
   matrix[n_expected ? n_groups : 0, n_sizes] group_sizes;
   matrix[n_shown_x * n_shown_y, n_sizes] shown_hazard;
   matrix[n_shown_x, n_sizes] shown_detection;
-  matrix[n_shown_x ? n_records : 0, n_sizes] shown_records;
+  matrix[n_shown_x ? n_guesses + n_ranges : 0, n_sizes] shown_records;
   if (!fitting) {
     matrix[N_HAZARD(), n_classes * n_sizes] hazards
       = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega);
     matrix[n_classes, n_sizes] lambda = lambda_link(X_lambda, log_lambda, n_sizes);
     matrix[n_groups, n_sizes] pi_s
       = weighted_sizes(true_size_pmf(s, phi0, phi1), size_weight, is_exact, is_node);
-    matrix[n_records, n_sizes] rho = with_no_guess(recorded_size_pmf(z, s, psi0, beta0, beta1));
+    matrix[n_guesses + n_ranges, n_sizes] rho
+      = append_row(recorded_size_pmf(z, s, psi0, beta0, beta1), size_ranges);
 
     reported = coefficient;
     esw_by_size = half_widths(adaptive, x_rule, y_rule, hazards, gamma, lambda, classes, speed);

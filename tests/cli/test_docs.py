@@ -68,12 +68,12 @@ def test_examples(page, desk, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(desk, tmp_path / "desk"))
     runs = sensitivities.reasons_to_skip
     monkeypatch.setattr(sensitivities, "reasons_to_skip", lambda *base: islice(runs(*base), 2))
-    printed = ""
+    printed, names = "", {}
     for kind, text in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
         if kind == "sh":
             printed = "".join(map(run_line, text.splitlines()))
         elif kind == "python":
-            exec(text, {})
+            exec(text, names)
         elif kind == "toml":
             Options.of(tomllib.loads(text), {})
             if name := re.match(r"# (\S+\.toml)", text):

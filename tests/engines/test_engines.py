@@ -16,7 +16,7 @@ from okstan.engines import choose_engine, start_engine
 from okstan.engines.compiled import COMPILING
 from okstan.engines.differences import Stencil
 from okstan.engines.mode import find_mode
-from okstan.engines.stanli import fold_constants
+from okstan.engines.translation import fold_constants, translation
 
 
 def fake_cmdstan(folder, version):
@@ -109,9 +109,8 @@ def test_sampling_leaves_the_callers_output_alone(small, capfd):
 
 
 def test_loading_a_program_prints_nothing(capfd):
-    from okstan.engines.stanli import _compiled
-
-    assert _compiled.__wrapped__("ok2011")  # of which stanli's compiler has something to say
+    """stanli's compiler has something to say of this one."""
+    assert translation.__wrapped__("ok2011").result().stdout
     assert capfd.readouterr() == ("", "")
 
 

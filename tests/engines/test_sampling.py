@@ -10,10 +10,11 @@ from scipy import stats
 
 from okstan.engines.density import Density
 from okstan.engines.mode import Mode
-from okstan.engines.sampler import Sampler
+from okstan.engines.sampler import Sampler, scatter
 from okstan.estimate import diagnostics
 from okstan.estimate.encounter import Bootstrap, density_variance
-from okstan.methods.ok.layout import no_schools
+from okstan.methods.ok.batches import no_schools
+from okstan.methods.ok.target import Corrected, OnGrid
 
 
 @pytest.mark.slow
@@ -92,3 +93,48 @@ def test_power_scaling_in_a_conjugate_normal_model():
         diagnostics.sensitivity({"x": log_draws}, k * log_prior, log_lik) for k in (1, 0.01)
     )
     assert weak["prior_sensitivity"]["x"] < diagnostics.SENSITIVE < strong["prior_sensitivity"]["x"]
+
+
+@pytest.mark.slow
+def test_a_corrected_grid_has_the_audited_ones_slope_and_curvature(small):
+    """In Stan, where theta is also straightened."""
+    model, rng = prepared(small).models[0], np.random.default_rng(1)
+    _, program, mode, _ = model._on_the_grid(stanli(), lambda _: None)
+    coarse = OnGrid(model.program(stanli(), -2, mode.point), model.layout)
+    audited = OnGrid(program, model.layout)
+    corrected = Corrected(coarse, audited, audited, mode, model._stencil)
+    points = mode.point + (scatter(mode, 8, rng) - mode.point) / 10
+    ours, plain, exact = (
+        sampler.bound.gradients(points)[0]
+        for sampler in (
+            corrected.sampler,
+            Sampler(coarse.density, mode),
+            Sampler(audited.density, mode),
+        )
+    )
+    assert np.std(ours - exact) < np.std(plain - exact) / 20
+    np.testing.assert_allclose(
+        corrected.log_lik(mode.point[None]), audited.pointwise(mode.point[None])[0]
+    )
+
+
+def test_draws_of_the_prior_follow_the_users_own_on_the_reported_scale(small):
+    chosen = {"log_tau_r.Intercept": (0.4, 0.1), "log_lambda.log_size": (0.1, 0.2)}
+    given = {f"prior.{name}": f"normal({mean},{sd})" for name, (mean, sd) in chosen.items()}
+    model = prepared(small, **given).models[0]
+    derive = model.program(stanli(), -2, model.coefficients.start).deriver(model.layout.take([0]))
+
+    def reported(points):
+        return derive(points).coefficients
+
+    values = reported(model.coefficients.prior_draws(2000, reported, np.random.default_rng(1)))
+    draws = dict(zip((term.label for term in model.coefficients.terms), values.T, strict=True))
+    centre = model.sizes.mean_prior.mean
+    for name, prior in (
+        ("log_tau_r.Intercept", stats.norm(0.4, 0.1)),
+        ("log_lambda.log_size", stats.truncnorm(-0.5, np.inf, 0.1, 0.2)),
+        ("log_phi1.stratum[S2]", stats.norm(centre, 1.5 * np.sqrt(2))),
+    ):
+        assert stats.kstest(draws[name], prior.cdf).pvalue > 0.001
+    flat = prepared(small, **{"prior.omega": "flat"}).models[0].coefficients
+    assert flat.prior_draws(10, reported, np.random.default_rng(1)) is None

@@ -3,17 +3,20 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 
+import arviz_plots
 import arviz_stats
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from helpers import SHARED_SURVEYS, fit, needs_shared, prepared, read_tables, total, write_survey
+from matplotlib import pyplot
 from paper import log_likelihoods
 from scipy import stats
 
 import okstan
 from okstan.estimate import sampling
+from okstan.estimate.diagnostics import loo_pit
 from okstan.methods.ok import model as ok_model
 
 pytestmark = pytest.mark.slow
@@ -124,6 +127,53 @@ def test_the_file_opens_in_plain_arviz_and_reads_back(sampled, tmp_path):
         okstan.load(tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_arvizs_own_functions_take_the_file_as_it_is(sampled, tmp_path):
+    import arviz
+
+    sampled.save(tmp_path, report=False)
+    assert "prior" in arviz.from_netcdf(tmp_path / "posterior.nc")
+    tree, g0 = xr.load_datatree(tmp_path / "posterior.nc"), {"var_names": ["g0"]}
+    n = tree["log_likelihood"]["sighting"].size
+    assert (tmp_path / "posterior.nc").stat().st_size < 7 * n + 3e6
+    assert -20 < arviz_stats.loo(tree).elpd - sampled.run["log_likelihood"] + 30 < 20
+    assert 0 < arviz_stats.psense(tree, **g0)["g0"] < 1
+    for drawn in (
+        arviz_plots.plot_ppc_dist(tree, var_names=["perpendicular_nm"], num_samples=5),
+        arviz_plots.plot_ppc_rootogram(tree, var_names=["size"]),
+        arviz_plots.plot_prior_posterior(tree, **g0),
+        arviz_plots.plot_rank(tree.isel(draw=slice(50)), **g0),
+        arviz_plots.plot_energy(tree),
+    ):
+        figure = drawn.viz["figure"].item()
+        assert any(axes.has_data() for axes in figure.axes)
+        pyplot.close(figure)
+    assert {"prior", "loo pit"} <= set(sampled.plots)
+
+
+def test_loo_pit_is_arvizs_and_uniform(sampled):
+    name, tree = "forward_nm", sampled.posterior
+    log_lik, replicates = tree["log_likelihood"]["sighting"], tree["posterior_predictive"][name]
+    observed = tree["observed_data"][name]
+    n = len(observed)
+    ours = loo_pit(log_lik.values.reshape(-1, n), replicates.values.reshape(-1, n), observed.values)
+    paired = tree.copy()
+    paired["log_likelihood"] = log_lik.to_dataset(name=name).astype(float)
+    np.testing.assert_allclose(ours, arviz_stats.loo_pit(paired, var_names=name)[name], atol=0.02)
+    assert stats.kstest(ours, "uniform").pvalue > 0.001
+
+
+def test_the_prior_is_wider_than_the_posterior_and_holds_it(sampled):
+    for name in ("g0", "esw_nm", "mean_size"):
+        before, after = (
+            np.nanquantile(sampled.posterior[group][name], [0.05, 0.95])
+            for group in ("prior", "posterior")
+        )
+        assert before[0] < after[0] < after[1] < before[1]
+    omega = sampled.posterior["prior"]["omega"].sel(omega_term="Intercept")
+    assert stats.kstest(omega.values.ravel() / 3, "norm").pvalue > 0.001
+
+
 def test_one_seed_gives_the_same_draws_on_any_thread(singles):
     steps = []
     first = sample(singles, **BRIEF)
@@ -171,9 +221,9 @@ def test_divergences_bring_smaller_steps_unless_the_user_chose_them(singles, mon
 
 @pytest.mark.parametrize("forecast", [True, False])
 def test_too_rough_a_grid_is_not_sampled_on(singles, monkeypatch, forecast):
-    monkeypatch.setitem(ok_model.LEVELS, -1, (3, 5, 1, 1, 1))
+    monkeypatch.setitem(ok_model.LEVELS, -2, ok_model.Level(2, 3, 1, 1, 1))
     if not forecast:
-        monkeypatch.setattr(ok_model.Target, "error_near_mode", lambda *_: 0)
+        monkeypatch.setattr(ok_model.Corrected, "forecast", lambda *_: 0)
     assert sample(singles, **BRIEF).run["sets"]["all"]["sampling"]["integration_error"] < 0.05
 
 

@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 
 import okstan
 from okstan.estimate.checks import MISFIT, check_fit, p_values, replicate
-from okstan.methods.ok import predictive
+from okstan.methods.ok import first_sightings, predictive
 
 pytestmark = pytest.mark.slow
 
@@ -22,7 +22,8 @@ def misfits(checks):
 
 
 def at_the_truth(model, truth, n):
-    return np.array([[truth[term.parameter][term.name] for term in model.coefficients.terms]] * n)
+    terms = model.coefficients.terms
+    return np.array([[truth[t.parameter][t.name] if t.reported else t.start for t in terms]] * n)
 
 
 def replicates_of(model, values):
@@ -56,17 +57,14 @@ def test_replicated_patterns_match_stans_expectation(small_fit):
 @given(st.floats(-6, 3), st.floats(0.5, 3), st.floats(0.01, 1))
 def test_thinned_cues_are_sighted_as_the_hazard_says(omega, gamma_r, x):
     n, rate, tau = 20_000, 0.7, np.array([1.0, 2.0, 0.5])
-    hazard = np.tile(
-        np.concatenate([np.log(tau), np.log(tau), [omega, omega + 1, omega - 0.5]]), (n, 1)
-    ).T
-    gamma = np.tile([gamma_r, 1.2], (n, 1)).T
-    first = predictive._first_sightings(
-        np.full(n, x), np.full(n, rate), hazard, gamma, np.random.default_rng(1)
+    hazard = np.array([[*np.log(tau), *np.log(tau), omega, omega + 1, omega - 0.5, 0]]).T
+    first = first_sightings.Hazards(hazard, np.array([[gamma_r], [1.2]])).first_sightings(
+        np.zeros(n, dtype=int), np.full(n, x), np.full(n, 1 / rate), np.random.default_rng(1)
     )
 
     def q(y):
         return special.expit(
-            -tau * (np.hypot(x, y) ** gamma_r + np.arctan2(x, y) ** 1.2) - hazard[6:, 0]
+            -tau * (np.hypot(x, y) ** gamma_r + np.arctan2(x, y) ** 1.2) - hazard[6:9, 0]
         )
 
     for who in ([0], [1], [2], [0, 1], [0, 1, 2]):
@@ -122,7 +120,7 @@ def test_an_extreme_draw_is_left_out_and_counted(small):
 
 
 def test_a_model_too_extreme_to_simulate_says_so(small, monkeypatch):
-    monkeypatch.setattr(predictive, "MOST_CUES", 1)
+    monkeypatch.setattr(first_sightings, "MOST_CUES", 1)
     result = fit(small)
     assert result.checks is None
     assert any("no checks of fit" in warning for warning in result.warnings)

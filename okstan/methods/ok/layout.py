@@ -1,23 +1,18 @@
 """Schools to stan/ok/data.stan. stan/ok/numerics/layout.stanfunctions defines the groupings."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from okstan.engines.base import Floats
 from okstan.methods.ok.grid import Grid
-from okstan.methods.ok.interpolation import Nodes, at_nodes
-from okstan.methods.ok.predictors import Predictors
-from okstan.methods.ok.schools import SIMULTANEOUS_S
+from okstan.methods.ok.interpolation import Nodes
+from okstan.methods.ok.predictors import HAZARD, Predictors, offset_column
 from okstan.methods.ok.sizes import SizeRule
-from okstan.prepare.sample import PATTERNS
 from okstan.read.columns import PLATFORMS
 
-HALF_A_MINUTE_S = 30.0  # the T of C.5 and C.7
-LARGEST_BATCH = 250  # schools; their weights then fit in a processor's cache
 TRACKLINE = [[0.0, 1.0]]  # as a rule in x
 Ints = NDArray[np.int_]
 
@@ -32,27 +27,28 @@ class Layout:
     of_class: Ints
     situation: Ints
     cell: Ints
-    weight: Floats  # of each row in the likelihood
 
     @classmethod
     def of(cls, schools: pd.DataFrame, covariates: pd.DataFrame, size_groups: pd.Index) -> "Layout":
-        of_class = _groups(*(covariates[c] for c in covariates), schools["mode"], schools.platforms)
-        situation = _groups(of_class, schools["speed_kn"], schools["clock"])
-        cell = _groups(situation, schools["size_group"])
-        return cls(
-            schools, covariates, size_groups, of_class, situation, cell, np.ones(len(schools))
-        )
+        of_class = groups(*(covariates[c] for c in covariates), schools["mode"], schools.platforms)
+        situation = groups(of_class, schools["speed_kn"], schools["clock"])
+        cell = groups(situation, schools["size_group"])
+        return cls(schools, covariates, size_groups, of_class, situation, cell)
 
     def interpolated(self, nodes: Nodes) -> "Layout":
-        """Each school once at every node of its continuous covariates, with weights.
-
-        The rows run by node, then school.
-        """
-        if not nodes:
+        """A copy of each school at every node. The rows run by node, then school."""
+        if not nodes.axes:
             return self
-        covariates, weight = at_nodes(self.covariates, nodes)
-        schools = self.schools.iloc[np.arange(len(weight)) % len(self.schools)]
-        return replace(Layout.of(schools, covariates, self.size_groups), weight=weight)
+        schools = self.schools.iloc[np.tile(np.arange(len(self.schools)), len(nodes.points))]
+        return Layout.of(schools, nodes.copies(self.covariates), self.size_groups)
+
+    def take(self, rows: Any) -> "Layout":
+        return Layout.of(self.schools.iloc[rows], self.covariates.iloc[rows], self.size_groups)
+
+    @property
+    def offsets(self) -> list[str]:
+        """The linear predictors that have one."""
+        return [name for name in HAZARD if offset_column(name) in self.covariates]
 
     @property
     def size_group(self) -> Ints:
@@ -63,6 +59,11 @@ class Layout:
         classes, situations, cells = map(firsts, (self.of_class, self.situation, self.cell))
         watches = self.schools["platforms"].iloc[classes]
         design = predictors.hazard_matrices(self.covariates.iloc[classes], rule.sizes)
+        for name in self.offsets:
+            offset = self.covariates[offset_column(name)].to_numpy()[classes]
+            repeats = len(design[name]) // len(classes)
+            design[name] = np.column_stack([design[name], offset.repeat(repeats)])
+        before, end = spans(np.sort(self.cell)).T
         return {
             "truncation": grid.truncation,
             "n_x": grid.n_x,
@@ -78,8 +79,8 @@ class Layout:
                 [
                     [[int(platform in watch) for platform in PLATFORMS] for watch in watches],
                     np.where(self.schools["mode"].iloc[classes] == "IO", 1, 2),
-                    _spans(self.of_class[situations]),
-                    _spans(self.of_class[cells]),
+                    spans(self.of_class[situations]),
+                    spans(self.of_class[cells]),
                 ]
             ),
             "X_tau_r": design["log_tau_r"],
@@ -92,107 +93,14 @@ class Layout:
             "cell_situation": self.situation[cells] + 1,
             "n_groups": len(self.size_groups),
             "cell_group": self.size_group[cells] + 1,
-            "cell_weight": np.bincount(self.cell, self.weight),
-            "cell_count": np.bincount(self.cell, self.weight * self.schools["counted"].to_numpy()),
+            "copies_by_cell": np.argsort(self.cell, kind="stable") + 1,
+            "before_cell": before,
+            "end_of_cell": end + 1,
+            "counted": self.schools["counted"].to_numpy(dtype=float),
         }
 
-    def school_data(
-        self, predictors: Predictors, grid: Grid, rule: SizeRule, records: Ints, threads: int
-    ) -> tuple[dict[str, Any], Ints]:
-        """What the likelihood needs besides, and the order in which Stan has the schools."""
-        kind = np.column_stack(
-            [
-                pd.Index(PATTERNS).get_indexer(self.schools["pattern"]) + 1,
-                self.schools["delay_s"].notna() & (self.schools["clock"] == "second"),
-                _confirmation_status(self.schools, predictors.confirming),
-                *_size_range(self.schools, rule),
-            ]
-        ).astype(int)
-        alike = _groups(self.of_class, *kind.T)
-        batch = _groups(alike, pd.Series(alike).groupby(alike).cumcount() // LARGEST_BATCH)
-        order = np.argsort(batch, kind="stable")
-        schools, batches = self.schools.iloc[order], firsts(batch)
 
-        x, y = schools["perpendicular_nm"].to_numpy(), schools["forward_nm"].to_numpy()
-        near, far = _window(schools)
-        window_node, window_weight = grid.window(x, near, far)
-        confirm, confirm_size = predictors.confirmation_matrices(schools)
-        table = np.hstack([kind[batches, :3], _spans(batch[order]), kind[batches, 3:]])
-        shards = _shards(table, self.of_class[batches], threads)
-        data = {
-            "n_shards": len(shards),
-            "shards": shards,
-            "n_batches": len(batches),
-            "class_batches": _spans(self.of_class[batches]),
-            "batches": table,
-            "n_schools": len(schools),
-            "group": self.size_group[order] + 1,
-            "cell": self.cell[order] + 1,
-            "record": records[order],
-            "weight": self.weight[order],
-            "position": np.column_stack([x, y, near, far, schools["speed_kn"]]),
-            "across": grid.across(x),
-            "ahead": grid.tail(y),
-            "beyond": grid.tail(far),
-            "window_node": window_node,
-            "window_weight": window_weight,
-            "X_confirm": confirm,
-            "X_confirm_size": confirm_size,
-        }
-        return data, order
-
-
-def no_schools(n_classes: int, n_confirm: int) -> dict[str, Any]:
-    """In place of `school_data`, when only half-widths are wanted."""
-    empty = ["batches", "group", "cell", "record", "weight", "position", "across", "ahead"]
-    empty += ["beyond", "window_node", "window_weight", "X_confirm", "shards"]
-    return {name: [] for name in empty} | {
-        "n_batches": 0,
-        "n_shards": 0,
-        "n_schools": 0,
-        "class_batches": np.zeros((n_classes, 2), dtype=int),
-        "X_confirm_size": np.zeros((2, n_confirm)),
-    }
-
-
-def _shards(batches: Ints, of_class: Ints, n: int) -> Ints:
-    """Runs of batches that take about equally long. The costs are microseconds, roughly."""
-    pattern, _, _, first, last, smallest, largest = batches.T
-    is_io = pattern < len(PATTERNS)
-    per_school = np.where(is_io, 1.7, 1) * (0.3 + 0.1 * (largest - smallest + 1))
-    new_class = np.diff(of_class, prepend=-1) > 0
-    cost = 8 + (last - first + 1) * per_school + new_class * np.where(is_io, 300, 150)
-    spans = _spans(_groups(n * (np.cumsum(cost) - cost / 2) // cost.sum()))
-    return np.hstack([spans, of_class[spans - 1] + 1])
-
-
-def _window(schools: pd.DataFrame) -> tuple[Any, Any]:
-    """The forward distances between which an earlier sighting was made (C.4 to C.8).
-
-    Without one, the far end is y + vT, beyond which C saw nothing (C.2).
-    """
-    delayed = schools["delay_s"].notna()
-    slack = np.where(schools["clock"] == "minute", HALF_A_MINUTE_S, 0)
-    near_s = np.where(delayed, schools["delay_s"] - slack, 0)
-    far_s = np.where(delayed, schools["delay_s"] + slack, schools["clock"].map(SIMULTANEOUS_S))
-    y, speed = schools["forward_nm"].to_numpy(), schools["speed_kn"].to_numpy(dtype=float)
-    return y + speed * near_s / 3600, y + speed * far_s / 3600
-
-
-def _confirmation_status(schools: pd.DataFrame, confirming: list[str]) -> Ints:
-    modelled = schools["mode"].isin(confirming) & schools["size"].notna()
-    return np.where(modelled, np.where(schools["confirmed"], 1, -1), 0)
-
-
-def _size_range(schools: pd.DataFrame, rule: SizeRule) -> tuple[Any, Any]:
-    """The first and last true size that each school can have (E.2, E.3, E.5, E.6)."""
-    size, confirmed = schools["size"].to_numpy(), schools["confirmed"].to_numpy(dtype=bool)
-    exact, place = rule.is_exact(schools), rule.place(size)
-    first = np.select([exact, confirmed], [place, rule.first_censored], 1)
-    return first, np.where(exact, place, rule.n_summed)
-
-
-def _groups(*columns: Any) -> Ints:
+def groups(*columns: Any) -> Ints:
     """Numbers the distinct rows, in sorted order."""
     codes = [pd.factorize(column, sort=True)[0] for column in columns]
     groups = codes[0]
@@ -206,7 +114,7 @@ def firsts(groups: Ints) -> Ints:
     return np.unique(groups, return_index=True)[1]
 
 
-def _spans(sorted_groups: Ints) -> Ints:
+def spans(sorted_groups: Ints) -> Ints:
     """The first and last place of each group, counting from 1."""
     last = np.cumsum(np.bincount(sorted_groups))
     return np.column_stack([np.append(0, last[:-1]) + 1, last])

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.differences import Stencil
-from okstan.engines.mode import CONVERGED, Mode, find_mode, polish
+from okstan.engines.mode import CONVERGED, FIRST_RUN, Mode, climb, first_run, polish, settle
 from okstan.methods.ok.checks import histograms_of
 from okstan.methods.ok.doubts import doubt_g0, doubt_grid
 from okstan.methods.ok.grid import Grid
-from okstan.methods.ok.interpolation import choose_nodes
+from okstan.methods.ok.interpolation import Nodes, choose_nodes
 from okstan.methods.ok.layout import Layout, firsts
 from okstan.methods.ok.predictive import Replicator
-from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.predictors import Predictors, Theta
 from okstan.methods.ok.program import Program
 from okstan.methods.ok.settings import OKSettings
-from okstan.methods.ok.size_model import SizeModel, Theta
+from okstan.methods.ok.size_model import SizeModel
 from okstan.methods.ok.size_tables import size_tables
 from okstan.methods.ok.tables import (
     detection_conditions,
@@ -26,26 +27,38 @@ from okstan.methods.ok.tables import (
     surface_table,
     whale_widths,
 )
-from okstan.methods.ok.target import Target
+from okstan.methods.ok.target import Corrected, OnGrid, Target
 from okstan.methods.ok.terms import make_terms
 from okstan.model.base import SAMPLING_TOLERANCE, Progress, Solution
 from okstan.model.coefficients import Coefficients
 from okstan.model.histograms import Histograms
 from okstan.prepare.sample import Sample
 
-# Nodes in x, in y, in a window, among the large sizes and in a continuous covariate, from
-# the first try to the last.
+
+class Level(NamedTuple):
+    """How many nodes the integrals and sums have."""
+
+    n_x: int
+    n_y: int
+    n_window: int
+    n_tail: int  # among the large sizes
+    digits: float  # of an interpolated covariate
+    n_exact: int = 8  # sizes
+
+
 LEVELS = {
-    -1: (8, 12, 2, 4, 4),  # for sampling alone, which needs less than the mode's Hessian does
-    0: (12, 16, 3, 5, 5),
-    1: (16, 24, 5, 8, 7),
-    2: (24, 40, 8, 12, 10),
-    3: (36, 72, 14, 20, 14),
+    -2: Level(6, 10, 1, 3, 2, 2),  # for the search and for sampling, which correct it
+    -1: Level(8, 12, 2, 4, 3),
+    0: Level(12, 16, 3, 5, 4.6),
+    1: Level(16, 24, 5, 8, 6.5),
+    2: Level(24, 40, 8, 12, 9),
+    3: Level(36, 72, 14, 20, 13),
 }
 TOLERANCE = 5e-5  # for one school, so 0.05 in the log likelihood of a thousand
 MOST_MEMORY = 4e9  # bytes that a finer grid may take
 AUDITED_SCHOOLS = 60
 AUDITED_CLASSES = 16
+AUDITED_WITHIN = 0.01  # of the mode, in every standardised coefficient
 
 
 class Model:
@@ -68,12 +81,13 @@ class Model:
         doubt_g0(sample, settings)
 
     def solve(self, engine: Engine, progress: Progress) -> Solution:
-        level, program, reference, mode, error = self._on_the_grid(engine, progress)
+        level, program, mode, error = self._on_the_grid(engine, progress)
         doubt_grid(self.sample, mode, error, TOLERANCE)
         self.sizes.doubt(self._theta(mode.point))
         if self.settings.integration == "adaptive":
             progress("Finding the mode with integrate_1d, which is slow")
-            program, bound = reference, reference.density(self.layout).bind()
+            program = self.reference(engine, level, mode.point)
+            bound = program.density(self.layout).bind()
             mode = polish(bound, Mode.at(bound, mode.point, mode.precision), aim=CONVERGED / 100)
         progress("Tabulating detection and patterns")
         on_grid = replace(program, adaptive=False)
@@ -110,34 +124,54 @@ class Model:
         finest = max(
             n for n in LEVELS if n <= audited or programs[n].memory(self.layout) <= MOST_MEMORY
         )
-        for level in range(-1, finest + 1):
-            finer = programs[min(max(level, audited) + 1, finest)]
-            target = Target(programs[level], finer, self.layout, mode)
-            if level >= audited or target.error_near_mode(rng) <= SAMPLING_TOLERANCE / 2:
+        grids = {n: OnGrid(program, self.layout) for n, program in programs.items()}
+        for level in range(min(LEVELS), finest + 1):
+            finer = grids[min(max(level, audited) + 1, finest)]
+            if level >= audited:
+                yield Target(grids[level], finer, mode)
+                continue
+            target = Corrected(grids[level], grids[audited], finer, mode, self._stencil)
+            if target.forecast(rng) <= SAMPLING_TOLERANCE / 2:
                 yield target
 
-    def _on_the_grid(
-        self, engine: Engine, progress: Progress
-    ) -> tuple[int, Program, Program, Mode, float]:
-        """The first level to pass its audit, or the finest: its grid, reference, mode and error."""
-        start, stencil = self.coefficients.start, self.coefficients.stencil
-        if self.settings.g0 is not None:  # its prior ties the strata together
-            stencil = Stencil(np.zeros_like(stencil.local))
-        level, program, mode = 0, self.program(engine, 0, start), None
+    @property
+    def _stencil(self) -> Stencil:
+        """An outside g(0) ties the strata together."""
+        return Stencil(self.coefficients.stencil.local & (self.settings.g0 is None))
+
+    def _on_the_grid(self, engine: Engine, progress: Progress) -> tuple[int, Program, Mode, float]:
+        """The first level to pass its audit, or the finest: its grid, mode and error."""
+        start, stencil = self.coefficients.start, self._stencil
+        progress("Finding the mode")
+        rough = self.program(engine, min(LEVELS), start).density(self.layout)
+        near = first = first_run(rough, start, stencil, self.settings.max_iterations)
+        iterations = max(self.settings.max_iterations - FIRST_RUN, 0)
+        level = 0
         while True:
-            progress("Finding the mode" + (" on a finer grid" if level else ""))
-            density = program.density(self.layout)
-            mode = find_mode(density, start, stencil, self.settings.max_iterations, mode)
+            for _ in range(3):  # again, if the covariates' effects have outgrown their nodes
+                program = self.program(engine, level, near.point)
+                bound, near = climb(program.density(self.layout), near, iterations)
+                axes = program.nodes.weights(self.layout.covariates).axes(near.point[None])
+                if (np.abs(axes) < 1.1).all():
+                    break
             progress("Auditing the grid against integrate_1d")
-            reference = self.reference(engine, level, mode.point)
-            error = self._audit(program, reference, mode.point)
-            if not error > TOLERANCE or level + 1 not in LEVELS:
-                break
-            finer = self.program(engine, level + 1, mode.point)
-            if finer.memory(self.layout) > MOST_MEMORY:
-                break
-            level, program = level + 1, finer
-        return level, program, reference, mode, error
+            error = self._audit(program, level, near.point)
+            if not self._can_refine(engine, level, near.point, error):
+                mode = settle(bound, near, stencil, iterations)
+                if np.abs(mode.point - near.point).max() > AUDITED_WITHIN:
+                    near, error = mode, self._audit(program, level, mode.point)
+                if not self._can_refine(engine, level, near.point, error):
+                    return level, program, mode, error
+            progress("Finding the mode on a finer grid")
+            level, near = level + 1, first if near.decrement > 1 else near
+
+    def _can_refine(self, engine: Engine, level: int, point: Floats, error: float) -> bool:
+        """Whether the next level is needed, and there is room for it."""
+        return (
+            error > TOLERANCE
+            and level + 1 in LEVELS
+            and self.program(engine, level + 1, point).memory(self.layout) <= MOST_MEMORY
+        )
 
     def layout_of(self, places: np.ndarray) -> Layout:
         covariates = self.covariates[self.predictors.of_hazard].iloc[places]
@@ -149,13 +183,17 @@ class Model:
 
     def program(self, engine: Engine, level: int, point: Floats) -> Program:
         """The grid, with its sum over sizes reaching as far as the sizes at `point` do."""
-        n_x, n_y, n_window, n_tail, n_nodes = LEVELS[level]
+        n_x, n_y, n_window, n_tail, digits, n_exact = LEVELS[level]
         schools = self.sample.schools
         radial = np.hypot(schools["perpendicular_nm"], schools["forward_nm"])
         grid = Grid(self.settings.truncation, 1.5 * radial.quantile(0.9), n_x, n_y, n_window)
-        rule = self.sizes.rule(self._theta(point), n_tail)
-        classes = self.layout.covariates.assign(_watch=schools["mode"] + schools["platforms"])
-        nodes = choose_nodes(classes, self.predictors.smooth, n_nodes)
+        rule = self.sizes.rule(self._theta(point), n_exact, n_tail)
+        nodes = choose_nodes(
+            Nodes(self.predictors, self.coefficients, digits=digits),
+            self.layout.covariates,
+            schools["mode"] + schools["platforms"],
+            self._theta(point),
+        )
         return Program(
             engine, self.settings, self.predictors, self.sizes, self.coefficients, grid, rule, nodes
         )
@@ -164,17 +202,18 @@ class Model:
         """integrate_1d along the line, finer rules across it and over sizes, exact covariates."""
         program = self.program(engine, level, point)
         grid = replace(program.grid, n_x=2 * program.grid.n_x)
-        rule = self.sizes.rule(self._theta(point), LEVELS[level][3] + 4)
-        return replace(program, grid=grid, rule=rule, nodes={}, adaptive=True)
+        rule = self.sizes.rule(self._theta(point), 8, LEVELS[level].n_tail + 4)
+        return replace(program, grid=grid, rule=rule, nodes=program.nodes.none(), adaptive=True)
 
     def _theta(self, point: Floats) -> Theta:
         coefficients = self.coefficients
         return coefficients.by_parameter(coefficients.origin + coefficients.basis @ point)
 
-    def _audit(self, program: Program, reference: Program, point: Floats) -> float:
+    def _audit(self, program: Program, level: int, point: Floats) -> float:
         """The mean error in log likelihood, or the worst relative one in a half-width."""
         audited = self.layout_of(self._audited())
         log_lik, esw = program.pointwise(audited)(point[None])
+        reference = self.reference(program.engine, level, point)
         exact_log_lik, exact_esw = reference.pointwise(audited)(point[None])
         with np.errstate(all="ignore"):  # NaN says that the audit failed
             errors = [

@@ -13,9 +13,9 @@ from okstan.methods.ok import schools as from_records
 from okstan.methods.ok.by_region import ByRegion
 from okstan.methods.ok.layout import Ints
 from okstan.methods.ok.model import Model
-from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.predictors import Predictors, Theta
 from okstan.methods.ok.settings import MEAN_SIZE_2009, OKSettings
-from okstan.methods.ok.size_model import SizeModel, Theta
+from okstan.methods.ok.size_model import SizeModel
 from okstan.methods.ok.sizes import PAPER_CENSOR_SIZE, SizeRule
 from okstan.methods.ok.terms import SLOPE_SD, absent, intercept, linear
 from okstan.model import base
@@ -97,7 +97,7 @@ class Sizes(SizeModel):
         return [intercept("size_error"), in_io if in_both else absent(in_io)]
 
     def stan_data(self, with_schools: bool) -> dict[str, Any]:
-        return {"n_records": 2 * self.censor + 1, "X_phi1": self.X}
+        return {"n_guesses": 2 * self.censor, "X_phi1": self.X}
 
     def first_record(self, closing: np.ndarray) -> Ints:
         return np.where(closing, 1, self.censor + 1)
@@ -105,8 +105,8 @@ class Sizes(SizeModel):
     def log_phi1(self, theta: Theta) -> Floats:
         return theta["log_phi1"] @ self.X.T
 
-    def summed(self, tail_scale: float, n_tail: int) -> SizeRule:
-        return SizeRule.up_to(LARGEST, self.censor, tail_scale, n_tail)
+    def summed(self, tail_scale: float, n_exact: int, n_tail: int) -> SizeRule:
+        return SizeRule.up_to(LARGEST, self.censor, tail_scale, n_exact, n_tail)
 
     def guess(
         self, theta: Theta, size: Floats, closing: np.ndarray, rng: np.random.Generator

@@ -12,9 +12,9 @@ from okstan.methods.ok.doubts import doubt_large_schools
 from okstan.methods.ok.layout import Ints
 from okstan.methods.ok.model import Model
 from okstan.methods.ok.predictive import positive_negative_binomial
-from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.predictors import Predictors, Theta
 from okstan.methods.ok.settings import OKSettings
-from okstan.methods.ok.size_model import SizeModel, Theta
+from okstan.methods.ok.size_model import SizeModel
 from okstan.methods.ok.sizes import PAPER_CENSOR_SIZE, SizeRule, censor_size
 from okstan.methods.ok.terms import SLOPE_SD, intercept
 from okstan.model.coefficients import Term
@@ -73,7 +73,7 @@ class Sizes(SizeModel):
             pairs = np.column_stack([experiment["true_size"], recorded])
         pairs, counts = np.unique(pairs, axis=0, return_counts=True)
         return {
-            "n_records": self.censor + 1,
+            "n_guesses": self.censor,
             "n_pairs": len(pairs),
             "pair_true_size": pairs[:, 0],
             "pair_recorded": (np.arange(1, self.censor + 1)[:, None] == pairs[:, 1]) * 1.0,
@@ -86,8 +86,8 @@ class Sizes(SizeModel):
     def log_phi1(self, theta: Theta) -> Floats:
         return theta["log_phi1"]
 
-    def summed(self, tail_scale: float, n_tail: int) -> SizeRule:
-        return SizeRule.of(self.censor, tail_scale, n_tail)
+    def summed(self, tail_scale: float, n_exact: int, n_tail: int) -> SizeRule:
+        return SizeRule.of(self.censor, tail_scale, n_exact, n_tail)
 
     def guess(
         self, theta: Theta, size: Floats, closing: np.ndarray, rng: np.random.Generator

@@ -7,13 +7,13 @@ it was sighted. They are drawn cue by cue, so the checks also hold the likelihoo
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from okstan.engines.base import Floats
+from okstan.methods.ok.first_sightings import Hazards
 from okstan.methods.ok.layout import Ints, Layout, firsts
-from okstan.methods.ok.predictors import BY_PLATFORM, CONFIRMATION, Predictors
+from okstan.methods.ok.predictors import BY_PLATFORM, CONFIRMATION, Predictors, Theta
 from okstan.methods.ok.schools import sighting_patterns
-from okstan.methods.ok.size_model import SizeModel, Theta
+from okstan.methods.ok.size_model import SizeModel
 from okstan.model.coefficients import Coefficients
 from okstan.model.histograms import Observations
 from okstan.prepare.sample import PATTERNS
@@ -21,9 +21,9 @@ from okstan.read.columns import PLATFORMS
 
 # The linear predictors are interpolated in log size between these.
 RUNGS = np.array([*range(1, 11), 12, 16, 24, *(2**k for k in range(5, 18, 2))], dtype=float)
-TRIES_AT_ONCE = 8_000  # or one for each school that is still wanted, if those are more
+TRIES_AT_ONCE = 2_000  # or one for each school that is still wanted, if those are more
 MOST_ROUNDS = 500
-MOST_CUES = 4e6  # in one round
+TABLED = 10  # sizes whose hazard is worked out beforehand, where classes are few
 
 
 class Replicator:
@@ -58,23 +58,35 @@ class Replicator:
         A replicate is lost if its coefficients sight almost no schools, or cues without end.
         """
         table = self._hazards(theta)
+        n_draws, n_classes = table.shape[1:3]
         gamma = np.exp([theta["log_gamma_r"][:, 0], theta["log_gamma_a"][:, 0]])
         phi0, phi1 = np.exp(theta["log_phi0"][:, 0]), np.exp(self.sizes.log_phi1(theta))
+        row, mean = draw * n_classes + self.layout.of_class[school], phi1[draw, self.group[school]]
+        n_tabled = TABLED * (TABLED * n_classes < len(self.speed))
+        tabled = table[..., :n_tabled].reshape(len(table), -1)
+        of_tabled = np.arange(n_draws).repeat(n_classes * n_tabled)
+
         found, wanted = np.ones((5, len(draw))), np.arange(len(draw))
-        lost = np.zeros(len(phi0), dtype=bool)
+        lost = np.zeros(n_draws, dtype=bool)
         for _ in range(MOST_ROUNDS):
             tries = np.repeat(wanted, -(-min(TRIES_AT_ONCE, 4 * len(draw)) // len(wanted)))
-            d, i = draw[tries], school[tries]
-            size = 1 + _negative_binomial(phi0[d], phi1[d, self.group[i]], rng)  # D.1
-            x = rng.uniform(0, self.truncation, len(tries))
-            hazard = _at_size(table, d * table.shape[2] + self.layout.of_class[i], size)
-            y = _first_sightings(x, np.exp(hazard[9]) / self.speed[i], hazard, gamma[:, d], rng)
+            d = draw[tries]
+            size = 1 + _negative_binomial(phi0[d], mean[tries], rng)  # D.1
+            x = self.truncation * rng.random(len(tries))
+            column, rest = row[tries] * n_tabled + size.astype(int) - 1, size > n_tabled
+            column[rest] = len(of_tabled) + np.arange(rest.sum())
+            hazards = Hazards(
+                np.hstack([tabled, _at_size(table, row[tries[rest]], size[rest])]),
+                gamma[:, np.append(of_tabled, d[rest])],
+            )
+            y = hazards.first_sightings(column, x, self.speed[school[tries]], rng)
             lost[d[np.isnan(y[0])]] = True
-            seen = np.flatnonzero((y >= 0).any(axis=0) & (size <= (self.sizes.largest or np.inf)))
+            seen = np.flatnonzero((y.max(axis=0) >= 0) & (size <= (self.sizes.largest or np.inf)))
             seen = seen[np.diff(tries[seen], prepend=-1) > 0]
             found[:, tries[seen]] = np.vstack([size[seen], x[seen], y[:, seen]])
-            wanted = np.setdiff1d(wanted, tries[seen], assume_unique=True)
-            if not len(wanted := wanted[~lost[draw[wanted]]]):
+            is_left = ~lost[draw[wanted]]
+            is_left[seen // (len(tries) // len(wanted))] = False
+            if not len(wanted := wanted[is_left]):
                 break
         lost[draw[wanted]] = True
         return found[0], found[1], np.where(found[2:] >= 0, found[2:], np.nan), lost
@@ -82,7 +94,7 @@ class Replicator:
     def _hazards(self, theta: Theta) -> Floats:
         """log tau_r, log tau_a and omega of each platform, and log lambda: by draw, class, rung."""
         n_draws, n_classes = len(theta["omega"]), len(self._on_watch)
-        table = np.empty((10, n_draws, n_classes, len(RUNGS)))
+        table = np.empty((10, n_draws, n_classes, len(RUNGS)), np.float32)
         for k, name in enumerate(BY_PLATFORM):
             linear = (theta[name] @ self._designs[name].T).reshape(n_draws, n_classes, -1, 3)
             if name != "log_tau_a":  # a platform that is off watch sights nothing
@@ -148,44 +160,6 @@ def _at_size(table: Floats, row: Ints, size: Floats) -> Floats:
     below, above = place[large] + rung.astype(int), rung % 1
     values[:, large] = flat[:, below] * (1 - above) + flat[:, below + 1] * above
     return values
-
-
-def _first_sightings(
-    x: Floats, rate: Floats, hazard: Floats, gamma: Floats, rng: np.random.Generator
-) -> Floats:
-    """The farthest y at which each platform (row) sights each school; -1 for nowhere, and NaN if
-    there are too many cues to draw.
-
-    Few cues are sighted, so they are thinned from a process with the lower rate lambda / v times
-    exp(height - decay * y^gamma_r). That bound is a power of the platforms' summed odds, to at most
-    1, and so lies above the chance that any of them sights a cue.
-    """
-    tau_r, tau_a, omega = np.exp(hazard[:3]), np.exp(hazard[3:6]), hazard[6:9]
-    log_odds = np.log(np.exp(-omega).sum(axis=0))
-    power, shape = 1 / np.maximum(log_odds, 1), 1 / gamma[0]
-    height, decay = power * log_odds, power * tau_r.min(axis=0)
-    expected = rate * np.exp(height + special.gammaln(1 + shape) - shape * np.log(decay))
-    too_many = ~(expected < MOST_CUES / len(x)) & ~(expected.sum() < MOST_CUES)
-
-    i = np.repeat(np.arange(len(x)), rng.poisson(np.where(too_many, 0, expected)))
-    falls = rng.standard_gamma(shape[i])
-    y, bound = (falls / decay[i]) ** shape[i], np.exp(height[i] - falls)
-    radial, angle = (x[i] ** 2 + y**2) ** (gamma[0, i] / 2), np.arctan2(x[i], y) ** gamma[1, i]
-    q = [
-        1 / (1 + np.exp(tau_r[p, i] * radial + tau_a[p, i] * angle + omega[p, i])) for p in range(3)
-    ]  # B.1
-
-    # One uniform number decides for all three. Past 1, or past every platform, nobody sights it.
-    chance = bound * rng.random(len(i))
-    first = np.full((3, len(x)), -1.0)
-    sighted = np.zeros(len(i), dtype=bool)
-    for p in range(3):
-        sees = np.where(sighted, rng.random(len(i)) < q[p], chance < q[p])
-        np.maximum.at(first[p], i[sees], y[sees])
-        sighted |= sees
-        with np.errstate(divide="ignore", invalid="ignore"):
-            chance = (chance - q[p]) / (1 - q[p])
-    return np.where(too_many, np.nan, first)
 
 
 def _negative_binomial(shape: Floats, mean: Floats, rng: np.random.Generator) -> Floats:

@@ -16,6 +16,7 @@ from okstan.read.columns import PLATFORMS
 BY_PLATFORM = ("log_tau_r", "log_tau_a", "omega")
 HAZARD = (*BY_PLATFORM, "log_lambda")
 CONFIRMATION = {"IO": "confirm_io", "CL": "confirm_cl"}
+Theta = dict[str, Floats]  # each parameter's coefficients, on the last axis
 
 # Variables that the model supplies, and the predictors that may use each.
 SUPPLIED = {
@@ -64,6 +65,10 @@ class Predictors:
         stepped = set().union(*(formulas[name].stepped for name in HAZARD))
         numeric = self.covariates[self.of_hazard].select_dtypes("number")
         self.smooth = [name for name in numeric if name not in stepped]
+        # What these add to a linear predictor is the same for every platform and size.
+        terms = [formulas[n].variables_of(term) for n in HAZARD for term in formulas[n].parsed]
+        mixed = {name for term in terms if SUPPLIED.keys() & term for name in term}
+        self.additive = [name for name in self.of_hazard if name not in mixed]
         self._constant = self.covariates.iloc[[0]].drop(columns=self.of_hazard)
 
     def hazard_matrices(self, classes: pd.DataFrame, sizes: Floats) -> dict[str, Floats]:
@@ -78,6 +83,16 @@ class Predictors:
         )
         matrices = {name: self.designs[name].matrix(frame) for name in BY_PLATFORM}
         return matrices | {"log_lambda": self.designs["log_lambda"].matrix(frame[platform == "A"])}
+
+    def of_single_animals(self, parameter: str, covariates: pd.DataFrame) -> Floats:
+        """A design of the hazard, with a row for each of `covariates`, on the first platform."""
+        frame = covariates[self.of_hazard].merge(self._constant, how="cross")
+        frame = self._with_platform(_with_size(frame, np.ones(len(frame))), self._platforms[0])
+        return self.designs[parameter].matrix(frame)
+
+    def moved_by(self, names: list[str]) -> list[str]:
+        """The linear predictors of the hazard that have any of these covariates."""
+        return [name for name in HAZARD if set(self.designs[name].formula.variables) & set(names)]
 
     def confirmation_matrices(self, schools: pd.DataFrame) -> tuple[Floats, Floats]:
         """Both modes' designs side by side, for single animals; and each mode's log_size column."""
@@ -103,6 +118,11 @@ class Predictors:
     def _with_platform(self, frame: pd.DataFrame, platform: object) -> pd.DataFrame:
         levels = pd.CategoricalDtype(self._platforms)
         return frame.assign(platform=platform).astype({"platform": levels})
+
+
+def offset_column(parameter: str) -> str:
+    """Among covariates: what is added to that linear predictor, with a coefficient of 1."""
+    return f"offset of {parameter}"
 
 
 def _formula(parameter: str, text: str) -> Formula:

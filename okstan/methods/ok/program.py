@@ -8,10 +8,11 @@ import numpy as np
 
 from okstan.engines.base import Bound, Engine, Floats
 from okstan.engines.density import Density
+from okstan.methods.ok.batches import no_schools, school_data
 from okstan.methods.ok.grid import Grid
-from okstan.methods.ok.interpolation import Nodes, combine
-from okstan.methods.ok.layout import TRACKLINE, Layout, firsts, no_schools
-from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.interpolation import Nodes, Weights
+from okstan.methods.ok.layout import TRACKLINE, Layout, firsts
+from okstan.methods.ok.predictors import HAZARD, Predictors
 from okstan.methods.ok.schools import SIMULTANEOUS_S
 from okstan.methods.ok.settings import OKSettings
 from okstan.methods.ok.size_model import SizeModel
@@ -34,8 +35,9 @@ class Program:
     shards: int | None = None  # of the likelihood; by default one for each of the engine's threads
 
     def density(self, layout: Layout) -> Density:
-        data, _ = self._with_schools(layout.interpolated(self.nodes))
-        return Density(self.engine, self.sizes.program, data | {"fitting": 1})
+        copies, weights = self._copies(layout)
+        data = self._with_schools(copies)[0] | weights.stan_data() | {"fitting": 1}
+        return Density(self.engine, self.sizes.program, data)
 
     def memory(self, layout: Layout) -> float:
         """Roughly the bytes that the density takes."""
@@ -45,39 +47,51 @@ class Program:
 
     def log_prior(self, layout: Layout, points: Floats, outside: bool = True) -> Floats:
         """The log density without the schools, and with or without an outside g(0)."""
-        none = {} if outside else {"n_outside": 0, "outside_g0": [], "outside_log_sd": []}
-        bound = self._without_schools(layout.interpolated(self.nodes), {"fitting": 1, **none})
-        return bound.gradients(points)[0]
+        more: dict[str, Any] = {"n_outside": 0, "outside_g0": [], "outside_log_sd": []}
+        if outside and self.settings.g0 is not None:
+            layout, weights = self._copies(layout)
+            more = weights.stan_data()
+        else:
+            layout = layout.take([0])
+        return self._without_schools(layout, more | {"fitting": 1}).gradients(points)[0]
 
     def pointwise(self, layout: Layout) -> Callable[[Floats], tuple[Floats, Floats]]:
         """Each school's log likelihood and half-width (column) at each point (row)."""
-        copies, n = layout.interpolated(self.nodes), len(layout.schools)
+        copies, weights = self._copies(layout)
         data, order = self._with_schools(copies)
-        bound = self.engine.bind(self.sizes.program, data)
+        bound, places = self.engine.bind(self.sizes.program, data), np.argsort(order)
 
         def evaluate(points: Floats) -> tuple[Floats, Floats]:
             found = bound.quantities(points, ["log_lik", "esw"])
-            log_lik = combine(found["log_lik"][:, np.argsort(order)], copies.weight, n)
-            return log_lik, _by_school(found["esw"], copies, n)
+            log_lik = weights.combine(found["log_lik"][:, places], points)
+            return log_lik, _by_school(found["esw"], copies, weights, points)
 
         return evaluate
 
     def deriver(self, layout: Layout) -> Callable[[Floats], Derived]:
-        copies, names = layout.interpolated(self.nodes), ["esw", "g0", "mean_size"]
+        (copies, weights), names = self._copies(layout), ["esw", "g0", "mean_size"]
         bound = self._without_schools(copies)
 
         def derive(points: Floats) -> Derived:
             found = bound.quantities(points, ["reported", *names])
-            by_school = (_by_school(found[name], copies, len(layout.schools)) for name in names)
+            by_school = (_by_school(found[name], copies, weights, points) for name in names)
             return Derived(found["reported"], *by_school)
 
         return derive
 
-    def by_size(self, layout: Layout, sizes: Floats, points: Floats) -> tuple[Floats, Floats]:
+    def by_size(self, layout: Layout, sizes: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
         """g(0) and half-width by point, by school's situation and by size."""
         bound = self._at(sizes)._without_schools(layout)
-        found = bound.quantities(points, ["g0_by_size", "esw_by_size"])
-        return found["g0_by_size"][:, layout.situation], found["esw_by_size"][:, layout.situation]
+        of_hazard = np.subtract(self.coefficients.places(*HAZARD, "log_gamma_r", "log_gamma_a"), 1)
+
+        def evaluate(points: Floats) -> tuple[Floats, Floats]:
+            theta = self.coefficients.theta(points)[:, of_hazard]
+            _, distinct, place = np.unique(theta, axis=0, return_index=True, return_inverse=True)
+            g0, esw = bound.quantities(points[distinct], ["g0_by_size", "esw_by_size"]).values()
+            rows = np.ix_(place.ravel(), layout.situation)
+            return g0[rows], esw[rows]
+
+        return evaluate
 
     def shown(
         self, layout: Layout, sizes: Floats, x: Floats, y: Floats, point: Floats
@@ -136,13 +150,15 @@ class Program:
             self, rule=SizeRule(sizes, np.ones(len(sizes)), len(sizes), self.rule.censor)
         )
 
+    def _copies(self, layout: Layout) -> tuple[Layout, Weights]:
+        return layout.interpolated(self.nodes), self.nodes.weights(layout.covariates)
+
     def _with_schools(self, layout: Layout) -> tuple[dict[str, Any], Any]:
-        schools = layout.schools
-        exact = schools["size"][self.rule.is_exact(schools)]
+        exact = layout.schools["size"][self.rule.is_exact(layout.schools)]
         program = replace(self, rule=self.rule.including(exact.to_numpy()))
         threads = self.shards or self.engine.threads
-        data, order = layout.school_data(
-            self.predictors, self.grid, program.rule, self.sizes.records(schools), threads
+        data, order = school_data(
+            layout, self.predictors, self.sizes, self.grid, program.rule, threads
         )
         return program._common_data(layout) | self.sizes.stan_data(True) | data, order
 
@@ -153,21 +169,22 @@ class Program:
 
     def _common_data(self, layout: Layout) -> dict[str, Any]:
         places, g0, cv = self.coefficients.places, self.settings.g0, self.settings.g0_cv
+        at = {name: places(name) + places("offset") * (name in layout.offsets) for name in HAZARD}
         return {
             "fitting": 0,
             "adaptive": int(self.adaptive),
             **self.coefficients.stan_data(),
-            "n_tau_r": len(places("log_tau_r")),
-            "n_tau_a": len(places("log_tau_a")),
-            "n_omega": len(places("omega")),
-            "n_lambda": len(places("log_lambda")),
+            "n_tau_r": len(at["log_tau_r"]),
+            "n_tau_a": len(at["log_tau_a"]),
+            "n_omega": len(at["omega"]),
+            "n_lambda": len(at["log_lambda"]),
             "n_phi1": len(places("log_phi1")),
             "n_confirm": len(places("confirm_io", "confirm_cl")),
-            "at_log_tau_r": places("log_tau_r"),
-            "at_log_tau_a": places("log_tau_a"),
-            "at_omega": places("omega"),
+            "at_log_tau_r": at["log_tau_r"],
+            "at_log_tau_a": at["log_tau_a"],
+            "at_omega": at["omega"],
             "at_log_gamma": places("log_gamma_r", "log_gamma_a"),
-            "at_log_lambda": places("log_lambda"),
+            "at_log_lambda": at["log_lambda"],
             "at_log_phi0": places("log_phi0")[0],
             "at_log_phi1": places("log_phi1"),
             **dict(zip(self.sizes.error_places, places("log_psi0", "size_error"), strict=True)),
@@ -177,6 +194,8 @@ class Program:
             "outside_g0": [] if g0 is None else [g0],
             "outside_log_sd": [] if cv is None else [np.sqrt(np.log1p(cv**2))],
             **layout.detection_data(self.predictors, self.grid, self.rule),
+            **self.nodes.none().weights(layout.covariates).stan_data(),
+            **{"n_corrected": 0, "theta_mode": [], "error_slope": [], "error_curvature": []},
             "n_expected": 0,
             "expected_class": [],
             "grid_beyond": [],
@@ -184,7 +203,9 @@ class Program:
         }
 
 
-def _by_school(by_cell: Floats, copies: Layout, n_schools: int) -> Floats:
+def _by_school(by_cell: Floats, copies: Layout, weights: Weights, points: Floats) -> Floats:
     """A positive quantity, interpolated on the log scale."""
+    if not weights.nodes.axes:
+        return by_cell[:, copies.cell]
     with np.errstate(divide="ignore", invalid="ignore"):  # after a fit that has run away
-        return np.exp(combine(np.log(by_cell)[:, copies.cell], copies.weight, n_schools))
+        return np.exp(weights.combine(np.log(by_cell)[:, copies.cell], points))

@@ -10,7 +10,7 @@ import pandas as pd
 from okstan.common.parsers import Prior
 from okstan.engines.base import Floats
 from okstan.methods.ok.layout import Ints
-from okstan.methods.ok.predictors import Predictors
+from okstan.methods.ok.predictors import Predictors, Theta
 from okstan.methods.ok.settings import OKSettings
 from okstan.methods.ok.sizes import SizeRule
 from okstan.methods.ok.terms import INTERCEPT, absent, intercept
@@ -18,7 +18,6 @@ from okstan.model.coefficients import Term
 from okstan.prepare.sample import Sample
 
 NO_SECOND_ANIMAL = -100.0  # the log_phi1 of a survey of single animals
-Theta = dict[str, Floats]  # each parameter's coefficients, on the last axis
 
 
 class SizeModel(ABC):
@@ -42,7 +41,7 @@ class SizeModel(ABC):
 
     @abstractmethod
     def stan_data(self, with_schools: bool) -> dict[str, Any]:
-        """`n_records`, and whatever only this program has."""
+        """`n_guesses`, and whatever only this program has."""
 
     @abstractmethod
     def first_record(self, closing: np.ndarray) -> Ints:
@@ -53,7 +52,7 @@ class SizeModel(ABC):
         """By group."""
 
     @abstractmethod
-    def summed(self, tail_scale: float, n_tail: int) -> SizeRule: ...
+    def summed(self, tail_scale: float, n_exact: int, n_tail: int) -> SizeRule: ...
 
     @abstractmethod
     def guess(
@@ -61,9 +60,11 @@ class SizeModel(ABC):
     ) -> Floats:
         """An unconfirmed size for each true one, which has its own row of `theta`."""
 
-    def rule(self, theta: Theta, n_tail: int) -> SizeRule:
+    def rule(self, theta: Theta, n_exact: int, n_tail: int) -> SizeRule:
         return (
-            SizeRule.of_singles() if self.singles else self.summed(self.tail_scale(theta), n_tail)
+            SizeRule.of_singles()
+            if self.singles
+            else self.summed(self.tail_scale(theta), n_exact, n_tail)
         )
 
     def tail_scale(self, theta: Theta) -> float:
@@ -75,14 +76,14 @@ class SizeModel(ABC):
         return float(np.clip(scale, 3, 1e5))
 
     def records(self, schools: pd.DataFrame) -> Ints:
-        """Each school's row of Stan's rho."""
+        """Each school's row of Stan's rho, or 0 if its size was not guessed."""
         guessed = schools["size"].notna() & ~schools["confirmed"] & (not self.singles)
         row = (
             self.first_record((schools["mode"] == "CL").to_numpy())
             - 1
             + schools["size"].clip(upper=self.censor)
         )
-        return row.where(guessed, self.stan_data(False)["n_records"]).to_numpy(dtype=int)
+        return row.where(guessed, 0).to_numpy(dtype=int)
 
     @property
     def mean_prior(self) -> Prior:

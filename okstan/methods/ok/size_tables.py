@@ -32,15 +32,15 @@ def size_tables(program: Program, layout: Layout, point: Floats) -> dict[str, pd
 def _size_classes(program: Program, layout: Layout, point: Floats) -> pd.DataFrame:
     """Half-width, g(0) and its parts, as means over the schools present in IO mode."""
     sums, covariates = [], program.predictors.covariates
-    for part in io_parts(layout):
-        (g0,), (esw,) = program.by_size(part, SIZES, point[None])
+    for part, weight in io_parts(program, layout, point):
+        (g0,), (esw,) = program.by_size(part, SIZES)(point[None])
         by_pattern, pi = program.patterns_by_size(part, SIZES, point)
         figures = {"weight": 1, "esw_nm": esw, "g0": g0}
         for outcome, patterns in OUTCOMES.items():
             figures[f"g0_{outcome}"] = by_pattern[:, [PATTERNS.index(p) for p in patterns]].sum(
                 axis=1
             )
-        present = pi / (pi * esw).sum(axis=1, keepdims=True)
+        present = weight[:, None] * pi / (pi * esw).sum(axis=1, keepdims=True)
         of_school = covariates.loc[part.schools.index]
         in_weather = (
             of_school["weather"].astype(str).to_numpy() if "weather" in of_school else "any"

@@ -38,25 +38,34 @@ class SizeRule:
         return cls(np.ones(1), np.ones(1), n_summed=1, censor=2)
 
     @classmethod
-    def of(cls, censor: int, tail_scale: float, n_tail: int) -> "SizeRule":
+    def of(cls, censor: int, tail_scale: float, n_exact: int, n_tail: int) -> "SizeRule":
         """For sizes whose frequency falls by e in every `tail_scale` animals, or faster."""
-        exact = np.arange(1.0, min(censor, PAPER_CENSOR_SIZE))
-        middle = np.arange(float(PAPER_CENSOR_SIZE), censor)
+        exact = np.arange(1.0, min(censor, n_exact + 1))
+        middle = np.arange(n_exact + 1.0, censor)
         tail = np.arange(censor, censor + min(40 * tail_scale, LONGEST_SUM), dtype=float)
         # A recorded size of z pins the true size to about sqrt(z), and nodes must be as close.
         n_middle = round(n_tail * np.sqrt(censor) / 3)
+        # A longer tail needs more nodes. Most are wanted early in it, where the guesses lie.
+        n_tail = max(3, round(n_tail * (0.4 + 0.28 * np.log(max(9 * tail_scale / censor, 3)))))
+        falls = np.exp((censor - tail) / (2 + tail_scale / 2)) / tail
         parts = [
             (exact, np.ones(len(exact))),
             _gaussian_summation(middle, 1 / middle, n_middle),
-            _gaussian_summation(tail, np.exp((censor - tail) / tail_scale) / tail, n_tail),
+            _gaussian_summation(tail, falls, n_tail),
         ]
         sizes, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
         return cls(sizes, weights, len(sizes), censor)
 
     @classmethod
-    def up_to(cls, largest: int, censor: int, tail_scale: float, n_tail: int) -> "SizeRule":
-        exact, tail = np.split(np.arange(1.0, largest + 1), [PAPER_CENSOR_SIZE - 1])
-        n = n_tail if censor <= PAPER_CENSOR_SIZE else len(tail)
+    def up_to(
+        cls, largest: int, censor: int, tail_scale: float, n_exact: int, n_tail: int
+    ) -> "SizeRule":
+        exact, tail = np.split(np.arange(1.0, largest + 1), [n_exact])
+        n = (
+            n_tail + (PAPER_CENSOR_SIZE - n_exact) // 3
+            if censor <= PAPER_CENSOR_SIZE
+            else len(tail)
+        )
         nodes, weights = _gaussian_summation(tail, np.exp(-tail / tail_scale) / tail, n)
         sizes = np.append(exact, nodes)
         return cls(sizes, np.append(np.ones(len(exact)), weights), len(sizes), censor, largest)

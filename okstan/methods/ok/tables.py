@@ -1,6 +1,7 @@
 """The tables detection.csv, surface.csv, patterns.csv and whale_widths.csv."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from okstan.prepare.sample import PATTERNS, POSITION
 SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 30, 50, 100, 200, 500, 1000)
 CURVE_SIZES = (1, 2, 4, 10, 50, 200)
 SITUATIONS_AT_ONCE = 16  # bounds the memory
+MOST_CONDITIONS = 40  # combinations of covariates in detection.csv
+DIGITS = 2  # of an interpolated covariate, in the tables that are means over schools
 
 
 def detection_conditions(
@@ -23,19 +26,18 @@ def detection_conditions(
     watches = set(layout.schools["platforms"])
     platforms = watches | set("".join(watches)) | ({"AB"} if "ABC" in watches else set())
     rows = pd.DataFrame({"platforms": sorted(platforms, key=lambda p: (len(p), p))})
-    covariates = in_bins(layout.covariates)
-    if names := list(covariates):
-        combinations = covariates.drop_duplicates().sort_values(names)
-        rows = rows.merge(combinations, how="cross")
+    if len(layout.covariates.columns):
+        rows = rows.merge(_combinations(in_bins(layout.covariates)), how="cross")
     if "speed_kn" not in rows:
         rows["speed_kn"] = layout.schools["speed_kn"].mean().round(2)
 
-    situations, sizes = _situations(rows, layout), _sizes(program, SIZES)
+    sizes = _sizes(program, SIZES)
+    by_size = program.by_size(_situations(rows, layout), sizes * 1.0)
     table = rows.loc[rows.index.repeat(len(sizes))].reset_index(drop=True)
     table.insert(1, "size", np.tile(sizes, len(rows)))
 
     def detect(points: Floats) -> tuple[Floats, Floats]:
-        g0, esw = program.by_size(situations, sizes * 1.0, points)
+        g0, esw = by_size(points)
         return g0.reshape(len(points), -1), esw.reshape(len(points), -1)
 
     return table, detect
@@ -70,12 +72,12 @@ def surface_table(program: Program, layout: Layout, point: Floats) -> pd.DataFra
 
 
 def io_widths(program: Program, layout: Layout, point: Floats) -> pd.DataFrame:
-    """In each IO school's conditions: the half-width of each pattern, that for `whales`, and the
-    `mean_size`."""
-    parts = [pd.DataFrame(columns=[*PATTERNS[:-1], "whales", "mean_size"], dtype=float)]
-    for part in io_parts(layout):
+    """For each of `io_parts`' schools: its `weight`, and in its conditions the half-width of each
+    pattern, that for `whales`, and the `mean_size`."""
+    parts = [pd.DataFrame(columns=[*PATTERNS[:-1], "whales", "mean_size", "weight"], dtype=float)]
+    for part, weight in io_parts(program, layout, point):
         of_schools, of_animals, mean_size = program.by_pattern(part, point)
-        values = np.column_stack([of_schools, of_animals.sum(axis=1), mean_size])
+        values = np.column_stack([of_schools, of_animals.sum(axis=1), mean_size, weight])
         parts.append(pd.DataFrame(values, part.schools.index, parts[0].columns))
     return pd.concat(parts)
 
@@ -83,30 +85,45 @@ def io_widths(program: Program, layout: Layout, point: Floats) -> pd.DataFrame:
 def pattern_table(schools: pd.DataFrame, widths: pd.DataFrame) -> pd.DataFrame:
     """Each pattern's count, and its expectation given the schools' conditions and strata."""
     parts = widths[list(PATTERNS[:-1])].to_numpy()
-    in_io = (parts / parts.sum(axis=1, keepdims=True)).sum(axis=0)
+    in_io = widths["weight"].to_numpy() @ (parts / parts.sum(axis=1, keepdims=True))
     observed = schools["pattern"].value_counts().reindex(PATTERNS, fill_value=0).to_numpy()
-    expected = np.append(in_io, len(schools) - len(widths))
+    expected = np.append(in_io, observed[-1])
     return pd.DataFrame({"pattern": PATTERNS, "observed": observed, "expected": expected})
 
 
 def whale_widths(schools: pd.DataFrame, widths: pd.DataFrame) -> pd.DataFrame:
     """The half-width for whales (Table 1 of 2009): its mean over the animals present."""
-    animals = widths["mean_size"] / widths[list(PATTERNS[:-1])].sum(axis=1)
-    sums = pd.DataFrame({"esw_whales_nm": animals * widths["whales"], "weight": animals})
-    sums = sums.groupby(schools["stratum"]).sum()
+    animals = widths["weight"] * widths["mean_size"] / widths[list(PATTERNS[:-1])].sum(axis=1)
+    sums = widths.assign(esw_whales_nm=animals * widths["whales"], weight=animals)
+    sums = sums.join(schools["stratum"]).groupby("stratum")[["esw_whales_nm", "weight"]].sum()
     return sums.assign(esw_whales_nm=sums["esw_whales_nm"] / sums["weight"]).reset_index()
 
 
-def io_parts(layout: Layout) -> Iterator[Layout]:
-    """The IO schools, a few situations at a time, with speeds and covariates in a few bins."""
+def io_parts(program: Program, layout: Layout, point: Floats) -> Iterator[tuple[Layout, Floats]]:
+    """The IO schools, or their copies, with weights: a few situations at a time. Speeds are put in
+    a few bins, and so are covariates that are not interpolated."""
     independent = layout.schools["mode"] == "IO"
     if independent.any():
-        schools = layout.schools[independent]
+        schools, covariates = layout.schools[independent], layout.covariates[independent]
         schools = schools.assign(speed_kn=in_bins(schools[["speed_kn"]])["speed_kn"])
-        covariates = in_bins(layout.covariates[independent])
-        batch = Layout.of(schools, covariates, layout.size_groups).situation // SITUATIONS_AT_ONCE
+        nodes = replace(program.nodes, digits=DIGITS)
+        binned = covariates if nodes.axes else in_bins(covariates)
+        copies = Layout.of(schools, binned, layout.size_groups).interpolated(nodes)
+        weight = nodes.weights(covariates).at(point[None]).ravel()
+        batch = copies.situation // SITUATIONS_AT_ONCE
         for rows in (batch == number for number in range(batch.max() + 1)):
-            yield Layout.of(schools[rows], covariates[rows], layout.size_groups)
+            yield copies.take(rows), weight[rows]
+
+
+def _combinations(covariates: pd.DataFrame) -> pd.DataFrame:
+    """Those that occur. If they are too many: each covariate in turn, with the others typical."""
+    found = covariates.drop_duplicates()
+    if len(found) > MOST_CONDITIONS:
+        usual = covariates.mode().head(1).astype(covariates.dtypes)
+        usual = usual.assign(**covariates.quantile(0.5, numeric_only=True, interpolation="lower"))
+        each = (usual.drop(columns=c).merge(found[c].drop_duplicates(), how="cross") for c in found)
+        found = pd.concat(each)[list(found)].drop_duplicates()
+    return found.sort_values(list(found))
 
 
 def _situations(rows: pd.DataFrame, like: Layout) -> Layout:

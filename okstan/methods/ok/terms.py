@@ -51,7 +51,7 @@ def make_terms(
         confirmed = sample.schools.loc[sample.schools["mode"] == mode, "confirmed"].mean()
         name = CONFIRMATION[mode]
         terms += linear(name, predictors.designs[name], np.log(confirmed / (1 - confirmed)))
-    return terms
+    return [*terms, absent(Term("offset", "Intercept", Prior(1, 1), 1), 1)]  # as in R: always 1
 
 
 def intercept(parameter: str, start: float | None = None) -> Term:

@@ -1,7 +1,5 @@
 """The grid, integrate_1d and the SciPy transcription of the paper, against each other."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from helpers import (
@@ -77,26 +75,6 @@ def test_reported_figures_with_a_continuous_covariate_missing_sizes_and_many_spe
 
 
 @pytest.mark.slow
-def test_an_interpolated_covariate_agrees_with_the_exact_one(small, tmp_path):
-    tables = read_tables(small)
-    tables["effort"]["glare"] = np.random.default_rng(1).uniform(0, 5, len(tables["effort"]))
-    formulas = {"formula.omega": "glare", "formula.log_tau_r": "log_size + glare"}
-    model = prepared(write_survey(tmp_path, **tables), **formulas).models[0]
-    slopes = [0.3 * (term.name == "glare") for term in model.coefficients.free]
-    point = model.coefficients.start + slopes
-    program = model.program(stanli(), 1, point)
-    assert list(program.nodes) == ["glare"]
-    log_lik, esw = pointwise(program, model.layout, point)
-    exact_log_lik, exact_esw = pointwise(replace(program, nodes={}), model.layout, point)
-    assert abs(log_lik - exact_log_lik).mean() < 5e-5
-    np.testing.assert_allclose(esw, exact_esw, rtol=5e-5)
-    (log_density,), _ = program.density(model.layout).bind().gradients(point[None])
-    assert log_density - program.log_prior(model.layout, point[None])[0] == pytest.approx(
-        log_lik.sum()
-    )
-
-
-@pytest.mark.slow
 def test_large_schools_move_the_censoring_threshold_and_the_sum(tmp_path, monkeypatch):
     from okstan.methods.ok.simulation import survey
 
@@ -134,7 +112,9 @@ def test_gradient_matches_differences_of_the_density(small, seed):
 
 @pytest.mark.slow
 def test_a_coarse_grid_is_refined(small, small_fit, monkeypatch):
-    monkeypatch.setattr(ok_model, "LEVELS", {0: (4, 7, 2, 2, 5), 1: ok_model.LEVELS[1]})
+    monkeypatch.setattr(
+        ok_model, "LEVELS", {0: ok_model.Level(4, 7, 2, 2, 5), 1: ok_model.LEVELS[1]}
+    )
     steps = []
     result = okstan.fit(small, engine="stanli", progress=steps.append)
     assert any("finer grid" in step for step in steps)
@@ -145,7 +125,8 @@ def test_a_coarse_grid_is_refined(small, small_fit, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("finer", [(), ((400, 800, 9, 9, 5),)], ids=["none", "too large"])
 def test_a_grid_that_stays_coarse_is_named(small, monkeypatch, finer):
-    monkeypatch.setattr(ok_model, "LEVELS", dict(enumerate([(5, 9, 2, 3, 5), *finer])))
+    levels = [ok_model.Level(*level) for level in ((5, 9, 2, 3, 5), *finer)]
+    monkeypatch.setattr(ok_model, "LEVELS", dict(enumerate(levels)))
     result = fit(small)
     assert result.run["integration_error"] > 5e-5
     assert any("integration error" in warning for warning in result.warnings)
