@@ -15,13 +15,11 @@ int at_log_phi0;
 array[n_phi1] int at_log_phi1;
 array[n_confirm] int at_confirm;
 
-// For sampling: see numerics/straighten.stanfunctions and correction.stanfunctions.
+// For sampling: see numerics/straighten.stanfunctions.
 int n_straightened;  // 0, or n_positive
 vector[n_straightened] log_mode;
 matrix[n_theta, n_straightened] lean;
-int n_corrected;  // 0, or n_theta
-vector[n_corrected] theta_mode, error_slope;
-matrix[n_corrected, n_corrected] error_curvature;
+vector[n_theta] tilt;  // takes the slope out of a coarse grid's error, and is otherwise 0
 
 // An outside estimate of the mean g(0).
 int n_outside;

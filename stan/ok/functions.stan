@@ -7,7 +7,6 @@
 #include shared/priors.stanfunctions
 // What makes it fast.
 #include ok/numerics/straighten.stanfunctions
-#include ok/numerics/correction.stanfunctions
 #include ok/numerics/layout.stanfunctions
 #include ok/numerics/sizes.stanfunctions
 #include ok/numerics/interpolation.stanfunctions

@@ -53,7 +53,7 @@ model {
 
   // Two aids to sampling, which the search for the mode does without.
   target += log_jacobian_of_straightened(origin + basis * free, at_positive, log_mode);
-  target += grid_correction(theta, theta_mode, error_slope, error_curvature);
+  target += dot_product(tilt, theta);
 
   if (fitting) {
     // The links of Appendix B, at every true size s.

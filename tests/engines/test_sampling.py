@@ -14,7 +14,7 @@ from okstan.engines.sampler import Sampler, scatter
 from okstan.estimate import diagnostics
 from okstan.estimate.encounter import Bootstrap, density_variance
 from okstan.methods.ok.batches import no_schools
-from okstan.methods.ok.target import Corrected, OnGrid
+from okstan.methods.ok.target import OnGrid, Tilted
 
 
 @pytest.mark.slow
@@ -96,25 +96,25 @@ def test_power_scaling_in_a_conjugate_normal_model():
 
 
 @pytest.mark.slow
-def test_a_corrected_grid_has_the_audited_ones_slope_and_curvature(small):
+def test_a_tilted_grid_has_the_audited_ones_slope(small):
     """In Stan, where theta is also straightened."""
     model, rng = prepared(small).models[0], np.random.default_rng(1)
     _, program, mode, _ = model._on_the_grid(stanli(), lambda _: None)
     coarse = OnGrid(model.program(stanli(), -2, mode.point), model.layout)
     audited = OnGrid(program, model.layout)
-    corrected = Corrected(coarse, audited, audited, mode, model._stencil)
-    points = mode.point + (scatter(mode, 8, rng) - mode.point) / 10
+    tilted = Tilted(coarse, audited, audited, mode)
+    points = mode.point + (scatter(mode, 8, rng) - mode.point) / 50
     ours, plain, exact = (
         sampler.bound.gradients(points)[0]
         for sampler in (
-            corrected.sampler,
+            tilted.sampler,
             Sampler(coarse.density, mode),
             Sampler(audited.density, mode),
         )
     )
     assert np.std(ours - exact) < np.std(plain - exact) / 20
     np.testing.assert_allclose(
-        corrected.log_lik(mode.point[None]), audited.pointwise(mode.point[None])[0]
+        tilted.log_lik(mode.point[None]), audited.pointwise(mode.point[None])[0]
     )
 
 

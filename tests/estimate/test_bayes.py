@@ -223,7 +223,7 @@ def test_divergences_bring_smaller_steps_unless_the_user_chose_them(singles, mon
 def test_too_rough_a_grid_is_not_sampled_on(singles, monkeypatch, forecast):
     monkeypatch.setitem(ok_model.LEVELS, -2, ok_model.Level(2, 3, 1, 1, 1))
     if not forecast:
-        monkeypatch.setattr(ok_model.Corrected, "forecast", lambda *_: 0)
+        monkeypatch.setattr(ok_model.Tilted, "forecast", lambda *_: 0)
     assert sample(singles, **BRIEF).run["sets"]["all"]["sampling"]["integration_error"] < 0.05
 
 

@@ -27,7 +27,7 @@ from okstan.methods.ok.tables import (
     surface_table,
     whale_widths,
 )
-from okstan.methods.ok.target import Corrected, OnGrid, Target
+from okstan.methods.ok.target import OnGrid, Target, Tilted
 from okstan.methods.ok.terms import make_terms
 from okstan.model.base import SAMPLING_TOLERANCE, Progress, Solution
 from okstan.model.coefficients import Coefficients
@@ -47,7 +47,7 @@ class Level(NamedTuple):
 
 
 LEVELS = {
-    -2: Level(6, 10, 1, 3, 2, 2),  # for the search and for sampling, which correct it
+    -2: Level(6, 10, 1, 3, 2, 2),  # for the first run, and for sampling, which tilts it
     -1: Level(8, 12, 2, 4, 3),
     0: Level(12, 16, 3, 5, 4.6),
     1: Level(16, 24, 5, 8, 6.5),
@@ -130,18 +130,15 @@ class Model:
             if level >= audited:
                 yield Target(grids[level], finer, mode)
                 continue
-            target = Corrected(grids[level], grids[audited], finer, mode, self._stencil)
-            if target.forecast(rng) <= SAMPLING_TOLERANCE / 2:
+            target = Tilted(grids[level], grids[audited], finer, mode)
+            if target.forecast(rng) <= 0.7 * SAMPLING_TOLERANCE:
                 yield target
-
-    @property
-    def _stencil(self) -> Stencil:
-        """An outside g(0) ties the strata together."""
-        return Stencil(self.coefficients.stencil.local & (self.settings.g0 is None))
 
     def _on_the_grid(self, engine: Engine, progress: Progress) -> tuple[int, Program, Mode, float]:
         """The first level to pass its audit, or the finest: its grid, mode and error."""
-        start, stencil = self.coefficients.start, self._stencil
+        start, stencil = self.coefficients.start, self.coefficients.stencil
+        if self.settings.g0 is not None:  # its prior ties the strata together
+            stencil = Stencil(np.zeros_like(stencil.local))
         progress("Finding the mode")
         rough = self.program(engine, min(LEVELS), start).density(self.layout)
         near = first = first_run(rough, start, stencil, self.settings.max_iterations)

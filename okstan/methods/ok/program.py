@@ -195,7 +195,7 @@ class Program:
             "outside_log_sd": [] if cv is None else [np.sqrt(np.log1p(cv**2))],
             **layout.detection_data(self.predictors, self.grid, self.rule),
             **self.nodes.none().weights(layout.covariates).stan_data(),
-            **{"n_corrected": 0, "theta_mode": [], "error_slope": [], "error_curvature": []},
+            "tilt": np.zeros(len(self.coefficients.terms)),
             "n_expected": 0,
             "expected_class": [],
             "grid_beyond": [],

@@ -46,8 +46,8 @@ class SizeRule:
         # A recorded size of z pins the true size to about sqrt(z), and nodes must be as close.
         n_middle = round(n_tail * np.sqrt(censor) / 3)
         # A longer tail needs more nodes. Most are wanted early in it, where the guesses lie.
-        n_tail = max(3, round(n_tail * (0.4 + 0.28 * np.log(max(9 * tail_scale / censor, 3)))))
-        falls = np.exp((censor - tail) / (2 + tail_scale / 2)) / tail
+        n_tail = max(3, round(n_tail * (0.35 + 0.34 * np.log(max(9 * tail_scale / censor, 3)))))
+        falls = np.exp((censor - tail) / (1 + 0.75 * tail_scale)) / tail
         parts = [
             (exact, np.ones(len(exact))),
             _gaussian_summation(middle, 1 / middle, n_middle),

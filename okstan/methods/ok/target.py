@@ -8,14 +8,12 @@ import numpy as np
 
 from okstan.engines.base import Floats
 from okstan.engines.density import Density, Whitened
-from okstan.engines.differences import Stencil
 from okstan.engines.mode import Mode
 from okstan.engines.sampler import Sampler, scatter
 from okstan.methods.ok.layout import Layout
 from okstan.methods.ok.program import Program
 
 TRIAL_POINTS = 16
-TRIAL_RADIUS = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,45 +67,32 @@ class Target:
         return self.own.bound.gradients(points)[0]
 
 
-class Corrected(Target):
-    """A coarser grid, which is given the gradient and Hessian that the `audited` one has at the
-    mode, and each school's log likelihood there."""
+class Tilted(Target):
+    """A coarser grid than the `audited` one, whose error is nearly linear over the posterior. It is
+    given that one's gradient at the mode, and each school's log likelihood there."""
 
-    def __init__(
-        self, own: OnGrid, audited: OnGrid, finer: OnGrid, mode: Mode, stencil: Stencil
-    ) -> None:
+    def __init__(self, own: OnGrid, audited: OnGrid, finer: OnGrid, mode: Mode) -> None:
         super().__init__(own, finer, mode)
-        self.audited = audited
-        _, gradients = own.bound.gradients(stencil.above(mode.point))
-        self.slope = mode.gradient - gradients[0]
-        self.curvature = -mode.precision - stencil.one_sided_hessian(gradients)
+        self.audited, self.coefficients = audited, own.program.coefficients
+        self.slope = mode.gradient - own.bound.gradients(mode.point[None])[1][0]
 
     @cached_property
     def sampler(self) -> Sampler:
-        """With the data of correction.stanfunctions."""
-        density, coefficients = self.own.density, self.own.program.coefficients
-        from_theta = np.linalg.pinv(coefficients.basis)
-        correction = {
-            "n_corrected": len(coefficients.terms),
-            "theta_mode": coefficients.theta(self.mode.point),
-            "error_slope": self.slope @ from_theta,
-            "error_curvature": from_theta.T @ self.curvature @ from_theta,
-        }
-        return Sampler(replace(density, data={**density.data, **correction}), self.mode)
+        density, tilt = self.own.density, self.slope @ np.linalg.pinv(self.coefficients.basis)
+        return Sampler(replace(density, data={**density.data, "tilt": tilt}), self.mode)
 
     def forecast(self, rng: np.random.Generator) -> float:
-        """Of `error`. It is taken nearer the mode, where the posterior is still nearly normal, and
-        grows as the cube of the distance."""
+        """Of `error`, from the normal approximation. Half of that is left out: it would take the
+        log of a positive coefficient far above any value that the posterior has."""
         steps = scatter(self.mode, TRIAL_POINTS, rng) - self.mode.point
-        return self.error(self.mode.point + TRIAL_RADIUS * steps) / TRIAL_RADIUS**3
+        rises = steps @ [term.positive for term in self.coefficients.free] > 0
+        return self.error(self.mode.point + np.where(rises[:, None], -steps, steps))
 
     def log_lik(self, points: Floats) -> Floats:
         return super().log_lik(points) + self._by_school
 
     def _log_density(self, points: Floats) -> Floats:
-        steps = points - self.mode.point
-        correction = (steps * (self.slope + steps @ self.curvature / 2)).sum(axis=1)
-        return super()._log_density(points) + correction
+        return super()._log_density(points) + points @ self.slope
 
     @cached_property
     def _by_school(self) -> Floats:
