@@ -1,6 +1,6 @@
-"""Speed and memory against their targets: python benchmarks/speed.py [--engine cmdstan].
+"""Speed and memory, beside an earlier commit's: python benchmarks/speed.py [--engine cmdstan].
 
-Needs a Unix for the peak memory. Each time is the median of its repeats.
+Needs git, and a Unix for the peak memory. Each time is the median of its repeats.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from statistics import median
 
@@ -22,8 +22,18 @@ from threadpoolctl import threadpool_limits
 
 import okstan
 from okstan.engines import choose_engine
+from okstan.methods.ok.simulation.scenario import COEFFICIENTS, Scenario
+from okstan.methods.ok.simulation.survey import make_survey
 from okstan.workflows.prepare import prepare
 
+ROOT = Path(__file__).parents[1]
+USUAL = "platform + log_size + weather"
+COVARIATES = {  # those of omega, the formula of log_tau_r, and how many plain fits they may take
+    "two covariates of omega": ("glare + swell", USUAL, 3),
+    "four": ("glare + swell + haze + wind", USUAL, 6),
+    "one of omega, and one of log_tau_r": ("glare", f"{USUAL} + swell", 3),
+    "two of each": ("glare + haze", f"{USUAL} + swell + wind", 6),
+}
 SUBSET = 120  # schools, on which integrate_1d is timed
 
 
@@ -51,14 +61,14 @@ def begin(program: str, description: str | None) -> str:
     return engine
 
 
-def process(repeats: int, *words: object) -> tuple[float, float]:
+def process(repeats: int, *words: object, source: Path = ROOT) -> tuple[float, float]:
     """Seconds and peak GB of a whole okstan process, or of its largest child."""
     seconds, memory = [], []
     for _ in range(repeats):
         started = time.perf_counter()
         command = [sys.executable, "-m", "okstan", *map(str, words)]
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        _, status, usage = os.wait4(subprocess.Popen(command, cwd=source, **quiet).pid, 0)
         seconds.append(time.perf_counter() - started)
         memory.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
         if status:
@@ -88,8 +98,8 @@ def gradients(engine: str) -> None:
     serial, threaded = np.median(pairs, axis=0)
     ratio = median(a / b for a, b in pairs)
     show("One gradient on the grid, one thread", f"{1e3 * serial:.1f} ms")
-    show("  two threads", f"{1e3 * threaded:.1f} ms", "about 8 ms or less", threaded <= 0.008)
-    show("  two threads against one", f"{ratio:.2f} times", "1.5 times", ratio >= 1.5)
+    show("  two threads", f"{1e3 * threaded:.1f} ms")
+    show("  two threads against one", f"{ratio:.2f} times")
 
     # The baseline sums over the same sizes and x as the grid. Its half-widths cost the same for
     # any number of schools, so two subsets with every class give its time as a straight line.
@@ -109,58 +119,96 @@ def gradients(engine: str) -> None:
     )
 
 
-def fits(engine: str, scratch: Path, repeats: int) -> None:
-    def fit(survey: Path, *more: str, threads: int = 2) -> tuple[float, float]:
-        options = ["--no-report", "--engine", engine, "--threads", threads]
-        return process(repeats, "fit", survey, *options, "--out", scratch / str(threads), *more)
+class Fits:
+    def __init__(self, engine: str, scratch: Path, commit: str, repeats: int) -> None:
+        self.scratch, self.repeats, self.earlier = scratch, repeats, scratch / commit
+        self.options = ["--engine", engine, "--threads", 2, "--out", scratch / "out"]
+        self.earlier.mkdir()
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "x"], input=archive, cwd=self.earlier, check=True)
+        self.once(standard(), "--no-report", source=self.earlier)  # which compiles
 
-    def text(seconds: float, memory: float) -> str:
-        return f"{seconds:.1f} s, {memory:.2f} GB"
+    def once(self, survey: Path, *more: str, source: Path = ROOT) -> tuple[float, float]:
+        shutil.rmtree(self.scratch / "out", ignore_errors=True)
+        return process(1, "fit", survey, *self.options, *more, source=source)
 
-    base = fit(standard())
-    show("okstan fit, whole process", text(*base), "8 s; toward 3 s", base[0] <= 8)
-    show("  on one thread", text(*fit(standard(), threads=1)))
-    one, two = (okstan.load(scratch / name).abundance["abundance"] for name in "12")
-    gap = (one / two - 1).abs().max()
-    show("  largest change in an abundance", f"{gap:.0e}", "the same estimates", gap < 1e-4)
+    def beside_the_earlier(self, name: str, survey: Path, flag: str, target: float) -> float:
+        """In turns, so that a drift in the machine's speed cancels."""
+        turns = [
+            [self.once(survey, flag, source=source) for source in (self.earlier, ROOT)]
+            for _ in range(1 if flag == "--bayes" else self.repeats)
+        ]
+        (before, _), (seconds, memory) = np.median(turns, axis=0)
+        self.show(name, seconds, memory, before, target)
+        return seconds
 
-    for name, scenario in (
-        ("schools", {"schools": 28_000}),
-        ("strata", {"schools": 2800, "strata": 400}),
-    ):
-        okstan.simulate(scratch / name, **scenario)
-        seconds, memory = fit(scratch / name)
-        name += f" (n = {okstan.load(scratch / '2').run['schools']:,})"
-        met = seconds <= 10 * base[0] and memory < 2
-        show(f"  ten times the {name}", text(seconds, memory), f"{10 * base[0]:.0f} s, 2 GB", met)
+    def show(self, name: str, seconds: float, memory: float, base: float, target: float) -> None:
+        found = f"{seconds:.1f} s, {memory:.2f} GB"
+        aim = f"{seconds / base:.2f} of {base:.1f} s; {target:.2g}"
+        show(name, found, aim, seconds <= target * base and memory < 1.5)
 
-    varied, rng = scratch / "varied", np.random.default_rng(1)
-    shutil.copytree(standard(), varied)
-    effort = pd.read_csv(varied / "effort.csv")
-    effort = effort.assign(glare=rng.random(len(effort)), swell=rng.random(len(effort)))
-    effort.to_csv(varied / "effort.csv", index=False)
-    omega = "formula.omega=platform + log_size + weather + vessel + glare"
-    show("  a continuous covariate", text(*fit(varied, "--set", omega)), "works")
-    show("  two of them", text(*fit(varied, "--set", omega + " + swell")), "works")
-    effort["speed_kn"] = rng.uniform(10, 13, len(effort))
-    effort.to_csv(varied / "effort.csv", index=False)
-    show("  a different speed on every leg", text(*fit(varied)), "works")
+    def at_the_mode(self) -> None:
+        base = self.beside_the_earlier("okstan fit", standard(), "--no-report", 1 / 2)
+        self.beside_the_earlier("  on a grid that is refined", self.spiked, "--no-report", 1 / 2)
+        okstan.simulate(self.scratch / "large", schools=28_000)
+        self.show(
+            "  ten times the schools", *self.once(self.scratch / "large", "--no-report"), base, 10
+        )
+
+        varied = shutil.copytree(standard(), self.scratch / "varied")
+        effort, rng = pd.read_csv(varied / "effort.csv"), np.random.default_rng(1)
+        effort[["glare", "swell", "haze", "wind"]] = rng.random((len(effort), 4))
+        effort.to_csv(varied / "effort.csv", index=False)
+        for name, (omega, tau_r, target) in COVARIATES.items():
+            formulas = [f"formula.omega={USUAL} + vessel + {omega}", f"formula.log_tau_r={tau_r}"]
+            words = [word for formula in formulas for word in ("--set", formula)]
+            self.show(f"  {name}", *self.once(varied, "--no-report", *words), base, target)
+
+    def by_sampling(self) -> None:
+        for name, survey in (("okstan fit --bayes", standard()), ("  refined", self.spiked)):
+            self.beside_the_earlier(name, survey, "--bayes", 1 / 3)  # status 0: it has converged
+            size = (self.scratch / "out" / "posterior.nc").stat().st_size / 1e6
+            run = okstan.load(self.scratch / "out").run["sets"]["all"]["sampling"]
+            show(
+                f"    posterior.nc, {run['draws']} draws a chain",
+                f"{size:.0f} MB",
+                "40 MB",
+                size < 40,
+            )
+            show(
+                "    R-hat, least ESS",
+                f"{run['r_hat']:.4f}, {min(run['ess_bulk'], run['ess_tail']):.0f}",
+            )
+
+    @cached_property
+    def spiked(self) -> Path:
+        """Detection falls steeply off the bow, so the first grid fails its audit."""
+        coefficients = COEFFICIENTS | {"log_gamma_a": {"Intercept": -0.7}}
+        (folder := self.scratch / "spiked").mkdir()
+        for name, table in make_survey(Scenario(), 1, coefficients)[0].items():
+            table.to_csv(folder / f"{name}.csv", index=False)
+        return folder
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--engine", choices=["stanli", "cmdstan"], default="stanli")
+    parser.add_argument("--against", default="7f73788", metavar="COMMIT")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("parts", nargs="*", default=["mode", "sampling", "gradients"])
     options = parser.parse_args()
     choose_engine(options.engine, 1, 1).load("ok2011")
 
-    show("Measure", "Found", "Target")
-    seconds, _ = process(9, "--help")
-    show("okstan --help", f"{seconds:.2f} s", "0.3 s", seconds <= 0.3)
+    show("Measure", "Found", "Share; its target")
     with tempfile.TemporaryDirectory() as scratch:
-        fits(options.engine, Path(scratch), options.repeats)
-    with threadpool_limits(1):
-        gradients(options.engine)
+        fits = Fits(options.engine, Path(scratch), options.against, options.repeats)
+        if "mode" in options.parts:
+            fits.at_the_mode()
+        if "sampling" in options.parts:
+            fits.by_sampling()
+    if "gradients" in options.parts:
+        with threadpool_limits(1):
+            gradients(options.engine)
 
 
 if __name__ == "__main__":

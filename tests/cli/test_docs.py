@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import tomllib
+import warnings
 from itertools import islice
 from pathlib import Path
 
@@ -73,7 +74,9 @@ def test_examples(page, desk, tmp_path, monkeypatch):
         if kind == "sh":
             printed = "".join(map(run_line, text.splitlines()))
         elif kind == "python":
-            exec(text, names)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Number of tail draws")  # so few are drawn here
+                exec(text, names)
         elif kind == "toml":
             Options.of(tomllib.loads(text), {})
             if name := re.match(r"# (\S+\.toml)", text):

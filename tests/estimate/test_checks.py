@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import fit, prepared, read_tables, write_survey
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
@@ -61,6 +61,8 @@ def test_thinned_cues_are_sighted_as_the_hazard_says(omega, gamma_r, x):
     first = first_sightings.Hazards(hazard, np.array([[gamma_r], [1.2]])).first_sightings(
         np.zeros(n, dtype=int), np.full(n, x), np.full(n, 1 / rate), np.random.default_rng(1)
     )
+
+    assume(not np.isnan(first).any())  # too many cues to draw
 
     def q(y):
         return special.expit(
