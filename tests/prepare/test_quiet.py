@@ -14,7 +14,7 @@ import okstan
 def test_the_example_is_prepared_without_a_warning():
     remarks = prepared(ROOT / "data" / "example").all_remarks()
     assert remarks.warnings == []
-    assert len(set(remarks.notes) - set(remarks.routine)) <= 2
+    assert len(set(remarks.notes) - set(remarks.routine)) <= 3  # one is of its repeated surveys
 
 
 @pytest.mark.slow

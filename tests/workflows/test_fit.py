@@ -16,6 +16,7 @@ from helpers import (
     write_survey,
 )
 from paper import Paper
+from scipy import stats
 
 import okstan
 
@@ -31,7 +32,9 @@ def test_the_example_recovers_its_truth():
     rows = result.parameters.query("parameter != 'log_phi1'")
     true = [truth["parameters"][r.set][r.parameter].get(r.term, 0) for r in rows.itertuples()]
     assert len(rows) == 33 + 32  # only CPII has a third vessel
-    assert (abs(rows["estimate"] - true) < 4 * rows["se"]).all()
+    scores = (rows["estimate"] - true) / rows["se"]
+    assert scores.abs().max() < stats.norm.isf(0.001 / 2 / len(rows))
+    assert stats.chi2.sf((scores**2).sum(), len(rows)) > 0.001
 
 
 def test_the_detection_table_against_scipy(small_fit):

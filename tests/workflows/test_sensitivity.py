@@ -154,7 +154,8 @@ def test_the_half_width_for_whales_against_scipy(survey):
     conditions = {"speed_kn": 11.5, "platforms": "ABC"}
     paper = Paper(coefficients(result), conditions, sizes=np.arange(1, 1001))
     widths = paper.esw_by_size()
-    assert len(result.whale_widths) == 8
+    sighted = result.abundance.query("level == 'stratum' and schools > 0")
+    assert sorted(result.whale_widths["stratum"]) == sorted(sighted["name"]) != []
     for row in result.whale_widths.itertuples():
         expected = np.average(widths, weights=paper.s * paper.pi(row.stratum))
         assert row.esw_whales_nm == pytest.approx(expected, rel=1e-3)

@@ -38,7 +38,10 @@ class Hazards:
         log_cues, height, decay, gamma_r = self._bound.take(column, axis=1)
         aside = decay * _power(x, gamma_r)
         expected = np.exp(log_cues - aside) / speed
-        too_many = ~(expected < MOST_CUES / len(x)) & ~(expected.sum() < MOST_CUES)
+        too_many = np.zeros(len(x), dtype=bool)
+        if not expected.sum() < MOST_CUES:  # the schools with most are given up
+            order = np.argsort(expected)
+            too_many[order] = ~(np.cumsum(expected[order]) < MOST_CUES)
 
         i = np.repeat(np.arange(len(x)), rng.poisson(np.where(too_many, 0, expected)))
         shape = 1 / gamma_r[i]
@@ -62,7 +65,8 @@ class Hazards:
         """B.1, by platform."""
         tau_r, tau_a, omega, gamma = np.split(self._of_cue.take(column, axis=1), [3, 6, 9])
         radial, angle = _power(x * x + y * y, gamma[0] / 2), _power(np.arctan2(x, y), gamma[1])
-        return 1 / (1 + np.exp(tau_r * radial + tau_a * angle + omega))
+        with np.errstate(over="ignore"):
+            return 1 / (1 + np.exp(tau_r * radial + tau_a * angle + omega))
 
 
 def _power(base: Floats, exponent: Floats) -> Floats:

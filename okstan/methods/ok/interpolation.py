@@ -18,7 +18,7 @@ from okstan.model.coefficients import Coefficients
 
 GRID_COST = 150  # a grid costs about as much as this many schools
 # How far an offset may go into the complex plane before the likelihood stops being smooth in it.
-SMOOTH_WITHIN = {"omega": np.pi, "log_tau_r": 1.6, "log_tau_a": 1.6, "log_lambda": 2}
+SMOOTH_WITHIN = {"omega": np.pi, "log_tau_r": 1.6, "log_tau_a": 1.2, "log_lambda": 2}
 FARTHEST = 1.5  # along an axis, as in Stan
 
 
@@ -202,9 +202,10 @@ def _offset_axis(name: str, offset: Floats, digits: float) -> Axis:
     smooth = SMOOTH_WITHIN[name]
     if not np.ptp(offset):  # the search has yet to start
         return Axis(name, 0, smooth / 2, digits / 2)
-    reach = float(np.clip(np.ptp(offset) / 2 + 0.05 * smooth, 0.1 * smooth, 3 * smooth))
+    low, high = np.round([offset.min(), offset.max()], 1)  # so that both engines have the same
+    reach = float(np.clip((high - low) / 2 + 0.05 * smooth, 0.1 * smooth, 3 * smooth))
     gain = np.arcsinh(smooth / reach) / np.log(10)  # by Bernstein's ellipse
-    return Axis(name, (offset.min() + offset.max()) / 2, reach, min(gain, digits / 2))
+    return Axis(name, (low + high) / 2, reach, min(gain, digits / 2))
 
 
 def _spread_out(n: int) -> Floats:

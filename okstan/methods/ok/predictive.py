@@ -72,6 +72,8 @@ class Replicator:
             tries = np.repeat(wanted, -(-min(TRIES_AT_ONCE, 4 * len(draw)) // len(wanted)))
             d = draw[tries]
             size = 1 + _negative_binomial(phi0[d], mean[tries], rng)  # D.1
+            in_sums = size <= (self.sizes.largest or np.inf)
+            size[~in_sums] = 1  # they are rejected below, and need not be costly
             x = self.truncation * rng.random(len(tries))
             column, rest = row[tries] * n_tabled + size.astype(int) - 1, size > n_tabled
             column[rest] = len(of_tabled) + np.arange(rest.sum())
@@ -81,7 +83,7 @@ class Replicator:
             )
             y = hazards.first_sightings(column, x, self.speed[school[tries]], rng)
             lost[d[np.isnan(y[0])]] = True
-            seen = np.flatnonzero((y.max(axis=0) >= 0) & (size <= (self.sizes.largest or np.inf)))
+            seen = np.flatnonzero((y.max(axis=0) >= 0) & in_sums)
             seen = seen[np.diff(tries[seen], prepend=-1) > 0]
             found[:, tries[seen]] = np.vstack([size[seen], x[seen], y[:, seen]])
             is_left = ~lost[draw[wanted]]

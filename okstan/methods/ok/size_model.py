@@ -61,11 +61,11 @@ class SizeModel(ABC):
         """An unconfirmed size for each true one, which has its own row of `theta`."""
 
     def rule(self, theta: Theta, n_exact: int, n_tail: int) -> SizeRule:
-        return (
-            SizeRule.of_singles()
-            if self.singles
-            else self.summed(self.tail_scale(theta), n_exact, n_tail)
-        )
+        """Its reach goes by steps, so that it does not depend on the path of the search."""
+        if self.singles:
+            return SizeRule.of_singles()
+        steps = np.round(np.log(self.tail_scale(theta) / 3) / np.log(1.3))
+        return self.summed(3 * 1.3**steps, n_exact, n_tail)
 
     def tail_scale(self, theta: Theta) -> float:
         """Over how many animals the frequency of large schools falls by e."""
@@ -118,7 +118,7 @@ class SizeModel(ABC):
 
     def _log_phi0_by_moments(self) -> float:
         """A start, from which the first sum over sizes takes its reach."""
-        extra = self.sized["size"] - 1
+        extra = self.sized["size"].clip(upper=self.censor) - 1
         excess = extra.var() - extra.mean()
         return float(np.log(np.clip(extra.mean() ** 2 / excess, 0.05, 1))) if excess > 0 else 0
 
