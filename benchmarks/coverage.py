@@ -21,7 +21,7 @@ from okstan.workflows.prepare import prepare
 
 SCENARIO = {"schools": 2500, "strata": 40, "transects": 6}
 CLUSTER_SIZES = (1, 30)
-BRIEF = {"chains": 1, "warmup": 30, "draws": 400}
+BRIEF = {"priors": "original", "chains": 1, "warmup": 30, "draws": 400}
 
 
 def intervals(seed: int, cluster_size: int, bayes: bool) -> pd.DataFrame:

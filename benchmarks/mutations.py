@@ -20,7 +20,7 @@ PAPER, OK = "stan/ok/paper/", "okstan/methods/ok/"
 # By file and the tests that should notice: some text, and what it becomes.
 MUTATIONS = {
     (PAPER + "patterns.stanfunctions", SCIPY): [
-        ("QA .* expm1(rate .* window_B)", "QA .* expm1(rate .* window_A)"),
+        ("QA .* grown(rate .* window_B)", "QA .* grown(rate .* window_A)"),
         ("return {BY_A(),     B_NOT_A(), C_ALONE()};   // C.2", "return {BY_A(), B_NOT_A(), 0};"),
         ("Q_seen .* (rate .* Q_earlier)", "Q_seen .* Q_earlier"),
     ],

@@ -110,7 +110,7 @@ def test_a_slope_can_sit_at_its_bound(small):
         small, priors="flat", surfacing_rate=48, **{"prior.omega.log_size": "normal(-2,0.001)"}
     )
     assert result.converged
-    assert coefficients(result)["omega"]["log_size"] == pytest.approx(-2, abs=0.01)
+    assert coefficients(result)["omega"]["log_size"] == pytest.approx(-2, abs=1e-3)
     assert 0 <= coefficients(result)["log_lambda"]["log_size"] < 1e-3
     assert any("at its bound" in note for note in result.run["notes"])
     assert total(result)["cv"] < 0.5
@@ -120,8 +120,8 @@ def test_a_slope_can_sit_at_its_bound(small):
 def test_a_user_s_prior_is_on_the_coefficient_as_reported(small):
     priors = {"log_lambda.log_size": "normal(0.4,0.001)", "log_tau_r.Intercept": "normal(0,0.001)"}
     b = coefficients(fit(small, prior=priors))
-    assert b["log_lambda"]["log_size"] == pytest.approx(0.4, abs=1e-3)
-    assert b["log_tau_r"]["Intercept"] == pytest.approx(0, abs=1e-3)
+    assert b["log_lambda"]["log_size"] == pytest.approx(0.4, abs=5e-5)
+    assert b["log_tau_r"]["Intercept"] == pytest.approx(0, abs=5e-5)
 
 
 def test_a_term_that_never_varies_is_named(small):
@@ -140,8 +140,8 @@ def test_a_fixed_surfacing_rate(small, small_fit):
 @pytest.mark.slow
 def test_an_outside_g0_is_a_prior_on_the_reported_mean(small):
     row = total(fit(small, g0=0.5, g0_cv=0.002))
-    assert row["g0"] == pytest.approx(0.5, rel=1e-3)
-    assert row["cv_g0"] == pytest.approx(0.002, rel=0.01)
+    assert row["g0"] == pytest.approx(0.5, rel=5e-5)
+    assert row["cv_g0"] == pytest.approx(0.002, rel=1e-3)
 
 
 @pytest.mark.slow

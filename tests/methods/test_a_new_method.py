@@ -117,7 +117,7 @@ def test_by_map_it_gives_the_closed_form(small):
     animals = schools.query("counted == 'yes'").groupby("stratum")["size"].sum()
     expected = (animals * strata["area_nm2"] / (2 * esw * strata["effort_nm"])).sum()
     assert total(result)["abundance"] == pytest.approx(expected, rel=1e-4)
-    assert total(result)["cv_detection"] == pytest.approx(len(schools) ** -0.5, rel=1e-3)
+    assert total(result)["cv_detection"] == pytest.approx(len(schools) ** -0.5, rel=5e-5)
     with pytest.raises(okstan.InputError, match="use --method exponential"):
         okstan.fit(small, availability=0.5)
 

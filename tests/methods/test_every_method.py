@@ -98,9 +98,9 @@ def test_row_order_units_labels_and_other_columns_change_nothing(
     found = run(method, changed, **smear).abundance
     ours = found.query("level == 'stratum'").set_index("name").loc[list(strata.values()), FIGURES]
     assert ours.to_numpy() == pytest.approx(
-        expected.abundance[FIGURES][: len(strata)].to_numpy(), rel=1e-3
+        expected.abundance[FIGURES][: len(strata)].to_numpy(), rel=5e-5
     )
-    assert found["se"].iloc[-1] == pytest.approx(total(expected)["se"], rel=1e-3)
+    assert found["se"].iloc[-1] == pytest.approx(total(expected)["se"], rel=5e-5)
 
 
 @every_method

@@ -42,8 +42,8 @@ def test_the_detection_table_against_scipy(small_fit):
     assert set(table["platforms"]) == {"A", "B", "C", "AB", "AC", "ABC"}
     for row in table.iloc[[0, 70, 141, -1]].to_dict("records"):
         paper = Paper(coefficients(small_fit), row, sizes=np.array([row["size"]]))
-        assert row["g0"] == pytest.approx(paper.detected(0)[0], rel=1e-3)
-        assert row["esw_nm"] == pytest.approx(paper.esw_by_size()[0], rel=1e-3)
+        assert row["g0"] == pytest.approx(paper.detected(0)[0], rel=5e-5)
+        assert row["esw_nm"] == pytest.approx(paper.esw_by_size()[0], rel=5e-5)
 
 
 def test_units_row_order_and_labels_do_not_change_the_estimate(small, small_fit, tmp_path):

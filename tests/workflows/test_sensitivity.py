@@ -107,7 +107,7 @@ def test_single_animals_have_parameters_of_their_own(runs):
             row | {"I(size == 1)": row["size"] == 1},
             sizes=np.array([row["size"]]),
         )
-        assert row["esw_nm"] == pytest.approx(paper.esw_by_size()[0], rel=1e-3)
+        assert row["esw_nm"] == pytest.approx(paper.esw_by_size()[0], rel=5e-5)
 
 
 def test_the_experiment_against_the_model(survey, runs):
@@ -141,9 +141,9 @@ def test_the_table_by_size_class_against_scipy(survey):
     conditions = {"speed_kn": 11.5, "weather": "bad", "platforms": "ABC"}
     paper = Paper(coefficients(result), conditions, sizes=np.array([2, 3, 4]))
     row, widths = table.loc["bad", "2"], paper.esw_by_size()
-    assert row["esw_nm"] == pytest.approx(widths[0], rel=1e-3)
-    assert row["g0_Ab"] == pytest.approx((paper.E("B", 0, 0) - paper.E("AB", 0, 0))[0], rel=1e-3)
-    assert row["g0_Cab"] == pytest.approx((paper.E("AB", 0, 0) - paper.E("ABC", 0, 0))[0], rel=1e-3)
+    assert row["esw_nm"] == pytest.approx(widths[0], rel=5e-5)
+    assert row["g0_Ab"] == pytest.approx((paper.E("B", 0, 0) - paper.E("AB", 0, 0))[0], rel=5e-5)
+    assert row["g0_Cab"] == pytest.approx((paper.E("AB", 0, 0) - paper.E("ABC", 0, 0))[0], rel=5e-5)
     assert widths[1] < table["esw_nm"]["bad", "3-4"] < widths[1:].mean()
 
 

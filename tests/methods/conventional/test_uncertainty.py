@@ -63,8 +63,8 @@ def test_one_flat_level_of_a_covariate(tmp_path, key, level):
     path = flatfile(tmp_path, np.append(EVEN**0.9, THINNING), **strata)
     result = run(path, key=key, formula="Region.Label", g0=0.5, g0_cv=0.2)
     cv = result.abundance.set_index("name")["cv_detection"]
-    assert cv[level] == pytest.approx(np.hypot(flat_cv(EVEN**0.9), 0.2), rel=1e-3)
-    assert cv["M"] == pytest.approx(np.hypot(alone["cv_detection"], 0.2), rel=1e-3)
+    assert cv[level] == pytest.approx(np.hypot(flat_cv(EVEN**0.9), 0.2), rel=5e-5)
+    assert cv["M"] == pytest.approx(np.hypot(alone["cv_detection"], 0.2), rel=5e-5)
 
 
 def test_one_flat_pool_of_jarpa(tmp_path):
@@ -197,7 +197,7 @@ def test_fits_in_other_units_are_compared(tmp_path, method):
     for result in fits:
         result.run["converged"] = True  # so few draws fall short of the ESS
     table = okstan.compare(fits)
-    assert table["aic"].tolist() == pytest.approx([fits[0].run["aic"]] * 2, abs=1e-3)
+    assert table["aic"].tolist() == pytest.approx([fits[0].run["aic"]] * 2, abs=5e-5)
     assert abs(table["elpd_diff"][1]) < 3  # a change of unit alone would make it 50 and more
 
 

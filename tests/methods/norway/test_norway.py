@@ -75,13 +75,13 @@ def test_the_likelihood_and_abundance_by_scipy(little, tmp_path):
             "AB".index(trial.platform)
         ]
         expected += np.log(p if trial.seen == "yes" else 1 - p)
-    assert result.run["log_likelihood"] == pytest.approx(expected, abs=1e-3 * len(first))
+    assert result.run["log_likelihood"] == pytest.approx(expected, abs=5e-5 * len(first))
 
     block, own = result.abundance.iloc[0], result.half_widths[:2]
-    assert own["esw_m"].tolist() == pytest.approx([width([0]), width([1])], rel=1e-3)
+    assert own["esw_m"].tolist() == pytest.approx([width([0]), width([1])], rel=5e-5)
     covered = 2 * block["effort_km"] * own["esw_m"].sum() / 1000
     assert block["abundance"] == pytest.approx(block["area_km2"] * own["tracks"].sum() / covered)
-    assert block["g0"] == pytest.approx(1 - unseen(0, 0, [0, 1]), rel=1e-3)
+    assert block["g0"] == pytest.approx(1 - unseen(0, 0, [0, 1]), rel=5e-5)
 
 
 def test_the_truth_is_recovered_and_the_checks_pass(folder, result):

@@ -45,7 +45,7 @@ def test_scipy_agrees_with_both_ways_of_integrating(small, small_fit):
     np.testing.assert_allclose(adaptive[1], esw, rtol=1e-5)
     grid = pointwise(model.program(stanli(), 0, point), layout, point)
     assert abs(grid[0] - log_lik).mean() < 1e-4
-    np.testing.assert_allclose(grid[1], esw, rtol=1e-3)
+    np.testing.assert_allclose(grid[1], esw, rtol=5e-5)
 
 
 @pytest.mark.slow
@@ -141,7 +141,7 @@ def test_an_adaptive_fit_agrees_with_the_grid(small, tmp_path):
     assert adaptive.converged
     assert adaptive.run["log_likelihood"] != grid.run["log_likelihood"]
     assert adaptive.run["log_likelihood"] == pytest.approx(grid.run["log_likelihood"], abs=0.005)
-    assert total(adaptive)["abundance"] == pytest.approx(total(grid)["abundance"], rel=1e-3)
+    assert total(adaptive)["abundance"] == pytest.approx(total(grid)["abundance"], rel=5e-5)
 
 
 def test_the_sum_over_sizes_loses_no_school_however_large_they_are(small):
@@ -164,3 +164,14 @@ def test_the_priors_of_many_strata_weigh_on_their_mean_size_as_one(small, priors
     points = np.array([mean, mean + 1.5 * sized])
     log_prior = model.program(stanli(), 0, mean).log_prior(model.layout, points)
     assert log_prior[0] - log_prior[1] == pytest.approx(times / 2)
+
+
+def test_the_likelihood_is_finite_where_large_schools_give_cues_without_end(small):
+    """At the largest sizes, the exponential in C.4 would overflow."""
+    model = prepared(small).models[0]
+    shifts = {"log_lambda.log_size": 1, "log_lambda.Intercept": -2, "log_phi0.Intercept": -6}
+    point = model.coefficients.start + [shifts.get(t.label, 0) for t in model.coefficients.free]
+    log_density, gradient = (
+        model.program(stanli(), 0, point).density(model.layout).bind().gradients(point[None])
+    )
+    assert np.isfinite([*log_density, *gradient[0]]).all()
