@@ -54,7 +54,9 @@ def test_the_posterior_agrees_with_the_mode_and_holds_the_truth(small, small_fit
     ours, at_mode = total(sampled), total(small_fit)
     assert sampled.converged
     assert abs(ours["abundance"] - at_mode["abundance"]) < 0.5 * at_mode["se"]
-    assert ours["cv"] == pytest.approx(at_mode["cv"], rel=0.2)
+    # By the intervals, since a few draws in the long tail can decide the sd.
+    widths = [np.log(row["upper"] / row["lower"]) for row in (ours, at_mode)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.2)
     np.testing.assert_allclose(
         sampled.abundance["cv_encounter"], small_fit.abundance["cv_encounter"], rtol=0.1
     )

@@ -131,7 +131,7 @@ class Model:
                 yield Target(grids[level], finer, mode)
                 continue
             target = Tilted(grids[level], grids[audited], finer, mode)
-            if target.forecast(rng) <= 0.7 * SAMPLING_TOLERANCE:
+            if target.forecast(rng) <= 0.7 * SAMPLING_TOLERANCE:  # it errs by about a third
                 yield target
 
     def _on_the_grid(self, engine: Engine, progress: Progress) -> tuple[int, Program, Mode, float]:
