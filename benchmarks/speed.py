@@ -147,9 +147,12 @@ class Fits:
         aim = f"{seconds / base:.2f} of {base:.1f} s; {target:.2g}"
         show(name, found, aim, seconds <= target * base and memory < 1.5)
 
-    def at_the_mode(self) -> None:
+    def at_the_mode(self) -> float:
         base = self.beside_the_earlier("okstan fit", standard(), "--no-report", 1 / 2)
-        self.beside_the_earlier("  on a grid that is refined", self.spiked, "--no-report", 1 / 2)
+        self.beside_the_earlier("  on a grid that is refined", self.abrupt, "--no-report", 1 / 2)
+        return base
+
+    def scaled_up(self, base: float) -> None:
         okstan.simulate(self.scratch / "large", schools=28_000)
         self.show(
             "  ten times the schools", *self.once(self.scratch / "large", "--no-report"), base, 10
@@ -165,7 +168,7 @@ class Fits:
             self.show(f"  {name}", *self.once(varied, "--no-report", *words), base, target)
 
     def by_sampling(self) -> None:
-        for name, survey in (("okstan fit --bayes", standard()), ("  refined", self.spiked)):
+        for name, survey in (("okstan fit --bayes", standard()), ("  refined", self.abrupt)):
             self.beside_the_earlier(name, survey, "--bayes", 1 / 3)  # status 0: it has converged
             size = (self.scratch / "out" / "posterior.nc").stat().st_size / 1e6
             run = okstan.load(self.scratch / "out").run["sets"]["all"]["sampling"]
@@ -181,10 +184,10 @@ class Fits:
             )
 
     @cached_property
-    def spiked(self) -> Path:
-        """Detection falls steeply off the bow, so the first grid fails its audit."""
-        coefficients = COEFFICIENTS | {"log_gamma_a": {"Intercept": -0.7}}
-        (folder := self.scratch / "spiked").mkdir()
+    def abrupt(self) -> Path:
+        """Detection ends abruptly with distance, so the first grid fails its audit."""
+        coefficients = COEFFICIENTS | {"log_gamma_r": {"Intercept": 1.1}}
+        (folder := self.scratch / "abrupt").mkdir()
         for name, table in make_survey(Scenario(), 1, coefficients)[0].items():
             table.to_csv(folder / f"{name}.csv", index=False)
         return folder
@@ -195,7 +198,7 @@ def main() -> None:
     parser.add_argument("--engine", choices=["stanli", "cmdstan"], default="stanli")
     parser.add_argument("--against", default="7f73788", metavar="COMMIT")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("parts", nargs="*", default=["mode", "sampling", "gradients"])
+    parser.add_argument("parts", nargs="*", default=["mode", "scaling", "sampling", "gradients"])
     options = parser.parse_args()
     choose_engine(options.engine, 1, 1).load("ok2011")
 
@@ -203,7 +206,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         fits = Fits(options.engine, Path(scratch), options.against, options.repeats)
         if "mode" in options.parts:
-            fits.at_the_mode()
+            base = fits.at_the_mode()
+            if "scaling" in options.parts:
+                fits.scaled_up(base)
         if "sampling" in options.parts:
             fits.by_sampling()
     if "gradients" in options.parts:

@@ -19,7 +19,7 @@ SAMPLES = ("chain", "draw")
 COUNTS = ("tree_depth", "n_steps")
 # The groups with a value for each school and draw, and how many binary digits their numbers keep.
 # The rest would be noise that cannot be compressed.
-DIGITS = {"log_likelihood": 18, "posterior_predictive": 11}
+DIGITS = {"log_likelihood": 14, "posterior_predictive": 8}
 
 
 def posterior_tree(sets: list[Estimates], units: Units, density_only: bool) -> xr.DataTree:
@@ -108,10 +108,10 @@ def _rounded(values: xr.DataArray, digits: int) -> xr.DataArray:
     """In single precision. Sizes and delays are whole numbers, and stay as they are."""
     if values.dtype.kind != "f" or values.name in ("size", "delay_s"):
         return values
-    bits, dropped = values.to_numpy().astype(np.float32).view(np.uint32), 24 - digits
-    if values.name == "sighting":  # to the nearest; a distance goes down, to stay within the strip
-        bits += 1 << (dropped - 1)
-    return values.copy(data=(bits >> dropped << dropped).view(np.float32))
+    single, dropped = values.to_numpy().astype(np.float32), 24 - digits
+    nearest = (single.view(np.uint32) + (1 << (dropped - 1))) >> dropped << dropped
+    most = np.fmax.reduce(single, axis=None)  # so that no distance leaves the strip
+    return values.copy(data=np.minimum(nearest.view(np.float32), most))
 
 
 def _as_density(posterior: xr.Dataset, estimates: Estimates, units: Units) -> xr.Dataset:

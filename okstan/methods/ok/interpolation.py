@@ -201,7 +201,7 @@ def _offset_axis(name: str, offset: Floats, digits: float) -> Axis:
     """It has room for the coefficients to move, and a polynomial of at least the second degree."""
     smooth = SMOOTH_WITHIN[name]
     if not np.ptp(offset):  # the search has yet to start
-        return Axis(name, 0, smooth / 2, digits / 2)
+        return Axis(name, 0, smooth / 5, digits / 2)
     low, high = np.round([offset.min(), offset.max()], 1)  # so that both engines have the same
     reach = float(np.clip((high - low) / 2 + 0.05 * smooth, 0.1 * smooth, 3 * smooth))
     gain = np.arcsinh(smooth / reach) / np.log(10)  # by Bernstein's ellipse

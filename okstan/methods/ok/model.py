@@ -140,8 +140,7 @@ class Model:
         if self.settings.g0 is not None:  # its prior ties the strata together
             stencil = Stencil(np.zeros_like(stencil.local))
         progress("Finding the mode")
-        rough = self.program(engine, min(LEVELS), start).density(self.layout)
-        near = first = first_run(rough, start, stencil, self.settings.max_iterations)
+        near = first = self._first_run(engine, start, stencil)
         iterations = max(self.settings.max_iterations - FIRST_RUN, 0)
         level = 0
         while True:
@@ -161,6 +160,14 @@ class Model:
                     return level, program, mode, error
             progress("Finding the mode on a finer grid")
             level, near = level + 1, first if near.decrement > 1 else near
+
+    def _first_run(self, engine: Engine, start: Floats, stencil: Stencil) -> Mode:
+        """On the coarsest grid. Offsets wait a run, whose long steps would leave their nodes."""
+        rough, iterations = self.program(engine, min(LEVELS), start), self.settings.max_iterations
+        if rough.nodes.offsets:
+            without = replace(rough, nodes=replace(rough.nodes, digits=0)).density(self.layout)
+            start = without.bind().optimize(start, min(FIRST_RUN, iterations))
+        return first_run(rough.density(self.layout), start, stencil, iterations)
 
     def _can_refine(self, engine: Engine, level: int, point: Floats, error: float) -> bool:
         """Whether the next level is needed, and there is room for it."""
