@@ -17,9 +17,10 @@ from okstan.prepare.sample import PATTERNS
 
 SAMPLES = ("chain", "draw")
 COUNTS = ("tree_depth", "n_steps")
-# The groups with a value for each school and draw, and how many binary digits their numbers keep.
-# The rest would be noise that cannot be compressed.
-DIGITS = {"log_likelihood": 14, "posterior_predictive": 8}
+# These have a value for each school and draw. They are rounded, since noise cannot be compressed.
+LARGE = ("log_likelihood", "posterior_predictive")
+STEPS_IN_SD = 128  # at least, of a school's log likelihood
+DROPPED_BITS = 16  # of a distance, which leaves it within 0.4%
 
 
 def posterior_tree(sets: list[Estimates], units: Units, density_only: bool) -> xr.DataTree:
@@ -63,8 +64,8 @@ def posterior_tree(sets: list[Estimates], units: Units, density_only: bool) -> x
     }
     if len(priors := [(s, d.prior) for s, d in pairs if d.prior]) == len(pairs):
         groups["prior"] = of_parameters(priors)
-    for name, digits in DIGITS.items():
-        groups[name] = groups[name].map(_rounded, keep_attrs=True, digits=digits)
+    for name in LARGE:
+        groups[name] = groups[name].map(_rounded, keep_attrs=True)
     sized = [name for name in ("observed_data", "posterior_predictive") if "size" in groups[name]]
     if not any(groups[name]["size"].isnull().any() for name in sized):
         for name in sized:  # ArviZ's rootogram wants integers
@@ -85,7 +86,7 @@ def to_bytes(tree: xr.DataTree) -> bytes:
             name: {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": _chunk(values)}
             for name, values in tree[group].data_vars.items()
         }
-        for group in DIGITS
+        for group in LARGE
     }
     return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
@@ -104,14 +105,18 @@ def _chunk(values: xr.DataArray) -> tuple[int, ...]:
     return 1, values.shape[1], min(values.shape[2], 64)
 
 
-def _rounded(values: xr.DataArray, digits: int) -> xr.DataArray:
+def _rounded(values: xr.DataArray) -> xr.DataArray:
     """In single precision. Sizes and delays are whole numbers, and stay as they are."""
     if values.dtype.kind != "f" or values.name in ("size", "delay_s"):
         return values
-    single, dropped = values.to_numpy().astype(np.float32), 24 - digits
-    nearest = (single.view(np.uint32) + (1 << (dropped - 1))) >> dropped << dropped
+    single = values.to_numpy().astype(np.float32)
+    if values.name == "sighting":  # by its own spread, since PSIS cannot smooth a tail of ties
+        with np.errstate(all="ignore"):
+            step = np.exp2(np.floor(np.log2(single.std(axis=(0, 1)) / STEPS_IN_SD)))
+            return values.copy(data=np.where(step > 0, np.round(single / step) * step, single))
+    bits = (single.view(np.uint32) + (1 << (DROPPED_BITS - 1))) >> DROPPED_BITS << DROPPED_BITS
     most = np.fmax.reduce(single, axis=None)  # so that no distance leaves the strip
-    return values.copy(data=np.minimum(nearest.view(np.float32), most))
+    return values.copy(data=np.minimum(bits.view(np.float32), most))
 
 
 def _as_density(posterior: xr.Dataset, estimates: Estimates, units: Units) -> xr.Dataset:

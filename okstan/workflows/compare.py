@@ -14,6 +14,7 @@ from okstan.methods import choose_method
 from okstan.present.numbers import count, fixed, ratio
 from okstan.workflows.result import Result, load
 
+LEAST_DRAWS = 25  # that PSIS can smooth
 Fit = Result | str | PathLike[str]
 
 
@@ -50,7 +51,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
     )
     if shift.any():
         table["unit"] = unit
-    if all(result.posterior is not None for result in results.values()):
+    if min(map(_n_draws, results.values())) >= LEAST_DRAWS:
         return _by_loo(table, [_loo(results[k], shifts[k], data[k].index) for k in results])
     difference = table["aic"].where(table["converged"]).pipe(lambda aic: aic - aic.min())
     weight = np.exp(-difference / 2)
@@ -70,7 +71,7 @@ def describe(table: pd.DataFrame) -> str:
             )
     else:
         formats = dict.fromkeys(["log_likelihood", "aic", "delta_aic"], fixed) | {"weight": ratio}
-        lines = ["By AIC at the mode, best first. PSIS-LOO needs draws in every fit."]
+        lines = ["By AIC at the mode, best first. PSIS-LOO needs draws in every fit, 25 or more."]
     if "unit" in table:
         lines.append(f"The fits differ in units, so all densities are per {table['unit'][0]}.")
     lines += [
@@ -81,6 +82,13 @@ def describe(table: pd.DataFrame) -> str:
         {name: table[name].map(show) for name, show in {"parameters": count, **formats}.items()}
     )
     return "\n".join([shown.set_axis(list(table["fit"])).to_string(col_space=9), "", *lines])
+
+
+def _n_draws(result: Result) -> int:
+    if result.posterior is None:
+        return 0
+    sizes = result.posterior["log_likelihood"].sizes
+    return sizes["chain"] * sizes["draw"]
 
 
 def _to_unit(result: Result, unit: str) -> Floats:
@@ -136,9 +144,8 @@ def _loo(result: Result, shift: Floats, order: pd.Index) -> tuple[Floats, float,
     from arviz_stats import loo
 
     assert result.posterior is not None
-    sizes = result.posterior["log_likelihood"].sizes
     ess = [of_set["sampling"]["ess_bulk"] or 1 for of_set in result.run["sets"].values()]
-    efficiency = min(1, min(ess) / (sizes["chain"] * sizes["draw"]))
+    efficiency = min(1, min(ess) / _n_draws(result))
     tree = result.posterior.copy()
     log_lik = tree["log_likelihood"].to_dataset()
     varies = log_lik["sighting"].any(["chain", "draw"]).to_numpy()  # not if it is only counted

@@ -18,6 +18,7 @@ import okstan
 from okstan.estimate import sampling
 from okstan.estimate.diagnostics import loo_pit
 from okstan.methods.ok import model as ok_model
+from okstan.present import draws as stored_draws
 
 pytestmark = pytest.mark.slow
 
@@ -151,6 +152,14 @@ def test_arvizs_own_functions_take_the_file_as_it_is(sampled, tmp_path):
         assert any(axes.has_data() for axes in figure.axes)
         pyplot.close(figure)
     assert {"prior", "loo pit"} <= set(sampled.plots)
+
+
+def test_rounding_keeps_the_spread_of_a_school_that_hardly_varies():
+    noise = np.random.default_rng(1).normal(size=(2, 200, 3))
+    exact = xr.DataArray(-5 + noise * [0.2, 1e-4, 0], name="sighting")
+    rounded = stored_draws._rounded(exact)
+    assert rounded.dtype == np.float32
+    assert (abs(rounded - exact).values <= np.array([0.2, 1e-4, 0]) / 100).all()
 
 
 def test_loo_pit_is_arvizs_and_uniform(sampled):
