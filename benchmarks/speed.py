@@ -108,7 +108,7 @@ def gradients(engine: str) -> None:
     base = np.unique(model.layout.of_class, return_index=True)[1]
     more = np.union1d(base, np.linspace(0, n - 1, SUBSET).astype(int))
     few, many = (
-        gradient_seconds(adaptive.density(model.layout_of(rows)).bind(), point, 1)
+        gradient_seconds(adaptive.density(model.layout.take(rows)).bind(), point, 1)
         for rows in (base, more)
     )
     baseline = few + (many - few) * (n - len(base)) / (len(more) - len(base))

@@ -4,10 +4,10 @@ import numpy as np
 
 from okstan.estimate.abundance import Tally
 from okstan.estimate.base import Estimates, PriorDraws
+from okstan.estimate.sampling import POINTS_AT_ONCE
 from okstan.model.base import Derived
 
 PRIOR_DRAWS = 500
-AT_ONCE = 100  # bounds the memory
 
 
 def draw_prior(at_mode: Estimates, rng: np.random.Generator) -> PriorDraws | None:
@@ -16,7 +16,7 @@ def draw_prior(at_mode: Estimates, rng: np.random.Generator) -> PriorDraws | Non
 
     def derive(points: np.ndarray) -> list[Derived]:
         inside = solution.bounded(points) if solution.bounded else points
-        return [solution.derive(part) for part in np.split(inside, len(points) // AT_ONCE)]
+        return [solution.derive(part) for part in np.split(inside, len(points) // POINTS_AT_ONCE)]
 
     def reported(parts: list[Derived]) -> np.ndarray:
         return np.vstack([part.coefficients for part in parts])

@@ -77,7 +77,11 @@ class Model:
         self.sizes = size_model(sample, settings, self.predictors)
         terms = make_terms(sample, settings, self.predictors, self.sizes.terms())
         self.coefficients = Coefficients(terms, settings, partial=partial)
-        self.layout = self.layout_of(np.arange(len(sample.schools)))
+        self.layout = Layout.of(
+            sample.schools.assign(size_group=self.sizes.group),
+            self.covariates[self.predictors.of_hazard],
+            self.sizes.groups,
+        )
         doubt_g0(sample, settings)
 
     def solve(self, engine: Engine, progress: Progress) -> Solution:
@@ -177,14 +181,6 @@ class Model:
             and self.program(engine, level + 1, point).memory(self.layout) <= MOST_MEMORY
         )
 
-    def layout_of(self, places: np.ndarray) -> Layout:
-        covariates = self.covariates[self.predictors.of_hazard].iloc[places]
-        return Layout.of(
-            self.sample.schools.assign(size_group=self.sizes.group).iloc[places],
-            covariates,
-            self.sizes.groups,
-        )
-
     def program(self, engine: Engine, level: int, point: Floats) -> Program:
         """The grid, with its sum over sizes reaching as far as the sizes at `point` do."""
         n_x, n_y, n_window, n_tail, digits, n_exact = LEVELS[level]
@@ -210,12 +206,11 @@ class Model:
         return replace(program, grid=grid, rule=rule, nodes=program.nodes.none(), adaptive=True)
 
     def _theta(self, point: Floats) -> Theta:
-        coefficients = self.coefficients
-        return coefficients.by_parameter(coefficients.origin + coefficients.basis @ point)
+        return self.coefficients.by_parameter(self.coefficients.theta(point))
 
     def _audit(self, program: Program, level: int, point: Floats) -> float:
         """The mean error in log likelihood, or the worst relative one in a half-width."""
-        audited = self.layout_of(self._audited())
+        audited = self.layout.take(self._audited())
         log_lik, esw = program.pointwise(audited)(point[None])
         reference = self.reference(program.engine, level, point)
         exact_log_lik, exact_esw = reference.pointwise(audited)(point[None])

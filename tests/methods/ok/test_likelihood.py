@@ -39,7 +39,7 @@ def test_scipy_agrees_with_both_ways_of_integrating(small, small_fit):
     assert (schools["size"][chosen] >= 9).any()
     log_lik, esw = log_likelihoods(coefficients(small_fit), schools.loc[chosen])
 
-    point, layout = point_of(model, coefficients(small_fit)), model.layout_of(chosen)
+    point, layout = point_of(model, coefficients(small_fit)), model.layout.take(chosen)
     adaptive = pointwise(model.reference(stanli(), 0, point), layout, point)
     np.testing.assert_allclose(adaptive[0], log_lik, rtol=0, atol=1e-5)
     np.testing.assert_allclose(adaptive[1], esw, rtol=1e-5)
@@ -94,7 +94,7 @@ def test_large_schools_move_the_censoring_threshold_and_the_sum(tmp_path, monkey
     b = coefficients(result)
     log_lik, _ = log_likelihoods(b, schools.loc[chosen], model.sizes.censor, np.arange(1, 2500))
     point = point_of(model, b)
-    ours, _ = pointwise(model.program(stanli(), 1, point), model.layout_of(chosen), point)
+    ours, _ = pointwise(model.program(stanli(), 1, point), model.layout.take(chosen), point)
     np.testing.assert_allclose(ours, log_lik, rtol=0, atol=1e-4)
 
 

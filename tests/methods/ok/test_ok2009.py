@@ -68,7 +68,7 @@ def test_the_likelihood_against_scipy(survey, tmp_path):
     ]
     chosen = schools.groupby(kinds, observed=True).head(1).index
     assert len(chosen) > 18
-    (ours,), _ = model.program(stanli(), 1, point).pointwise(model.layout_of(chosen))(point[None])
+    (ours,), _ = model.program(stanli(), 1, point).pointwise(model.layout.take(chosen))(point[None])
     expected = [
         Paper2009(b, school).log_likelihood() for school in schools.loc[chosen].to_dict("records")
     ]
