@@ -14,6 +14,7 @@ from okstan.engines.sampler import Sampler, scatter
 from okstan.estimate import diagnostics
 from okstan.estimate.encounter import Bootstrap, density_variance
 from okstan.methods.ok.batches import no_schools
+from okstan.methods.ok.search import Search
 from okstan.methods.ok.target import OnGrid, Tilted
 
 
@@ -99,7 +100,7 @@ def test_power_scaling_in_a_conjugate_normal_model():
 def test_a_tilted_grid_has_the_audited_ones_slope(small):
     """In Stan, where theta is also straightened."""
     model, rng = prepared(small).models[0], np.random.default_rng(1)
-    _, program, mode, _ = model._on_the_grid(stanli(), lambda _: None)
+    _, program, mode, _ = Search(model, stanli()).run(lambda _: None)
     coarse = OnGrid(model.program(stanli(), -2, mode.point), model.layout)
     audited = OnGrid(program, model.layout)
     tilted = Tilted(coarse, audited, audited, mode)

@@ -17,7 +17,8 @@ from scipy import stats
 import okstan
 from okstan.estimate import sampling
 from okstan.estimate.diagnostics import loo_pit
-from okstan.methods.ok import model as ok_model
+from okstan.methods.ok.levels import LEVELS, Level
+from okstan.methods.ok.target import Tilted
 from okstan.present import draws as stored_draws
 
 pytestmark = pytest.mark.slow
@@ -234,9 +235,9 @@ def test_divergences_bring_smaller_steps_unless_the_user_chose_them(singles, mon
 
 @pytest.mark.parametrize("forecast", [True, False])
 def test_too_rough_a_grid_is_not_sampled_on(singles, monkeypatch, forecast):
-    monkeypatch.setitem(ok_model.LEVELS, -2, ok_model.Level(2, 3, 1, 1, 1))
+    monkeypatch.setitem(LEVELS, -2, Level(2, 3, 1, 1, 1))
     if not forecast:
-        monkeypatch.setattr(ok_model.Tilted, "forecast", lambda *_: 0)
+        monkeypatch.setattr(Tilted, "forecast", lambda *_: 0)
     assert sample(singles, **BRIEF).run["sets"]["all"]["sampling"]["integration_error"] < 0.05
 
 

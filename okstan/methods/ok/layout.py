@@ -1,4 +1,4 @@
-"""Schools to stan/ok/data.stan. stan/ok/numerics/layout.stanfunctions defines the groupings."""
+"""Schools in the groups that share work, as stan/ok/numerics/layout.stanfunctions defines them."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,17 +1,24 @@
 """The posterior on one grid, and how far it is from that on a finer one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from okstan.engines.base import Floats
+from okstan.engines.base import Engine, Floats
 from okstan.engines.density import Density, Whitened
 from okstan.engines.mode import Mode
 from okstan.engines.sampler import Sampler, scatter
 from okstan.methods.ok.layout import Layout
+from okstan.methods.ok.levels import LEVELS, MOST_MEMORY, Level, rougher
 from okstan.methods.ok.program import Program
+from okstan.model.base import SAMPLING_TOLERANCE
+from okstan.model.coefficients import Coefficients
+
+if TYPE_CHECKING:
+    from okstan.methods.ok.model import Model
 
 TRIAL_POINTS = 16
 
@@ -81,12 +88,10 @@ class Tilted(Target):
         density, tilt = self.own.density, self.slope @ np.linalg.pinv(self.coefficients.basis)
         return Sampler(replace(density, data={**density.data, "tilt": tilt}), self.mode)
 
-    def forecast(self, rng: np.random.Generator) -> float:
-        """Of `error`, from the normal approximation. Half of that is left out: it would take the
-        log of a positive coefficient far above any value that the posterior has."""
-        steps = scatter(self.mode, TRIAL_POINTS, rng) - self.mode.point
-        rises = steps @ [term.positive for term in self.coefficients.free] > 0
-        return self.error(self.mode.point + np.where(rises[:, None], -steps, steps))
+    def forecast(self, points: Floats, exact: Floats) -> float:
+        """Of `error`, from the finer grid's log density at some points."""
+        with np.errstate(invalid="ignore"):
+            return float(np.std(self._log_density(points) - exact))
 
     def log_lik(self, points: Floats) -> Floats:
         return super().log_lik(points) + self._by_school
@@ -98,3 +103,38 @@ class Tilted(Target):
     def _by_school(self) -> Floats:
         point = self.mode.point[None]
         return self.audited.pointwise(point)[0] - self.own.pointwise(point)[0]
+
+
+def targets(
+    model: "Model", engine: Engine, level: int, mode: Mode, chains: int, rng: np.random.Generator
+) -> Iterator[Target]:
+    """Each grid is held against one finer than both it and the audited `level`."""
+
+    def on_grid(level: int | Level) -> OnGrid:
+        program = model.program(engine, level, mode.point)
+        return OnGrid(replace(program, shards=max(1, engine.threads // chains)), model.layout)
+
+    def next_finer(grid: OnGrid, level: int) -> OnGrid:
+        finer = on_grid(level + 1) if level + 1 in LEVELS else grid
+        return finer if finer.program.memory(model.layout) <= MOST_MEMORY else grid
+
+    own = on_grid(level)
+    finer, trials = next_finer(own, level), _trial_points(mode, model.coefficients, rng)
+    exact = finer.bound.gradients(trials)[0]
+    for rough in rougher(level):
+        target = Tilted(on_grid(rough), own, finer, mode)
+        if target.forecast(trials, exact) <= 0.7 * SAMPLING_TOLERANCE:  # it errs by about a third
+            yield target
+    yield Target(own, finer, mode)
+    while finer is not own:
+        level += 1
+        own, finer = finer, next_finer(finer, level)
+        yield Target(own, finer, mode)
+
+
+def _trial_points(mode: Mode, coefficients: Coefficients, rng: np.random.Generator) -> Floats:
+    """From the normal approximation. Half of that is left out: it would take the log of a positive
+    coefficient far above any value that the posterior has."""
+    steps = scatter(mode, TRIAL_POINTS, rng) - mode.point
+    rises = steps @ [term.positive for term in coefficients.free] > 0
+    return mode.point + np.where(rises[:, None], -steps, steps)

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from paper import log_likelihoods
 
 import okstan
-from okstan.methods.ok import model as ok_model
+from okstan.methods.ok.levels import LEVELS, Level
 from okstan.methods.ok.simulation.scenario import COEFFICIENTS, Scenario
 from okstan.methods.ok.simulation.survey import make_survey
 
@@ -112,9 +112,7 @@ def test_gradient_matches_differences_of_the_density(small, seed):
 
 @pytest.mark.slow
 def test_a_coarse_grid_is_refined(small, small_fit, monkeypatch):
-    monkeypatch.setattr(
-        ok_model, "LEVELS", {0: ok_model.Level(4, 7, 2, 2, 5), 1: ok_model.LEVELS[1]}
-    )
+    monkeypatch.setitem(LEVELS, 0, Level(4, 7, 2, 2, 5))
     steps = []
     result = okstan.fit(small, engine="stanli", progress=steps.append)
     assert any("finer grid" in step for step in steps)
@@ -125,8 +123,10 @@ def test_a_coarse_grid_is_refined(small, small_fit, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("finer", [(), ((400, 800, 9, 9, 5),)], ids=["none", "too large"])
 def test_a_grid_that_stays_coarse_is_named(small, monkeypatch, finer):
-    levels = [ok_model.Level(*level) for level in ((5, 9, 2, 3, 5), *finer)]
-    monkeypatch.setattr(ok_model, "LEVELS", dict(enumerate(levels)))
+    for n in list(LEVELS):
+        monkeypatch.delitem(LEVELS, n)
+    for n, level in enumerate(((5, 9, 2, 3, 5), *finer)):
+        monkeypatch.setitem(LEVELS, n, Level(*level))
     result = fit(small)
     assert result.run["integration_error"] > 5e-5
     assert any("integration error" in warning for warning in result.warnings)
