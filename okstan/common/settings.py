@@ -53,7 +53,7 @@ class Settings:
     prior: dict[str, Prior] = field(default_factory=dict)
     priors: str = setting("weak", choice("weak", "flat", "original"))
     speed_kn: float | None = setting(None, number(0, FASTEST_KN))
-    duplicates: str = setting("definite", choice("definite", "possible"))
+    duplicates: str = setting("definite", choice("definite", "possible", "auto"))
     species: Sequence[str] | None = setting(None, labels)
     variance: str = setting("R3", choice("R2", "R3"))
     interval: str = setting("t", choice("t", "normal"))

@@ -20,6 +20,7 @@ DISTANCES: tuple[str, ...] = (
     "forward_nm",
 )
 DISTANCES += ("radial_nm", "second_perpendicular_nm", "second_forward_nm", "esw_whales_nm")
+DISTANCES += ("across_nm", "along_nm")
 DENSITIES = ("density_per_nm2", "lower_density_per_nm2", "upper_density_per_nm2")
 CONVERTED = ("area_nm2", "effort_nm", *DENSITIES, *DISTANCES)
 

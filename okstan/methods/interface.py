@@ -36,6 +36,7 @@ class Method(ABC, Generic[Kind]):
     parameters: ClassVar[tuple[str, ...]] = ()  # `select` tries its covariates in the first
     tables: ClassVar[tuple[str, ...]] = ()  # the result files that are its own
     estimates_g0: ClassVar[bool] = True
+    matches_tracks: ClassVar[bool] = False  # it finds its duplicates by a rule of its own
     per_input_unit: ClassVar[bool] = False  # its densities are per unit of the input's distances
 
     # Fitting, in the order of the steps.

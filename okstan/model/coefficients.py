@@ -41,6 +41,7 @@ class Term:
     region: str | None = None  # where regions are fitted apart
     on_ridge: bool = False  # no survey determines it well, and abundance hardly depends on it
     outside: bool = False  # its prior is an estimate from elsewhere
+    even: bool = False  # the likelihood is, so its curvature at 0 says little
     about: str | None = None  # the label of a term whose value its weak prior is centred on
 
     @property
@@ -181,7 +182,11 @@ class Coefficients:
         weak = np.array([term.prior.sd for term in self.free]) ** 2
         kept = np.diag(np.linalg.inv(information + np.diag(1 / weak))) / weak
         shares = zip(self.free, kept, strict=True)
-        return [term for term, share in shares if share > UNDETERMINED and not term.outside]
+        return [
+            term
+            for term, share in shares
+            if share > UNDETERMINED and not (term.outside or term.even)
+        ]
 
 
 def _chosen_priors(

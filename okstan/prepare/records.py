@@ -158,7 +158,7 @@ def group_duplicates(
     """For each record, the row of its school's first record in the file."""
     label = records["school"]
     possible = records["duplicate"] == "possible"
-    if settings.duplicates == "definite":
+    if settings.duplicates != "possible":
         label = label.mask(possible)
         if possible.any():
             remarks.note(

@@ -10,13 +10,17 @@ LONGEST_S = 1800  # no whale stays ahead of a ship for so long
 USUAL_KN = 10
 
 
+def running_clock(records: pd.DataFrame) -> pd.Series:
+    """The time, which within a leg runs on over midnight."""
+    time, leg = records["time"], records["leg"].astype(object).fillna("")
+    overnight = (time.abs() <= DAY_S) & (time.groupby(leg).transform("max") - time > DAY_S / 2)
+    return time + DAY_S * overnight
+
+
 def numbered(records: pd.DataFrame) -> pd.DataFrame:
-    """With `clock_s`, which runs on over midnight, and each track's first row as `track_row`."""
-    time, rows = records["time"], records.index.to_series()
-    leg = records["leg"].astype(object).fillna("")
-    undated = time.abs() <= DAY_S
-    overnight = undated & (time.groupby(leg).transform("max") - time > DAY_S / 2)
-    records = records.assign(clock_s=time + DAY_S * overnight)
+    """With the running `clock_s`, and each track's first row as `track_row`."""
+    rows, leg = records.index.to_series(), records["leg"].astype(object).fillna("")
+    records = records.assign(clock_s=running_clock(records))
 
     keys = records[["stratum", "platform", "track"]].astype(object).fillna("")
     label = keys.groupby(list(keys)).ngroup().where(records["track"].notna(), -rows)

@@ -109,7 +109,7 @@ def _name_table(survey: Survey, table: str, remarks: Remarks) -> None:
     source, trials = survey.sources[table], survey.estimation_experiment
     if table == "blocks":
         remarks.warn(f"{source} is not used: blocks need strata and effort.")
-    elif table == "size_experiment" or trials is None:
+    elif table != "estimation_experiment" or trials is None:
         remarks.note(f"{source} is not used: it is for the OK methods.")
     elif len(biased := biases(trials).query("corrected == 'yes'")):
         remarks.warn(

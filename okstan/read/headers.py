@@ -14,12 +14,12 @@ QUANTITIES = dict.fromkeys(_LENGTHS.split(), LENGTH) | {"area": AREA, "speed": S
 QUANTITIES |= dict.fromkeys(["angle", "true_angle", "recorded_angle"], ANGLE)
 _NUMBERS = (
     "size beaufort recorded_size true_size distance effort area abundance cv correlation schools "
-    "mean_size cv_encounter cv_esw cv_size"
+    "mean_size cv_encounter cv_esw cv_size time_s"
 )
 _OTHERS = (
     "stratum season region set leg transect start end mode vessel clock platforms school platform "
     "time confirmed duplicate species track block counted region.label sample.label object year "
-    "block_1 block_2"
+    "block_1 block_2 animal"
 )
 
 

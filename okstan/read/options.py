@@ -11,7 +11,7 @@ from okstan.common.settings import READING
 from okstan.read.headers import NAMES, key_of
 
 TABLES = ("strata", "effort", "sightings")
-OPTIONAL_TABLES = ("blocks", "size_experiment", "estimation_experiment")
+OPTIONAL_TABLES = ("blocks", "size_experiment", "estimation_experiment", "dives")
 FLATFILE = "flatfile"  # of the R package Distance, which stands for the first three
 ALL_TABLES = (*TABLES, *OPTIONAL_TABLES, FLATFILE)
 MISSING = "missing"  # in codes.COLUMN.missing

@@ -10,6 +10,7 @@ TELLING = {
     "blocks": ("block", "stratum", "area"),
     "size_experiment": ("recorded_size", "true_size"),
     "estimation_experiment": ("true_radial or true_angle",),
+    "dives": ("animal", "time"),
     FLATFILE: ("distance", "region.label or sample.label or object"),
     "sightings": (
         "radial or perp or distance or range",

@@ -21,6 +21,7 @@ from okstan.read.columns import (
     read_size_experiment,
     read_strata,
 )
+from okstan.read.dives import read_dives
 from okstan.read.files import TRUTH, Files, read_files
 from okstan.read.flatfile import read_flatfile
 from okstan.read.headers import key_of
@@ -56,6 +57,7 @@ class Survey:
     blocks: pd.DataFrame | None = None
     size_experiment: pd.DataFrame | None = None
     estimation_experiment: pd.DataFrame | None = None
+    dives: pd.DataFrame | None = None
     # A flatfile's own columns, as text. Its numbers are as written until `with_units` is called.
     flatfile: pd.DataFrame | None = None
     density_only: bool = False  # the strata have no areas
@@ -206,6 +208,7 @@ def _read_tables(tables: dict[str, Table], origin: dict[str, Any], files: Files)
         blocks=blocks,
         size_experiment=experiment and read_size_experiment(experiment),
         estimation_experiment=estimation and read_estimation_experiment(estimation),
+        dives=read_dives(tables["dives"]) if "dives" in tables else None,
         **origin,
     )
     if has_effort:

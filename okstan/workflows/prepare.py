@@ -13,6 +13,7 @@ from okstan.methods import choose_method, settings_of
 from okstan.methods.interface import Method
 from okstan.model.base import Model
 from okstan.prepare.idcr import with_idcr_conditions
+from okstan.prepare.matching import with_matches
 from okstan.prepare.sample import FEW_SCHOOLS, require_spread
 from okstan.prepare.unused import name_unused
 from okstan.read.effort_slips import doubt_effort
@@ -81,6 +82,9 @@ def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool =
     if bayes:
         check_settings(settings, remarks)
         chosen.check_sampling(settings)
+    tables = {}
+    if settings.duplicates == "auto" and not chosen.matches_tracks:
+        survey, tables["matches"] = with_matches(survey, settings, remarks)
     made = chosen.prepare(survey, settings, remarks)
     doubt_effort(survey, settings.speed_kn, "speed_kn" in made.uses, remarks)
     for sample in made.samples:
@@ -90,4 +94,5 @@ def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool =
     for model in models:
         if (n := len(model.sample.schools)) < FEW_SCHOOLS:
             model.sample.remarks.warn(f"With only {counted(n, 'school')}, the estimates are rough.")
-    return Prepared(survey, chosen, made.settings, models, made.dropped, remarks, made.tables)
+    tables |= made.tables
+    return Prepared(survey, chosen, made.settings, models, made.dropped, remarks, tables)

@@ -21,13 +21,18 @@ vector[n_straightened] log_mode;
 matrix[n_theta, n_straightened] lean;
 vector[n_theta] tilt;  // takes the slope out of a coarse grid's error, and is otherwise 0
 
+// The latent value: see latent.stanfunctions.
+array[2] int at_latent;  // its loadings on log(tau_r) and omega
+int n_off_edge;          // 0, or 2 for the mode at which the delta method is taken
+vector[n_off_edge] loading_scales;
+
 // An outside estimate of the mean g(0).
 int n_outside;
 vector[n_outside] outside_g0, outside_log_sd;
 
 // Sizes. The first n_summed, with their weights, stand for the sum from 1 to infinity.
 int n_sizes, n_summed, z_max, n_groups, n_guesses, n_ranges;
-row_vector[n_sizes] s, size_weight;
+row_vector[n_sizes] s, u, size_weight;
 vector[n_sizes] is_exact, is_node;  // in that sum: a size that stands for itself, or for many
 vector[z_max - 1] z;  // the recorded sizes below z_max
 matrix[n_ranges, n_sizes] size_ranges;  // for schools with no guess: 1 at the sizes that s runs over

@@ -4,6 +4,7 @@
 #include ok/paper/half_width.stanfunctions
 #include ok/paper/school_size.stanfunctions
 #include ok/paper/likelihood.stanfunctions
+#include ok/latent.stanfunctions
 #include shared/priors.stanfunctions
 // What makes it fast.
 #include ok/numerics/straighten.stanfunctions

@@ -26,6 +26,7 @@ transformed parameters {
   vector[n_omega] omega = coefficient[at_omega];
   vector[2] gamma = exp(coefficient[at_log_gamma]);  // gamma_r and gamma_a
   vector[n_lambda] log_lambda = coefficient[at_log_lambda];
+  vector[2] loading = coefficient[at_latent];  // 0, as in the paper, unless heterogeneity=latent
 
   // Appendix C: true sizes, errors of size, and confirmation in each mode.
   real phi0 = phi0_link(coefficient[at_log_phi0]);
@@ -42,11 +43,14 @@ model {
   // Two aids to sampling, which the search for the mode does without.
   target += log_jacobian_of_straightened(origin + basis * free, at_positive, log_mode);
   target += dot_product(tilt, theta);
+  if (n_off_edge) target += log_radius(loading, loading_scales);  // one to the delta method
 
   if (fitting) {
     // The links of Appendix A, at every true size s.
     matrix[N_HAZARD(), n_classes * n_sizes] hazards
-      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega);
+      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega,
+                     latent_shift(loading[1], u, n_classes),
+                     latent_shift(loading[2], u, n_classes));
     matrix[n_classes, n_sizes] lambda = lambda_link(X_lambda, log_lambda, n_sizes);
 
     // C.1 (with each size's weight in the sums over s), C.2, and the logit of c_k.
@@ -96,7 +100,9 @@ generated quantities {
   matrix[n_shown_x ? n_guesses + n_ranges : 0, n_sizes] shown_records;
   if (!fitting) {
     matrix[N_HAZARD(), n_classes * n_sizes] hazards
-      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega);
+      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega,
+                     latent_shift(loading[1], u, n_classes),
+                     latent_shift(loading[2], u, n_classes));
     matrix[n_classes, n_sizes] lambda = lambda_link(X_lambda, log_lambda, n_sizes);
     matrix[n_groups, n_sizes] pi_s
       = true_size_pmf(s, phi0, phi1) .* rep_matrix(size_weight, n_groups);

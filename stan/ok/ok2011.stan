@@ -8,6 +8,8 @@
 //   E.7                 their product                  total_log_lik(), in the model block below
 //   F.1 to F.5          abundance and its variance     okstan/estimate/abundance.py
 //
+// latent.stanfunctions adds differences between schools, which the paper does not have.
+//
 // numerics/ works out the integrals that those equations take, for many schools at once. In
 // numerics/batches.stanfunctions, batch_density() hands each pattern's equation its integrals, and
 // total_log_lik() adds up the logs of the numerators, less those of the half-widths.
@@ -38,6 +40,7 @@ transformed parameters {
   vector[n_omega] omega = coefficient[at_omega];
   vector[2] gamma = exp(coefficient[at_log_gamma]);  // gamma_r and gamma_a
   vector[n_lambda] log_lambda = coefficient[at_log_lambda];
+  vector[2] loading = coefficient[at_latent];  // 0, as in the paper, unless heterogeneity=latent
 
   // Appendix D: true sizes, errors of size, and confirmation in each mode.
   real phi0 = phi0_link(coefficient[at_log_phi0]);
@@ -54,11 +57,14 @@ model {
   // Two aids to sampling, which the search for the mode does without.
   target += log_jacobian_of_straightened(origin + basis * free, at_positive, log_mode);
   target += dot_product(tilt, theta);
+  if (n_off_edge) target += log_radius(loading, loading_scales);  // one to the delta method
 
   if (fitting) {
     // The links of Appendix B, at every true size s.
     matrix[N_HAZARD(), n_classes * n_sizes] hazards
-      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega);
+      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega,
+                     latent_shift(loading[1], u, n_classes),
+                     latent_shift(loading[2], u, n_classes));
     matrix[n_classes, n_sizes] lambda = lambda_link(X_lambda, log_lambda, n_sizes);
 
     // D.1 (with each size's weight in the sums over s), D.2, and the logit of c_k.
@@ -112,7 +118,9 @@ generated quantities {
   matrix[n_shown_x ? n_guesses + n_ranges : 0, n_sizes] shown_records;
   if (!fitting) {
     matrix[N_HAZARD(), n_classes * n_sizes] hazards
-      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega);
+      = hazard_links(X_tau_r, log_tau_r, X_tau_a, log_tau_a, X_omega, omega,
+                     latent_shift(loading[1], u, n_classes),
+                     latent_shift(loading[2], u, n_classes));
     matrix[n_classes, n_sizes] lambda = lambda_link(X_lambda, log_lambda, n_sizes);
     matrix[n_groups, n_sizes] pi_s
       = weighted_sizes(true_size_pmf(s, phi0, phi1), size_weight, is_exact, is_node);

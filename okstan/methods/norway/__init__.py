@@ -35,6 +35,7 @@ class Norway(Method[NorwaySettings]):
         "match_swim_kn": 1,
     }
     parameters = ("eta_r", "beta_theta", "beta_mu", "log_lambda_r")
+    matches_tracks = True
     tables = ("matches", "trials", "half_widths")
 
     def prepare(self, survey: Survey, settings: NorwaySettings, remarks: Remarks) -> Preparation:

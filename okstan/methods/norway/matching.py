@@ -10,7 +10,7 @@ import pandas as pd
 
 from okstan.common.messages import Remarks
 from okstan.methods.norway.settings import NorwaySettings
-from okstan.read.times import DAY_S
+from okstan.prepare.pairs import IN_SIGHT_S, Ellipse, close_in_time, joined, ships
 
 SAME, PROJECTED, LABELLED = "same surfacing", "projected", "column school"
 # Each threshold's difference, and its least value, its value with few pairs, its largest, and how
@@ -23,7 +23,7 @@ THRESHOLDS = {
 ENOUGH_PAIRS = 15
 DOUBTFUL = 0.1  # a share of the matches
 CHANCE = 0.3  # of a decoy's matches over the real ones. About a third of that share are then false
-DECOY_S = 900  # longer than a whale is in sight
+DECOY_S = IN_SIGHT_S
 
 
 def match(
@@ -70,13 +70,11 @@ def _scored(found: pd.DataFrame, settings: NorwaySettings) -> pd.DataFrame:
 
 def _chosen(found: pd.DataFrame, settings: NorwaySettings) -> pd.DataFrame:
     """One to one, from the best."""
-    best, kept = _scored(found, settings).query("score <= 1"), []
-    taken: set[int] = set()
-    for place, pair in enumerate(best[["A", "B"]].to_numpy().tolist()):
-        if taken.isdisjoint(pair):
-            taken.update(pair)
-            kept.append(place)
-    return best.iloc[kept]
+    best = _scored(found, settings).query("score <= 1")
+    platform = {row: name for name in "AB" for row in best[name]}
+    return best.iloc[
+        [place for place, *_ in joined(best[["A", "B"]].to_numpy().tolist(), platform)]
+    ]
 
 
 def _doubt(
@@ -111,35 +109,11 @@ def _doubt(
 def _candidates(surfacings: pd.DataFrame, settings: NorwaySettings) -> pd.DataFrame:
     """`_differences`, of tracks of one ship that begin within match_gap of the other's end."""
     tracks = surfacings.drop_duplicates("track_row").set_index("track_row")
-    gap, start = settings.match_gap or 0, tracks["clock_s"]
     end = surfacings.groupby("track_row")["clock_s"].max()
-    place = _ships(tracks)
-    offset = place * (end.max() - start.min() + 2 * gap + 1) - start.min()
-    start = (start + offset).sort_values()
-    n_later = (
-        start.searchsorted((end + offset + gap)[start.index], "right") - np.arange(len(start)) - 1
-    )
-    one = np.arange(len(start)).repeat(n_later)
-    other = one + 1 + np.arange(len(one)) - (n_later.cumsum() - n_later).repeat(n_later)
-    rows = start.index.to_numpy()[[one, other]]
-    is_a = (tracks["platform"][start.index] == "A").to_numpy()[[one, other]]
+    rows = close_in_time(tracks["clock_s"], end, ships(tracks), settings.match_gap or 0)
+    is_a = np.isin(rows, tracks.index[tracks["platform"] == "A"])
     pairs = np.where(is_a[0], rows, rows[::-1])[:, is_a[0] != is_a[1]]
     return _differences(surfacings, pd.DataFrame({"A": pairs[0], "B": pairs[1]}))
-
-
-def _ships(tracks: pd.DataFrame) -> pd.Series:
-    """A number that tracks share if they are known to be on one ship's one clock."""
-    keys = tracks[["stratum", "vessel", "transect", "leg"]].astype(object).fillna("")
-    if (tracks["time"].abs() > DAY_S).all():  # else another leg may be on another day
-        for names in (["stratum", "vessel"], ["stratum", "vessel", "transect"]):
-            ship = keys.groupby(names).ngroup()
-            legs = (
-                tracks["time"].groupby([ship, keys["leg"]]).agg(["min", "max"]).sort_values("min")
-            )
-            searched_to = legs["max"].groupby(level=0).cummax().groupby(level=0).shift()
-            if not (searched_to > legs["min"] + DECOY_S).any():  # one ship, one leg at a time
-                return ship
-    return keys.groupby(list(keys)).ngroup()
 
 
 def _differences(surfacings: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
@@ -195,13 +169,10 @@ def _apart_at_sea(found: pd.DataFrame, settings: NorwaySettings) -> pd.Series:
     speed = (found["speed_A"] + found["speed_B"]) / 2 / 3600
     swum = ((settings.match_swim_kn or 0) / 3600 * found["seconds"]) ** 2
     dx, dy = 0, speed * found["seconds"]
-    xx, xy, yy = swum + 1e-12, 0, swum + (speed * settings.match_seconds) ** 2
+    ellipse = Ellipse(swum + 1e-12, 0, swum + (speed * settings.match_seconds) ** 2)
+    errors = settings.match_distance, np.radians(settings.match_angle)
     for platform, sign in (("A", -1), ("B", 1)):
         r, angle = found[f"r_{platform}"], np.radians(found[f"angle_{platform}"])
-        sin, cos = np.sin(angle), np.cos(angle)
-        along = (r * settings.match_distance) ** 2 / 2
-        across = (r * np.radians(settings.match_angle)) ** 2 / 2
-        dx, dy = dx + sign * r * sin, dy + sign * r * cos
-        xx, yy = xx + along * sin**2 + across * cos**2, yy + along * cos**2 + across * sin**2
-        xy = xy + (along - across) * sin * cos
-    return np.sqrt((yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / (xx * yy - xy**2))
+        dx, dy = dx + sign * r * np.sin(angle), dy + sign * r * np.cos(angle)
+        ellipse = ellipse.plus(Ellipse.of_record(r, angle, *errors).times(1 / 2))
+    return np.sqrt(ellipse.inverse.form(dx, dy))

@@ -78,7 +78,7 @@ def _records(survey: Survey, settings: NorwaySettings, remarks: Remarks) -> pd.D
     )
     if records["track"].isna().all():
         remarks.note("There is no column track, so each row is a track of one surfacing.")
-    if settings.duplicates == "definite":
+    if settings.duplicates != "possible":
         records["school"] = records["school"].mask(records["duplicate"] == "possible")
     reason = records["reason"].mask(records["platform"] == "C", "platform C")
     searched = records if survey.effort is None else survey.effort

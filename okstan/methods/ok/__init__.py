@@ -33,6 +33,7 @@ class OK2011(Method[OKSettings]):
         "log_gamma_r",
         "log_gamma_a",
         "log_lambda",
+        "latent",
         "log_phi0",
         "log_phi1",
         "log_psi0",
@@ -40,7 +41,7 @@ class OK2011(Method[OKSettings]):
         "confirm_io",
         "confirm_cl",
     )
-    tables = ("size_classes", "size_errors", "whale_widths")
+    tables = ("size_classes", "size_errors", "whale_widths", "matches", "calibration")
 
     def check_sampling(self, settings: OKSettings) -> None:
         if settings.integration == "adaptive":

@@ -9,13 +9,22 @@ from okstan.methods.ok.program import Program
 TOLERANCE = 5e-5  # for one school, so 0.05 in the log likelihood of a thousand
 AUDITED_SCHOOLS = 60
 AUDITED_CLASSES = 16
+FEW_NODES = 3  # of a latent value
 
 
 def audit(program: Program, reference: Program, layout: Layout, point: Floats) -> float:
     """The mean error in log likelihood, or the worst relative one in a half-width."""
     audited = layout.take(_audited(layout))
-    log_lik, esw = program.pointwise(audited)(point[None])
-    exact_log_lik, exact_esw = reference.pointwise(audited)(point[None])
+
+    def on(program: Program, n_latent: int) -> Floats:
+        return np.array(program.with_latent(n_latent).pointwise(audited)(point[None]))
+
+    n = program.rule.n_latent
+    log_lik, esw = own = on(program, n)
+    exact = on(reference, min(n, FEW_NODES))
+    if n > 1:  # integrate_1d is slow, so the error of the nodes is found on the grid, and added
+        exact += on(program, 2 * n) - (own if n == FEW_NODES else on(program, FEW_NODES))
+    exact_log_lik, exact_esw = exact
     with np.errstate(all="ignore"):  # NaN says that the audit failed
         errors = [np.abs(log_lik - exact_log_lik).mean(), np.abs(esw / exact_esw - 1).max()]
     return float(np.max(errors))

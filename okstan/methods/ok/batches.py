@@ -36,7 +36,7 @@ def school_data(
         ]
     ).astype(int)
     first, last = _size_range(layout.schools, rule)
-    batch = _batches(groups(layout.of_class, *kind.T), first, last, rule.n_summed)
+    batch = _batches(groups(layout.of_class, *kind.T), first, last, rule.n_summed * rule.n_latent)
     order = np.argsort(batch, kind="stable")
     schools, leaders, rows = layout.schools.iloc[order], firsts(batch), spans(batch[order])
     smallest = np.minimum.reduceat(first[order], rows[:, 0] - 1)
@@ -44,7 +44,7 @@ def school_data(
     table = np.column_stack([kind[leaders], rows, smallest, largest])
     shards = _shards(table, layout.of_class[leaders], threads)
 
-    of_range, places = groups(first, last), np.arange(1, len(rule.sizes) + 1)
+    of_range, places = groups(first, last), np.arange(1, len(rule.columns) + 1)
     ranges = firsts(of_range)
     guess, n_guesses = sizes.records(layout.schools), sizes.stan_data(False)["n_guesses"]
     x, y = schools["perpendicular_nm"].to_numpy(), schools["forward_nm"].to_numpy()
@@ -128,8 +128,9 @@ def _confirmation_status(schools: pd.DataFrame, confirming: list[str]) -> Ints:
 
 
 def _size_range(schools: pd.DataFrame, rule: SizeRule) -> tuple[Any, Any]:
-    """The first and last true size that each school can have (E.2, E.3, E.5, E.6)."""
+    """The first and last column of the true sizes that each school can have (E.2 to E.6)."""
     size, confirmed = schools["size"].to_numpy(), schools["confirmed"].to_numpy(dtype=bool)
     exact, place = rule.is_exact(schools), rule.place(size)
     first = np.select([exact, confirmed], [place, rule.first_censored], 1)
-    return first.astype(int), np.where(exact, place, rule.n_summed).astype(int)
+    last = np.where(exact, place, rule.n_summed)
+    return (first.astype(int) - 1) * rule.n_latent + 1, last.astype(int) * rule.n_latent

@@ -58,7 +58,7 @@ class Layout:
         """What the half-widths need."""
         classes, situations, cells = map(firsts, (self.of_class, self.situation, self.cell))
         watches = self.schools["platforms"].iloc[classes]
-        design = predictors.hazard_matrices(self.covariates.iloc[classes], rule.sizes)
+        design = predictors.hazard_matrices(self.covariates.iloc[classes], rule.columns)
         for name in self.offsets:
             offset = self.covariates[offset_column(name)].to_numpy()[classes]
             repeats = len(design[name]) // len(classes)

@@ -8,9 +8,11 @@ from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import CONVERGED, Mode, polish
 from okstan.methods.ok.audit import TOLERANCE
 from okstan.methods.ok.checks import histograms_of
+from okstan.methods.ok.dives import doubt_dives
 from okstan.methods.ok.doubts import doubt_g0, doubt_grid
 from okstan.methods.ok.grid import Grid
 from okstan.methods.ok.interpolation import Nodes, choose_nodes
+from okstan.methods.ok.latent import Loadings, latent_nodes, with_slopes_at
 from okstan.methods.ok.layout import Layout
 from okstan.methods.ok.levels import LEVELS, Level
 from okstan.methods.ok.predictive import Replicator
@@ -29,6 +31,7 @@ from okstan.methods.ok.tables import (
 )
 from okstan.methods.ok.target import targets
 from okstan.methods.ok.terms import make_terms
+from okstan.methods.ok.unlike import doubt_likeness, unlikeness
 from okstan.model.base import Progress, Solution
 from okstan.model.coefficients import Coefficients
 from okstan.model.histograms import Histograms
@@ -36,6 +39,8 @@ from okstan.prepare.sample import Sample
 
 
 class Model:
+    reached: tuple[int, Mode]  # the level and the mode, once it is solved
+
     def __init__(
         self,
         sample: Sample,
@@ -59,9 +64,12 @@ class Model:
         doubt_g0(sample, settings)
 
     def solve(self, engine: Engine, progress: Progress) -> Solution:
-        level, program, mode, error = Search(self, engine).run(progress)
+        search, loadings = Search(self, engine), Loadings.of(self.coefficients)
+        level, program, mode, error = found = search.run(progress)
         doubt_grid(self.sample, mode, error, TOLERANCE)
         self.sizes.doubt(self._theta(mode.point))
+        self.reached = level, mode
+        statistics = {} if mode.failure else self._doubt_the_sea(program, mode)
         if self.settings.integration == "adaptive":
             progress("Finding the mode with integrate_1d, which is slow")
             program = self.reference(engine, level, mode.point)
@@ -74,7 +82,7 @@ class Model:
         tables = size_tables(on_grid, self.layout, mode.point)
         if "size_classes" in tables:
             tables["whale_widths"] = whale_widths(self.sample.schools, widths)
-        return Solution(
+        solution = Solution(
             mode=mode,
             log_likelihood=float(
                 mode.log_density - program.log_prior(self.layout, mode.point[None])[0]
@@ -88,7 +96,16 @@ class Model:
             surface=surface_table(on_grid, self.layout, mode.point),
             replicate=Replicator(self.predictors, self.sizes, self.coefficients, self.layout),
             targets=lambda chains, rng: targets(self, engine, level, mode, chains, rng),
+            statistics=statistics,
         )
+        if not len(loadings.places):
+            return solution
+        side = mode
+        if loadings.are_near_the_edge(mode):
+            progress("Finding the uncertainty at the edge of the latent value")
+            side = search.in_polar(found, loadings)
+            solution = with_slopes_at(side, solution)
+        return replace(solution, bounded=lambda points: loadings.folded(points, side))
 
     def histograms(self) -> Histograms:
         return histograms_of(self.sample, self.settings.truncation)
@@ -107,12 +124,32 @@ class Model:
         finer = own._replace(n_x=2 * own.n_x, n_exact=8, n_tail=own.n_tail + 4)
         return replace(self._exact(engine, finer, point), adaptive=True)
 
+    def n_latent(self, level: Level, point: Floats) -> int:
+        if self.settings.heterogeneity == "none":
+            return 1
+        return latent_nodes(self._theta(point)["latent"], level.digits)
+
+    def _doubt_the_sea(self, program: Program, mode: Mode) -> dict[str, float]:
+        """Warns where the model's assumptions fail. Returns the figures for run.json."""
+        sample, coefficients = self.sample, self.coefficients
+        if sample.survey.dives is not None:
+            design = self.predictors.of_single_animals("log_lambda", self.covariates).mean(axis=0)
+            log_rate = design @ self._theta(mode.point)["log_lambda"]
+            slope = coefficients.by_parameter(coefficients.basis.T)["log_lambda"] @ design
+            se = np.sqrt(slope @ mode.covariance @ slope)
+            doubt_dives(sample.survey, float(log_rate), se, sample.remarks)
+        if self.settings.heterogeneity == "latent":
+            return {}
+        doubt_likeness(z := unlikeness(program, self.layout, mode.point), sample.remarks)
+        return {"heterogeneity_z": z}
+
     def _exact(self, engine: Engine, level: Level, point: Floats) -> Program:
         """With no covariate interpolated."""
         schools = self.sample.schools
         scale = 1.5 * np.hypot(schools["perpendicular_nm"], schools["forward_nm"]).quantile(0.9)
         grid = Grid(self.settings.truncation, scale, level.n_x, level.n_y, level.n_window)
         rule = self.sizes.rule(self._theta(point), level.n_exact, level.n_tail)
+        rule = replace(rule, n_latent=self.n_latent(level, point))
         nodes = Nodes(self.predictors, self.coefficients, digits=level.digits)
         return Program(
             engine, self.settings, self.predictors, self.sizes, self.coefficients, grid, rule, nodes

@@ -62,7 +62,8 @@ class Replicator:
         gamma = np.exp([theta["log_gamma_r"][:, 0], theta["log_gamma_a"][:, 0]])
         phi0, phi1 = np.exp(theta["log_phi0"][:, 0]), np.exp(self.sizes.log_phi1(theta))
         row, mean = draw * n_classes + self.layout.of_class[school], phi1[draw, self.group[school]]
-        n_tabled = TABLED * (TABLED * n_classes < len(self.speed))
+        loadings = theta["latent"].T.astype(np.float32)
+        n_tabled = TABLED * (TABLED * n_classes < len(self.speed) and not loadings.any())
         tabled = table[..., :n_tabled].reshape(len(table), -1)
         of_tabled = np.arange(n_draws).repeat(n_classes * n_tabled)
 
@@ -77,10 +78,11 @@ class Replicator:
             x = self.truncation * rng.random(len(tries))
             column, rest = row[tries] * n_tabled + size.astype(int) - 1, size > n_tabled
             column[rest] = len(of_tabled) + np.arange(rest.sum())
-            hazards = Hazards(
-                np.hstack([tabled, _at_size(table, row[tries[rest]], size[rest])]),
-                gamma[:, np.append(of_tabled, d[rest])],
-            )
+            own = _at_size(table, row[tries[rest]], size[rest])
+            if loadings.any():
+                shifts = loadings[:, d] * rng.standard_normal(len(d), np.float32)
+                own[:3], own[6:9] = own[:3] + shifts[0], own[6:9] + shifts[1]
+            hazards = Hazards(np.hstack([tabled, own]), gamma[:, np.append(of_tabled, d[rest])])
             y = hazards.first_sightings(column, x, self.speed[school[tries]], rng)
             lost[d[np.isnan(y[0])]] = True
             seen = np.flatnonzero((y.max(axis=0) >= 0) & in_sums)

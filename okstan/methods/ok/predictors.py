@@ -15,6 +15,7 @@ from okstan.read.columns import PLATFORMS
 
 BY_PLATFORM = ("log_tau_r", "log_tau_a", "omega")
 HAZARD = (*BY_PLATFORM, "log_lambda")
+SHAPES = ("log_gamma_r", "log_gamma_a")
 CONFIRMATION = {"IO": "confirm_io", "CL": "confirm_cl"}
 Theta = dict[str, Floats]  # each parameter's coefficients, on the last axis
 

@@ -12,7 +12,7 @@ from okstan.methods.ok.batches import no_schools, school_data
 from okstan.methods.ok.grid import Grid
 from okstan.methods.ok.interpolation import Nodes, Weights
 from okstan.methods.ok.layout import TRACKLINE, Layout, firsts
-from okstan.methods.ok.predictors import HAZARD, Predictors
+from okstan.methods.ok.predictors import HAZARD, SHAPES, Predictors
 from okstan.methods.ok.schools import SIMULTANEOUS_S
 from okstan.methods.ok.settings import OKSettings
 from okstan.methods.ok.size_model import SizeModel
@@ -39,10 +39,15 @@ class Program:
         data = self._with_schools(copies)[0] | weights.stan_data() | {"fitting": 1}
         return Density(self.engine, self.sizes.program, data)
 
+    def with_latent(self, n_nodes: int) -> "Program":
+        return replace(self, rule=replace(self.rule, n_latent=n_nodes))
+
     def memory(self, layout: Layout) -> float:
         """Roughly the bytes that the density takes."""
         copies = layout.interpolated(self.nodes)
-        per_node = 400 * (copies.of_class.max() + 1) * len(self.rule.sizes) + 30 * len(copies.cell)
+        per_node = 400 * (copies.of_class.max() + 1) * len(self.rule.columns) + 30 * len(
+            copies.cell
+        )
         return float(self.grid.n_x * self.grid.n_y * per_node)
 
     def log_prior(self, layout: Layout, points: Floats, outside: bool = True) -> Floats:
@@ -82,14 +87,14 @@ class Program:
     def by_size(self, layout: Layout, sizes: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
         """g(0) and half-width by point, by school's situation and by size."""
         bound = self._at(sizes)._without_schools(layout)
-        of_hazard = np.subtract(self.coefficients.places(*HAZARD, "log_gamma_r", "log_gamma_a"), 1)
+        of_hazard = np.subtract(self.coefficients.places(*HAZARD, *SHAPES, "latent"), 1)
 
         def evaluate(points: Floats) -> tuple[Floats, Floats]:
             theta = self.coefficients.theta(points)[:, of_hazard]
             _, distinct, place = np.unique(theta, axis=0, return_index=True, return_inverse=True)
             g0, esw = bound.quantities(points[distinct], ["g0_by_size", "esw_by_size"]).values()
             rows = np.ix_(place.ravel(), layout.situation)
-            return g0[rows], esw[rows]
+            return self.rule.by_size(g0[rows]), self.rule.by_size(esw[rows])
 
         return evaluate
 
@@ -100,25 +105,21 @@ class Program:
         chance of each row of `records`. And the `coefficients`."""
         shown = {"n_shown_x": len(x), "shown_x": np.column_stack([x, x])}
         shown |= {"n_shown_y": len(y), "shown_y": np.column_stack([y, y])}
-        names = {name: f"shown_{name}" for name in ("hazard", "detection", "records")} | {
-            "coefficients": "reported"
-        }
-        found = (
-            self._at(sizes)
-            ._without_schools(layout, shown)
-            .quantities(point[None], list(names.values()))
-        )
-        return {name: found[in_stan][0] for name, in_stan in names.items()}
+        names = {name: f"shown_{name}" for name in ("hazard", "detection", "records")}
+        bound = self._at(sizes)._without_schools(layout, shown)
+        found = bound.quantities(point[None], ["reported", *names.values()])
+        by_size = {name: self.rule.by_size(found[in_stan][0]) for name, in_stan in names.items()}
+        return by_size | {"coefficients": found["reported"][0]}
 
     def by_pattern(self, layout: Layout, point: Floats) -> tuple[Floats, Floats, Floats]:
         """For each IO school's conditions, the half-width of each of the eight patterns: a mean
         over the schools present, and one over their animals. And the mean size."""
         found = self._patterns(layout, point, {})
         widths, pi = found["pattern_esw"], found["group_sizes"]
-        mean_size = pi @ self.rule.sizes
+        mean_size = pi @ self.rule.columns
         of_schools, of_animals = (
             (widths @ shares.T)[layout.situation, :, layout.size_group]
-            for shares in (pi, pi * self.rule.sizes / mean_size[:, None])
+            for shares in (pi, pi * self.rule.columns / mean_size[:, None])
         )
         return of_schools, of_animals, mean_size[layout.size_group]
 
@@ -127,7 +128,8 @@ class Program:
     ) -> tuple[Floats, Floats]:
         """For each IO school: g(0) of each pattern by size, and its group's pi(s)."""
         found = self._at(sizes)._patterns(layout, point, {"n_x": 1, "x_rule": TRACKLINE})
-        return found["pattern_esw"][layout.situation], found["group_sizes"][layout.size_group]
+        pi = found["group_sizes"].reshape(-1, len(sizes), self.rule.n_latent).sum(axis=-1)
+        return self.rule.by_size(found["pattern_esw"])[layout.situation], pi[layout.size_group]
 
     def _patterns(self, layout: Layout, point: Floats, more: dict[str, Any]) -> dict[str, Floats]:
         places = firsts(layout.situation)
@@ -146,9 +148,8 @@ class Program:
         }
 
     def _at(self, sizes: Floats) -> "Program":
-        return replace(
-            self, rule=SizeRule(sizes, np.ones(len(sizes)), len(sizes), self.rule.censor)
-        )
+        rule = replace(self.rule, sizes=sizes, weights=np.ones(len(sizes)), n_summed=len(sizes))
+        return replace(self, rule=rule)
 
     def _copies(self, layout: Layout) -> tuple[Layout, Weights]:
         return layout.interpolated(self.nodes), self.nodes.weights(layout.covariates)
@@ -183,7 +184,8 @@ class Program:
             "at_log_tau_r": at["log_tau_r"],
             "at_log_tau_a": at["log_tau_a"],
             "at_omega": at["omega"],
-            "at_log_gamma": places("log_gamma_r", "log_gamma_a"),
+            "at_log_gamma": places(*SHAPES),
+            **{"at_latent": places("latent"), "n_off_edge": 0, "loading_scales": []},
             "at_log_lambda": at["log_lambda"],
             "at_log_phi0": places("log_phi0")[0],
             "at_log_phi1": places("log_phi1"),

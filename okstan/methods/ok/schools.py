@@ -8,6 +8,7 @@ from okstan.methods.ok.doubts import doubt_records
 from okstan.methods.ok.settings import OKSettings
 from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_truncation
 from okstan.prepare.idcr import preset_speeds
+from okstan.prepare.matching import doubt_missed, twins_by_set
 from okstan.prepare.records import (
     best_sizes,
     complete_records,
@@ -25,7 +26,7 @@ from okstan.read.times import DAY_S
 
 SIMULTANEOUS_S = {"second": 60.0, "minute": 90.0}  # the window T of C.2 and C.4
 CONDITIONS = ["set", "stratum", "transect", "leg", "mode", "platforms", "clock", "speed_kn"]
-USES = frozenset({"time", "speed_kn", "clock", "platforms", "vessel", "size_experiment"})
+USES = frozenset({"time", "speed_kn", "clock", "platforms", "vessel", "size_experiment", "dives"})
 
 
 def make_samples(survey: Survey, settings: OKSettings, remarks: Remarks) -> Preparation:
@@ -49,10 +50,12 @@ def make_schools(
     reason[reason.isna() & (records["forward_nm"] < 0)] = "behind abeam"
     records["group"] = group_duplicates(survey, records[reason.isna()], settings, remarks)
     kept = records[reason.isna()]
-    kept = kept.assign(order_s=_order_s(kept)).sort_values(["order_s", "platform"], kind="stable")
-
     require_some(survey, kept, reason)
-    schools = _merge(kept)
+    if settings.duplicates != "auto":
+        doubt_missed(twins_by_set(survey, settings, kept), remarks)
+
+    kept = in_order(kept)
+    schools = merge(kept)
     if settings.speeds == "mean":
         schools["speed_kn"] = schools["group"].map(kept.groupby("group")["speed_kn"].mean())
     schools["confirmed"] = _confirmed(schools, settings)
@@ -103,6 +106,11 @@ def _confirmed(schools: pd.DataFrame, settings: OKSettings) -> pd.Series:
     return schools["confirmed"] & (closing | (settings.confirmation != "io_unconfirmed"))
 
 
+def in_order(records: pd.DataFrame) -> pd.DataFrame:
+    records = records.assign(order_s=_order_s(records))
+    return records.sort_values(["order_s", "platform"], kind="stable")
+
+
 def _order_s(records: pd.DataFrame) -> pd.Series:
     """When each record was made, in seconds on a clock that only its own school shares."""
     school = records.groupby("group")
@@ -115,8 +123,8 @@ def _order_s(records: pd.DataFrame) -> pd.Series:
     return by_time.fillna(by_distance + offset)
 
 
-def _merge(records: pd.DataFrame) -> pd.DataFrame:
-    """One row a school, from records sorted by time."""
+def merge(records: pd.DataFrame) -> pd.DataFrame:
+    """One row a school, from records that are `in_order`."""
     earliest = records[~records["group"].duplicated()]
     schools = earliest[["group", "school", *CONDITIONS]].reset_index().set_index("group")
     # A duplicate can span a change of watch.

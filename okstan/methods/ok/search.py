@@ -10,6 +10,7 @@ from okstan.engines.density import Whitened
 from okstan.engines.differences import Stencil
 from okstan.engines.mode import FIRST_RUN, Mode, climb, first_run, settle
 from okstan.methods.ok.audit import TOLERANCE, audit
+from okstan.methods.ok.latent import Loadings
 from okstan.methods.ok.levels import LEVELS, MOST_MEMORY
 from okstan.methods.ok.program import Program
 from okstan.model.base import Progress
@@ -52,6 +53,13 @@ class Search:
             progress("Finding the mode on a finer grid")
             level, near = level + 1, first if near.decrement > 1 else near
 
+    def in_polar(self, found: Found, loadings: Loadings) -> Mode:
+        """The mode near the edge of the latent value: see latent.py. A rougher grid will do."""
+        start = loadings.off_the_edge(found.mode)
+        program = self.model.program(self.engine, max(found.level - 1, min(LEVELS)), start.point)
+        density = loadings.in_polar(program.density(self.model.layout))
+        return settle(*climb(density, start, self.iterations), self.stencil, self.iterations)
+
     def _first_run(self) -> Mode:
         """On the coarsest grid. Offsets wait a run, whose long steps would leave their nodes."""
         model, start = self.model, self.model.coefficients.start
@@ -69,7 +77,8 @@ class Search:
             program = self.model.program(self.engine, level, near.point)
             bound, near = climb(program.density(layout), near, self.iterations)
             axes = program.nodes.weights(layout.covariates).axes(near.point[None])
-            if (np.abs(axes) < 1.1).all():
+            n_latent = self.model.n_latent(LEVELS[level], near.point)
+            if (np.abs(axes) < 1.1).all() and n_latent <= program.rule.n_latent:
                 break
         return program, bound, near
 

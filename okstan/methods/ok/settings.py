@@ -20,6 +20,7 @@ MEAN_SIZE_2009 = "side * log_ice"
 @dataclass(frozen=True, kw_only=True)
 class OKSettings(WithOutsideG0):
     integration: str = setting("grid", choice("grid", "adaptive"))
+    heterogeneity: str = setting("none", choice("none", "latent"))
     surfacing_rate: float | None = setting(None, number(0))
     censor_size: int | None = setting(None, whole(2, 10_000))
     speeds: str | None = setting(None, choice("first", "mean", "preset"))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial.hermite_e import hermegauss
 
 from okstan.engines.base import Floats
 
@@ -24,7 +25,8 @@ def censor_size(sizes: pd.Series) -> int:
 class SizeRule:
     """The first `n_summed` sizes and weights stand for the sum from 1 to infinity.
 
-    Any after them are there because a school was confirmed at that size.
+    Any after them are there because a school was confirmed at that size. Stan has a column for each
+    size at each node of the latent value.
     """
 
     sizes: Floats
@@ -32,6 +34,7 @@ class SizeRule:
     n_summed: int
     censor: int
     largest: int | None = None  # where the sum stops. Confirmed sizes are then never censored
+    n_latent: int = 1
 
     @classmethod
     def of_singles(cls) -> "SizeRule":
@@ -85,18 +88,33 @@ class SizeRule:
         alone = np.flatnonzero(self.weights == 1)
         return pd.Series(alone + 1, index=self.sizes[alone]).reindex(sizes).to_numpy(dtype=float)
 
+    @property
+    def columns(self) -> Floats:
+        """The size in each."""
+        return self.sizes.repeat(self.n_latent)
+
+    def by_size(self, by_column: Floats) -> Floats:
+        """The mean over the latent value, on the last axis."""
+        return by_column.reshape(*by_column.shape[:-1], -1, self.n_latent) @ self._latent[1]
+
     def stan_data(self) -> dict[str, Any]:
-        summed = np.arange(len(self.sizes)) < self.n_summed
+        summed, (u, weights) = np.arange(len(self.sizes)) < self.n_summed, self._latent
         return {
-            "n_sizes": len(self.sizes),
-            "n_summed": self.n_summed,
-            "s": self.sizes,
-            "size_weight": self.weights,
-            "is_exact": 1.0 * (summed & (self.weights == 1)),
-            "is_node": 1.0 * (summed & (self.weights != 1)),
+            "n_sizes": len(self.columns),
+            "n_summed": self.n_summed * self.n_latent,
+            "s": self.columns,
+            "u": np.tile(u, len(self.sizes)),
+            "size_weight": np.kron(self.weights, weights),
+            "is_exact": 1.0 * (summed & (self.weights == 1)).repeat(self.n_latent),
+            "is_node": 1.0 * (summed & (self.weights != 1)).repeat(self.n_latent),
             "z_max": self.censor,
             "z": np.arange(1.0, self.censor),
         }
+
+    @property
+    def _latent(self) -> tuple[Floats, Floats]:
+        u, weights = hermegauss(self.n_latent)
+        return u, weights / weights.sum()
 
     @property
     def first_censored(self) -> int:

@@ -31,6 +31,7 @@ INTERCEPT = {
 }
 SLOPE_SD = {"log_tau_r": 0.5, "log_tau_a": 0.5, "omega": 1, "log_lambda": 0.5}
 SLOPE_SD |= {"log_phi1": 1, "size_error": 0.5, "confirm_io": 2.5, "confirm_cl": 2.5}
+LOADING_SD = {"log_tau_r": 0.25, "omega": 0.5}  # of the latent value: half of a slope's
 LOG_OF_LAMBDA_ON_SIZE = Prior(np.log(0.5), 1)
 # The means that `priors=original` has instead. Its sds are the same.
 ORIGINAL = {"log_tau_r.Intercept": 0.5, "omega.Intercept": 1, "log_gamma_r.Intercept": 0.3}
@@ -46,7 +47,7 @@ def make_terms(
             replace(t, prior=replace(t.prior, mean=ORIGINAL.get(t.label, t.prior.mean)))
             for t in terms
         ]
-    terms += of_sizes
+    terms += [*_loadings(settings), *of_sizes]
     for mode in predictors.confirming:
         confirmed = sample.schools.loc[sample.schools["mode"] == mode, "confirmed"].mean()
         name = CONFIRMATION[mode]
@@ -88,6 +89,14 @@ def _hazard_terms(
         intercept("log_gamma_a"),
         *rate,
     ]
+
+
+def _loadings(settings: OKSettings) -> list[Term]:
+    """They start off 0, which is always a stationary point."""
+    terms = [
+        Term("latent", name, Prior(0, sd), sd / 2, even=True) for name, sd in LOADING_SD.items()
+    ]
+    return terms if settings.heterogeneity == "latent" else [absent(term) for term in terms]
 
 
 def absent(term: Term, value: float = 0.0) -> Term:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from okstan.common.parsers import SHARE, number, whole
+from okstan.common.parsers import SHARE, choice, number, whole
 from okstan.common.settings import setting
 
 TRUNCATION_NM = 1.5
@@ -57,3 +57,11 @@ class Scenario:
     angle_sd_deg: float = setting(0.0, number(0, 30, above=False))  # normal error in each angle
     missed_duplicates: float = setting(0.0, SHARE)  # later records that are taken for new schools
     dive_minutes: float = setting(0.0, number(0, 120, above=False))  # between bouts of cues
+    dives: str | None = setting(None, str)  # a file of surfacings, which the whales then follow
+    tagged: str | None = setting(None, str)  # the file that the survey is given, if not that one
+    omega_sd: float = setting(0.0, number(0, 3, above=False))  # normal, between schools
+    range_sd: float = setting(0.0, number(0, 1, above=False))  # the same, of log tau_r
+    swim_kn: float = setting(0.0, number(0, 8, above=False))  # straight, on a random course
+    cluster_nm: float = setting(0.0, number(0, 20, above=False))  # sd about a cluster's centre
+    error_df: float | None = setting(None, number(2))  # the errors are Student's, with the same sd
+    matched: str = setting("yes", choice("yes", "no"))  # no: the records have no column school

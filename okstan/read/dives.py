@@ -1,0 +1,55 @@
+"""The table dives: when tagged or followed animals surfaced."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from okstan.common.messages import InputError, Problem, listed_rows
+from okstan.read.files import Files
+from okstan.read.table import Table
+from okstan.read.times import DAY_S
+
+# A longer interval is a break in the series, if it is both so long and so many times the median.
+BREAK_S, BREAK_MEDIANS = 2 * 3600, 50
+
+
+def read_dives(table: Table) -> pd.DataFrame:
+    """Each surfacing's `animal` and `time_s`, in order, and the `interval_s` since its last."""
+    table.require("animal")
+    if table.has("time_s"):
+        time = table.number("time_s", -np.inf, np.inf, complete=True)
+    else:
+        if not table.has("time"):
+            table.lacks("time_s", "time", what="time_s, nor time")
+        table.refuse(
+            ~table.given("time") & table.has("time"), "time", "A time is needed.", "Add it."
+        )
+        time = table.seconds("time")
+    animal = table.label("animal", complete=True)
+    if not table.has("time_s") and time.abs().max() <= DAY_S:  # a series may cross midnight
+        time += DAY_S * (time.groupby(animal).diff() < -DAY_S / 2).groupby(animal).cumsum()
+
+    dives = pd.DataFrame({"animal": animal, "time_s": time}).sort_values(["animal", "time_s"])
+    interval = dives.groupby("animal")["time_s"].diff()
+    breaks = interval > max(BREAK_S, BREAK_MEDIANS * interval.median())
+    if breaks.any():
+        table.remarks.warn(
+            f"In {table.source}, gaps of over {BREAK_S // 3600} hours are taken for breaks in a "
+            f"series, and not for time below. Rows: {listed_rows(dives.index[breaks])}."
+        )
+    if (again := interval == 0).any():
+        table.remarks.note(
+            f"In {table.source}, a surfacing at the same time as the animal's last counts once. "
+            f"Rows: {listed_rows(dives.index[again])}."
+        )
+    return dives.assign(interval_s=interval.mask(breaks | again))
+
+
+def read_dives_file(path: Path) -> pd.DataFrame:
+    """For one that is no part of a survey."""
+    files, problems = Files(), list[Problem]()
+    dives = read_dives(Table(files.read_table(path, "dives"), problems, files.remarks))
+    if problems:
+        raise InputError(*problems)
+    return dives
