@@ -1,6 +1,7 @@
 """The commands that fit a survey, or work on fits."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +11,21 @@ from okstan.cli.options import (
     NOT_CONVERGED,
     RESULTS,
     bayes_option,
+    calibrate_option,
     engine_option,
     fit_options,
     folder_argument,
     method_option,
     new_folder,
     out_option,
+    scheduler_option,
     settings_option,
     survey_argument,
     workers_option,
 )
 from okstan.cli.terminal import show_progress
 from okstan.common.folders import contents
+from okstan.common.messages import InputError, Problem
 from okstan.methods import DEFAULT
 
 
@@ -29,20 +33,30 @@ from okstan.methods import DEFAULT
 @survey_argument
 @method_option
 @bayes_option
+@calibrate_option
 @fit_options
+@scheduler_option
 @click.option("--no-report", is_flag=True, help="Do not write report.html.")
-def fit(survey: Path, out: Path | None, no_report: bool, **options: Any) -> None:
+def fit(
+    survey: Path, out: Path | None, no_report: bool, scheduler: str | None, **options: Any
+) -> None:
     """Estimate abundance from SURVEY, a folder of CSV files, a workbook or a flatfile."""
     with show_progress() as say:
         say("Reading the survey")
         from okstan.workflows import fit as fitting
+        from okstan.workflows.batch import open_executor
         from okstan.workflows.result import check_destination
 
         if out:
             check_destination(out)
         else:
             contents(RESULTS)
-        result = fitting.fit(survey, progress=say, **options)
+        if scheduler and not options["calibrate"]:
+            fault, cure = "Only a calibration runs there.", "Add --calibrate, or remove this."
+            raise InputError(Problem("--scheduler", fault, cure))
+        apart = options["calibrate"] and (scheduler or options["threads"] != 1)
+        with open_executor(options["threads"], scheduler) if apart else nullcontext() as executor:
+            result = fitting.fit(survey, executor=executor, progress=say, **options)
     click.echo(f"{result}\n")
     out = out or new_folder(survey)
     with show_progress() as say:

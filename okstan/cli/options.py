@@ -44,6 +44,12 @@ method_option = click.option(
 bayes_option = click.option(
     "--bayes", is_flag=True, help="Sample the posterior.  [default: its mode]"
 )
+calibrate_option = click.option(
+    "--calibrate", is_flag=True, help="Correct for dives, errors and missed duplicates."
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run the simulations on this Dask cluster."
+)
 settings_option = set_option("A setting, such as truncation=5.5km. May be repeated.")
 engine_option = click.option(
     "--engine",

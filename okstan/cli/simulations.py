@@ -11,9 +11,11 @@ from okstan.cli.options import (
     NOT_CONVERGED,
     RESULTS,
     bayes_option,
+    calibrate_option,
     engine_option,
     folder_argument,
     method_option,
+    scheduler_option,
     seed_option,
     set_option,
     workers_option,
@@ -62,8 +64,9 @@ def simulate(
 @set_option("A part of the scenario or a setting of the fits, such as dive_minutes=5.")
 @method_option
 @bayes_option
+@calibrate_option
 @workers_option
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@scheduler_option
 @engine_option
 @seed_option
 def study(out: Path, workers: int | None, scheduler: str | None, **options: Any) -> None:

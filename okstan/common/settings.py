@@ -33,8 +33,15 @@ def setting(default: Any, parser: Parser, *, is_distance: bool = False) -> Any:
     return field(default=default, metadata={"parser": parser, "is_distance": is_distance})
 
 
+def group(**parsers: Parser) -> Any:
+    """A field that holds whichever of the settings `field.name` are given."""
+    return field(default_factory=dict, metadata={"group": parsers})
+
+
 def parsers_of(kind: Any) -> dict[str, Parser]:
-    return {f.name: f.metadata["parser"] for f in fields(kind) if "parser" in f.metadata}
+    single = {f.name: f.metadata["parser"] for f in fields(kind) if "parser" in f.metadata}
+    groups = {f.name: f.metadata.get("group", {}) for f in fields(kind)}
+    return single | dict(flattened(groups))
 
 
 def parsed_as(kind: Any, given: Mapping[str, Any]) -> Any:
@@ -69,7 +76,8 @@ class Settings:
 
     def as_given(self) -> dict[str, Any]:
         """The settings in a form that can be given again."""
-        plain = {k: v for k, v in asdict(self).items() if k in ("formula", *parsers_of(self))}
+        names = {"formula", *(key.partition(".")[0] for key in parsers_of(self))}
+        plain = {key: value for key, value in asdict(self).items() if key in names}
         plain["prior"] = {name: str(value) for name, value in self.prior.items()}
         for f in fields(self):
             if f.metadata.get("is_distance") and plain[f.name] is not None:

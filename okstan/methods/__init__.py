@@ -30,7 +30,7 @@ def users_of(key: str) -> list[str]:
     if group in ("formula", "prior"):
         users = [m.name for m in METHODS if rest.partition(".")[0] in m.parameters]
     else:
-        users = [m.name for m in METHODS if group in parsers_of(m.settings)]
+        users = [m.name for m in METHODS if {group, key} & parsers_of(m.settings).keys()]
     return users or [method.name for method in METHODS]
 
 

@@ -16,8 +16,10 @@ from okstan.common.settings import Kind
 if TYPE_CHECKING:
     import pandas as pd
 
+    from okstan.engines.base import Engine
     from okstan.estimate.base import Estimates
-    from okstan.model.base import Model, Solution
+    from okstan.estimate.calibrated import Calibrator
+    from okstan.model.base import Model, Progress, Solution
     from okstan.prepare.sample import Preparation, Sample
     from okstan.present.stored import Stored
     from okstan.present.summary import Wording
@@ -64,6 +66,15 @@ class Method(ABC, Generic[Kind]):
         from okstan.estimate.delta import Delta
 
         return Delta(model, solution, settings).estimates()
+
+    def calibrator(self, sample: Sample, settings: Kind) -> Calibrator:
+        """For --calibrate. It refuses now whatever it can, before Stan runs."""
+        fault, cure = f"The method {self.name} cannot be calibrated.", "Use one of the OK methods."
+        raise InputError(Problem("--calibrate", fault, cure))
+
+    def review(self, estimates: Estimates, settings: Kind, engine: Engine, say: Progress) -> None:
+        """Any last remarks on one set's final estimates."""
+        return None
 
     def join(
         self, sets: list[Estimates], settings: Kind, seed: int, remarks: Remarks

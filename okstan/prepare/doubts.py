@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.common.messages import Remarks, counted, listed
+from okstan.prepare.matching import MATCHED
 from okstan.read.survey import Survey
 from okstan.read.times import DAY_S
 
@@ -45,9 +46,11 @@ def doubt_duplicates(
     if "order_s" in records:
         hours = (school["order_s"].max() - school["order_s"].min()) / 3600
         steamed = np.fmax(steamed, hours * school["speed_kn"].min())
-    farthest = np.hypot(records["perpendicular_nm"], records["forward_nm"]).max()
-    reach = 1.5 * farthest if farthest > 0 else IN_SIGHT_NM
-    apart = spread.index[(spread > truncation / 2) | (steamed.reindex(spread.index) > reach)]
+    radial = np.hypot(records["perpendicular_nm"], records["forward_nm"])
+    reach = 1.5 * radial.max() if radial.max() > 0 else IN_SIGHT_NM
+    room = np.fmax(truncation, radial.groupby(records["group"]).max()) / 2  # errors grow with range
+    apart = spread.index[(spread > room) | (steamed.reindex(spread.index) > reach)]
+    apart = apart.difference(records["group"][records["duplicate"] == MATCHED].to_list())
     if len(doubtful := schools[schools["group"].isin(apart)]):
         remarks.warn(
             f"The duplicates of {counted(len(doubtful), 'school')} are too far apart, in place, "

@@ -115,7 +115,7 @@ def _name_table(survey: Survey, table: str, remarks: Remarks) -> None:
         remarks.warn(
             f"{source} is not used by this method, although it shows a bias: recorded over true "
             f"values are {listed(biased['slope'].round(2))}. Correct the sightings for it first, "
-            "or use --method jarpa, which does."
+            "or use --method jarpa or --calibrate, which do."
         )
     else:
         remarks.note(f"{source} is not used by this method. It shows no clear bias.")

@@ -137,6 +137,8 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], wording: Wording) -> str:
             f"{ratio(total['cv'])}: detection {ratio(total['cv_detection'])}, "
             f"encounter rate {ratio(total['cv_encounter'])}"
         )
+        if "cv_calibration" in total:
+            lines[-1] += f", calibration {ratio(total['cv_calibration'])}"
         if "truth" in total:
             lines.append(truth_text(total))
         if total["set"] in wording.under_abundance:

@@ -86,9 +86,10 @@ def result_tables(
 def _as_density(table: pd.DataFrame) -> pd.DataFrame:
     """Without areas there is no abundance."""
     ends = {f"{end}_density_per_nm2": table[end] / table["area_nm2"] for end in ("lower", "upper")}
-    return table.assign(
-        **ends, **dict.fromkeys(["area_nm2", "abundance", "se", "lower", "upper"], float("nan"))
-    )
+    blank = ["area_nm2", "abundance", "se", "lower", "upper"]
+    if "uncalibrated" in table:
+        ends["uncalibrated"] = float("nan")
+    return table.assign(**ends, **dict.fromkeys(blank, float("nan")))
 
 
 def _schools(sets: list[Estimates], dropped: pd.DataFrame) -> pd.DataFrame:

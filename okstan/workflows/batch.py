@@ -52,6 +52,14 @@ def run_batch(
             future.cancel()
 
 
+def attempt(function: Callable[[Any], Outcome], job: Any) -> Outcome | Failure:
+    """One job, in this process."""
+    try:
+        return function(job)
+    except Exception as error:
+        return Failure(_reason(error))
+
+
 def _reason(error: BaseException) -> str:
     reason = f"{type(error).__name__}: {error}"
     if isinstance(error, BrokenExecutor):

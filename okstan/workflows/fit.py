@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from os import PathLike
 from typing import Any
 
@@ -21,6 +22,7 @@ from okstan.model.base import Progress
 from okstan.present.stored import text_columns
 from okstan.present.tables import result_tables
 from okstan.read.survey import Survey
+from okstan.workflows.calibrate import Jobs, with_calibrations
 from okstan.workflows.prepare import Prepared, as_survey, prepare
 from okstan.workflows.record import run_record, without_nan
 from okstan.workflows.result import Result
@@ -31,10 +33,12 @@ def fit(
     *,
     method: str = DEFAULT,
     bayes: bool = False,
+    calibrate: bool = False,
     settings: Mapping[str, Any] | None = None,
     engine: str = "auto",
     threads: int | None = None,
     seed: int = 1,
+    executor: Executor | None = None,
     progress: Progress | None = None,
     **more_settings: Any,
 ) -> Result:
@@ -42,6 +46,7 @@ def fit(
 
     Settings are those of `--set`, in the mapping `settings` or as keywords:
     `fit(survey, truncation="5.5km", settings={"formula.omega": "platform + glare"})`.
+    `calibrate` corrects abundance by simulation, in this process or on the `executor`.
     `progress` is called with a few words at each step. Bad input raises InputError; a fit that
     does not converge returns a result whose `converged` is False.
     """
@@ -50,10 +55,11 @@ def fit(
     say("Preparing the schools")
     given = {**(settings or {}), **more_settings}
     anticipate(engine, choose_method(method).program)
-    prepared = prepare(as_survey(survey, given), method, given, bayes)
+    prepared = prepare(as_survey(survey, given), method, given, bayes, calibrate)
     stan = start_engine(engine, prepared.method.program, threads, seed, say, prepared.remarks.note)
     with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores
-        sets = _estimate(prepared, stan, bayes, seed, say)
+        jobs = Jobs(executor, 1 if executor else stan.threads)
+        sets = _estimate(prepared, stan, bayes, jobs, seed, say)
     return _result(prepared, sets, stan, seed, started)
 
 
@@ -91,24 +97,40 @@ def _result(
 
 
 def _estimate(
-    prepared: Prepared, stan: Engine, bayes: bool, seed: int, say: Progress
+    prepared: Prepared, stan: Engine, bayes: bool, jobs: Jobs, seed: int, say: Progress
 ) -> list[Estimates]:
     settings, models = prepared.settings, prepared.models
     says = [prefixed(say, prepared.label(model)) for model in models]
-    rngs = np.random.default_rng(seed).spawn(len(models))
+    *rngs, of_calibration = np.random.default_rng(seed).spawn(len(models) + 1)
     sets = []
     for model, say_of_set in zip(models, says, strict=True):
         solution = model.solve(stan, say_of_set)
         say_of_set("Estimating abundance")
         sets.append(prepared.method.estimate(model, solution, settings))
 
-    if bayes and all(estimates.converged for estimates in sets):
+    converged, calibrations = all(estimates.converged for estimates in sets), []
+    if converged:  # before sampling, so that a failure costs little
+        for calibrator, estimates, say_of_set in zip(
+            prepared.calibrators, sets, says, strict=False
+        ):
+            calibrations.append(calibrator(estimates, stan, jobs, of_calibration, say_of_set))
+    elif prepared.calibrators:
+        prepared.remarks.warn("Nothing is calibrated, because that starts from the mode.")
+
+    if bayes and converged:
         drawings = [
             Drawing(s, settings, rng, say) for s, rng, say in zip(sets, rngs, says, strict=True)
         ]
         draw_together(drawings, settings)
-        return [summarise(drawing, stan.threads) for drawing in drawings]
-    if bayes:
-        prepared.remarks.warn("There are no draws, because sampling starts from the mode.")
-    say("Checking the fit")
-    return [check_mode(s, rng, stan.threads) for s, rng in zip(sets, rngs, strict=True)]
+        sets = [summarise(drawing, stan.threads) for drawing in drawings]
+    else:
+        if bayes:
+            prepared.remarks.warn("There are no draws, because sampling starts from the mode.")
+        say("Checking the fit")
+        sets = [check_mode(s, rng, stan.threads) for s, rng in zip(sets, rngs, strict=True)]
+
+    if calibrations:
+        sets = with_calibrations(prepared, sets, calibrations, of_calibration)
+    for estimates, say_of_set in zip(sets, says, strict=True):
+        prepared.method.review(estimates, settings, stan, say_of_set)
+    return sets

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from okstan.common.messages import InputError, Problem, Remarks, counted
+from okstan.estimate.calibrated import Calibrator
 from okstan.estimate.sampling import check_settings
 from okstan.methods import choose_method, settings_of
 from okstan.methods.interface import Method
@@ -33,6 +34,7 @@ class Prepared:
     dropped: pd.DataFrame
     remarks: Remarks  # on the survey as a whole
     tables: dict[str, pd.DataFrame]
+    calibrators: list[Calibrator]  # one for each set, or none
 
     @property
     def n_schools(self) -> int:
@@ -63,7 +65,13 @@ def as_survey(survey: Survey | str | PathLike[str], given: Mapping[str, Any]) ->
     return survey
 
 
-def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool = False) -> Prepared:
+def prepare(
+    survey: Survey,
+    method: str,
+    given: Mapping[str, Any],
+    bayes: bool = False,
+    calibrate: bool = False,
+) -> Prepared:
     chosen, remarks = choose_method(method), Remarks()
     defaults = {**chosen.defaults, **({"priors": "weak"} if bayes else {})}
     settings = settings_of(chosen, defaults, survey.settings, given, survey.units.distance, remarks)
@@ -90,9 +98,15 @@ def prepare(survey: Survey, method: str, given: Mapping[str, Any], bayes: bool =
     for sample in made.samples:
         require_spread(sample)
     models = [chosen.model(sample, made.settings) for sample in made.samples]
-    name_unused(survey, made.uses, made.settings, remarks)
+    calibrators = [chosen.calibrator(s, made.settings) for s in made.samples if calibrate]
+    if getattr(settings, "assume", None) and not calibrate:
+        remarks.note("The settings assume.* are used only by --calibrate.")
+    uses = made.uses | ({"estimation_experiment"} if calibrate else set())
+    name_unused(survey, uses, made.settings, remarks)
     for model in models:
         if (n := len(model.sample.schools)) < FEW_SCHOOLS:
             model.sample.remarks.warn(f"With only {counted(n, 'school')}, the estimates are rough.")
     tables |= made.tables
-    return Prepared(survey, chosen, made.settings, models, made.dropped, remarks, tables)
+    return Prepared(
+        survey, chosen, made.settings, models, made.dropped, remarks, tables, calibrators
+    )

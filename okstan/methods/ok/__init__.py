@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from okstan.common.messages import InputError, Problem, Remarks
+from okstan.common.messages import InputError, Problem, Remarks, silent
 from okstan.common.parsers import MINKE
 from okstan.methods.interface import Method
 from okstan.methods.ok.settings import DEFAULTS, MEAN_SIZE_2009, OKSettings
 
 if TYPE_CHECKING:
+    from okstan.engines.base import Engine
     from okstan.estimate.base import Estimates
+    from okstan.estimate.calibrated import Calibrator
     from okstan.methods.interface import Tables
-    from okstan.model.base import Model, Solution
+    from okstan.model.base import Model, Progress, Solution
     from okstan.prepare.sample import Preparation, Sample
     from okstan.present.stored import Stored
     from okstan.present.summary import Wording
@@ -64,10 +66,29 @@ class OK2011(Method[OKSettings]):
 
         return Delta(model, solution, settings, settings.g0_cv).estimates()
 
+    def calibrator(self, sample: Sample, settings: OKSettings) -> Calibrator:
+        from okstan.methods.ok.calibration.factors import Calibrator
+
+        return Calibrator(sample, settings, self._at_the_mode)
+
+    def review(
+        self, estimates: Estimates, settings: OKSettings, engine: Engine, say: Progress
+    ) -> None:
+        if settings.heterogeneity == "latent" or "calibration" in estimates.tables:
+            from okstan.methods.ok.calibration.rivals import weigh_rivals
+
+            weigh_rivals(estimates, settings, self._at_the_mode, engine, say)
+
+    def _at_the_mode(self, sample: Sample, settings: OKSettings, engine: Engine) -> Estimates:
+        model = self.model(sample, settings)
+        return self.estimate(model, model.solve(engine, silent), settings)
+
     def wording(self, result: Stored) -> Wording:
+        from okstan.methods.ok.calibration.shown import steps_text
         from okstan.present.summary import Wording
 
-        return Wording(scales="In nautical miles, radians and hours")
+        scales = "In nautical miles, radians and hours"
+        return Wording(scales=scales, under_abundance=steps_text(result))
 
     def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
         from okstan.methods.ok.plots import plots_of

@@ -68,7 +68,13 @@ class ByRegion:
             }
             solutions.append(solution)
         self._pass_on_remarks()
+        whole = self._together(solutions, regions)
+        if any(solution.linearised for solution in solutions):
+            local = self._together([s.linearised or s for s in solutions], regions)
+            whole = replace(whole, linearised=local)
+        return whole
 
+    def _together(self, solutions: list[Solution], regions: dict[str, Any]) -> Solution:
         def derive(points: Floats) -> Derived:
             coefficients, *by_school = self._joined([s.derive for s in solutions], points)
             return Derived(coefficients, *(values[:, self._order] for values in by_school))
@@ -94,6 +100,14 @@ class ByRegion:
                     [next(s, last) for s, last in zip(sources, parts, strict=True)],
                 )
 
+        def bounded(points: Floats) -> Floats:
+            shares = zip(solutions, np.split(points, self._free_ends, axis=-1), strict=True)
+            return np.concatenate([s.bounded(p) if s.bounded else p for s, p in shares], axis=-1)
+
+        information = (
+            s.mode.precision if s.information is None else s.information for s in solutions
+        )
+        statistics = pd.DataFrame([solution.statistics or {} for solution in solutions]).max()
         modes = [solution.mode for solution in solutions]
         conditions = pd.concat(
             s.conditions.assign(region=r) for r, s in zip(regions, solutions, strict=True)
@@ -121,6 +135,9 @@ class ByRegion:
             replicate=replicate,
             targets=targets,
             regions=regions,
+            information=block_diag(*information),
+            statistics=statistics.to_dict(),
+            bounded=bounded,
         )
 
     def histograms(self) -> Histograms:

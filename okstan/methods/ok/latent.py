@@ -66,6 +66,12 @@ class Loadings:
         points[..., self.places] = own * np.where(side < 0, -1, 1)[..., None]
         return points
 
+    def summed(self, points: list[Floats], weights: Floats) -> Floats:
+        """The loadings whose outer product is nearest to the weighted sum of those at `points`."""
+        own = np.array(points)[:, self.places] / SCALES
+        variance, directions = np.linalg.eigh(own.T * weights @ own)
+        return SCALES * directions[:, -1] * np.sqrt(max(variance[-1], 0))
+
     def _block(self, matrix: Floats) -> Floats:
         return matrix[np.ix_(self.places, self.places)]
 

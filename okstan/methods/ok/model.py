@@ -82,6 +82,12 @@ class Model:
         tables = size_tables(on_grid, self.layout, mode.point)
         if "size_classes" in tables:
             tables["whale_widths"] = whale_widths(self.sample.schools, widths)
+        side = mode
+        if loadings.are_near_the_edge(mode):
+            progress("Finding the uncertainty at the edge of the latent value")
+            polar = search.in_polar(found, loadings)
+            side = mode if polar.failure else polar
+        metric = replace(mode, precision=side.precision)
         solution = Solution(
             mode=mode,
             log_likelihood=float(
@@ -95,15 +101,12 @@ class Model:
             tables=tables,
             surface=surface_table(on_grid, self.layout, mode.point),
             replicate=Replicator(self.predictors, self.sizes, self.coefficients, self.layout),
-            targets=lambda chains, rng: targets(self, engine, level, mode, chains, rng),
+            targets=lambda chains, rng: targets(self, engine, level, metric, chains, rng),
             statistics=statistics,
         )
         if not len(loadings.places):
             return solution
-        side = mode
-        if loadings.are_near_the_edge(mode):
-            progress("Finding the uncertainty at the edge of the latent value")
-            side = search.in_polar(found, loadings)
+        if side is not mode:
             solution = with_slopes_at(side, solution)
         return replace(solution, bounded=lambda points: loadings.folded(points, side))
 
@@ -139,7 +142,7 @@ class Model:
             se = np.sqrt(slope @ mode.covariance @ slope)
             doubt_dives(sample.survey, float(log_rate), se, sample.remarks)
         if self.settings.heterogeneity == "latent":
-            return {}
+            return {"latent_z": Loadings.of(coefficients).z(mode)}
         doubt_likeness(z := unlikeness(program, self.layout, mode.point), sample.remarks)
         return {"heterogeneity_z": z}
 

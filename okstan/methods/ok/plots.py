@@ -1,4 +1,4 @@
-"""Plots of the OK methods: detection by distance, and g(0) and half-width by school size."""
+"""Plots of the OK methods: detection by distance and by school size, and a calibration."""
 
 from functools import partial
 
@@ -7,18 +7,62 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from okstan.estimate.intervals import Z_95
 from okstan.present.stored import Stored, rows_of
+from okstan.present.summary import with_truth
 from okstan.present.tables import column_of
 from okstan.report.estimates import conditions_of, hazard, surface_of
-from okstan.report.panels import COLOURS, Panel, Plot, legend, literal
+from okstan.report.panels import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    Panel,
+    Plot,
+    legend,
+    literal,
+    name_rows,
+    room_for,
+    short_numbers,
+)
 
 
 def plots_of(result: Stored, name: str) -> dict[str, Plot]:
     plots: dict[str, Plot] = {}
     if (surface := surface_of(result, name)) is not None:
         plots |= {"hazard": hazard(surface), "detection": curves(surface)}
+    total = rows_of(with_truth(result.abundance, result.run), name).iloc[-1]
+    if len(steps := rows_of(result.own.get("calibration"), name)) and total["abundance"] > 0:
+        plots["calibration"] = calibration(steps, total)
     detection = rows_of(result.detection, name).replace(np.inf, np.nan)
     return plots | {"g0": by_size(detection, "g0"), "half-width": by_size(detection, "esw")}
+
+
+def calibration(steps: pd.DataFrame, total: pd.Series) -> Plot:
+    labels = ["plain fit", *steps["cause"], "calibrated"]
+    after = total["uncalibrated"] / np.append(1, steps["factor"].cumprod())
+    place, last = np.arange(1, len(after)), len(after)
+
+    def draw(axes: Axes) -> None:
+        axes.barh(place, np.diff(after), 0.55, left=after[:-1], color=GREY)
+        axes.vlines(after, np.arange(last), np.arange(last) + 1, "grey", linewidth=0.7)
+        doubt = Z_95 * after[1:] * steps["se"] / steps["factor"]
+        axes.errorbar(after[1:], place, xerr=doubt, fmt="none", color=INK, linewidth=1)
+        axes.hlines(last, total["lower"], total["upper"], BLUE, linewidth=1.5)
+        axes.plot([after[0], total["abundance"]], [0, last], "o", color=BLUE)
+        if "truth" in total:
+            axes.axvline(total["truth"], color=ORANGE, linewidth=1.2)
+        axes.use_sticky_edges = False
+        name_rows(axes, labels)
+        axes.xaxis.set_major_formatter(short_numbers())
+
+    reading = (
+        "Each bar takes out one cause's bias, and its line is the 95% doubt about that step. The "
+        "blue line is the final interval."
+    ) + " The orange line is the simulated truth." * ("truth" in total)
+    panel = Panel("", "Abundance (animals)", "Step", draw, left=room_for(labels))
+    return Plot("From the plain estimate to the calibrated one", reading, [panel], "abundance")
 
 
 def curves(surface: pd.DataFrame) -> Plot:

@@ -44,11 +44,23 @@ class Replicator:
         with np.errstate(over="ignore", under="ignore"):
             size, x, y, lost = self._sighted(theta, draw, school, rng)
             found = self._patterns(school, x, y, rng)
-            found |= self._recorded_sizes(theta, draw, school, size, found, rng)
+            found |= self.recorded_sizes(theta, draw, school, size, found, rng)
         return {
             name: np.where(lost[:, None], np.nan, column.reshape(len(values), -1))
             for name, column in found.items()
         }
+
+    def true_sizes(self, theta: Theta, school: Ints, rng: np.random.Generator) -> Floats:
+        """D.1, in these schools' groups. Here and in the next, `theta` has one row."""
+        phi0, phi1 = np.exp(theta["log_phi0"][0]), np.exp(self.sizes.log_phi1(theta))[0]
+        return 1 + _negative_binomial(phi0, phi1[self.group[school]], rng)
+
+    def linear_predictors(
+        self, theta: Theta, school: Ints, size: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """As `_hazards` has them, in these schools' conditions, each with a new latent value."""
+        linear = _at_size(self._hazards(theta), self.layout.of_class[school], size)
+        return _with_latent(linear, theta["latent"].T, rng)
 
     def _sighted(
         self, theta: Theta, draw: Ints, school: Ints, rng: np.random.Generator
@@ -80,8 +92,7 @@ class Replicator:
             column[rest] = len(of_tabled) + np.arange(rest.sum())
             own = _at_size(table, row[tries[rest]], size[rest])
             if loadings.any():
-                shifts = loadings[:, d] * rng.standard_normal(len(d), np.float32)
-                own[:3], own[6:9] = own[:3] + shifts[0], own[6:9] + shifts[1]
+                own = _with_latent(own, loadings[:, d], rng)
             hazards = Hazards(np.hstack([tabled, own]), gamma[:, np.append(of_tabled, d[rest])])
             y = hazards.first_sightings(column, x, self.speed[school[tries]], rng)
             lost[d[np.isnan(y[0])]] = True
@@ -117,7 +128,7 @@ class Replicator:
         found = sighting_patterns(seconds, np.broadcast_to(x, y.shape), y, by_minute)
         return found | {"pattern": np.where(closing, PATTERNS.index("CL"), found["pattern"])}
 
-    def _recorded_sizes(
+    def recorded_sizes(
         self,
         theta: Theta,
         draw: Ints,
@@ -164,6 +175,12 @@ def _at_size(table: Floats, row: Ints, size: Floats) -> Floats:
     below, above = place[large] + rung.astype(int), rung % 1
     values[:, large] = flat[:, below] * (1 - above) + flat[:, below + 1] * above
     return values
+
+
+def _with_latent(linear: Floats, loadings: Floats, rng: np.random.Generator) -> Floats:
+    shifts = loadings * rng.standard_normal(linear.shape[1], np.float32)
+    linear[:3], linear[6:9] = linear[:3] + shifts[0], linear[6:9] + shifts[1]
+    return linear
 
 
 def _negative_binomial(shape: Floats, mean: Floats, rng: np.random.Generator) -> Floats:

@@ -60,6 +60,10 @@ class Program:
             layout = layout.take([0])
         return self._without_schools(layout, more | {"fitting": 1}).gradients(points)[0]
 
+    def prior_slope(self, layout: Layout, point: Floats) -> Floats:
+        """The gradient of the same, where there is no outside g(0)."""
+        return self._without_schools(layout.take([0]), {"fitting": 1}).gradients(point[None])[1][0]
+
     def pointwise(self, layout: Layout) -> Callable[[Floats], tuple[Floats, Floats]]:
         """Each school's log likelihood and half-width (column) at each point (row)."""
         copies, weights = self._copies(layout)

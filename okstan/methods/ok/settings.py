@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from okstan.common.parsers import choice, number, whole
-from okstan.common.settings import WithOutsideG0, setting
+from okstan.common.parsers import SHARE, choice, number, whole
+from okstan.common.settings import WithOutsideG0, group, setting
 
 DEFAULTS = {
     "truncation": "1.5nm",
@@ -24,6 +24,12 @@ class OKSettings(WithOutsideG0):
     surfacing_rate: float | None = setting(None, number(0))
     censor_size: int | None = setting(None, whole(2, 10_000))
     speeds: str | None = setting(None, choice("first", "mean", "preset"))
+    assume: dict[str, float] = group(  # noqa: RUF009
+        distance_cv=SHARE,
+        angle_sd_deg=number(0, 30, above=False),
+        missed_duplicates=SHARE,
+        swim_kn=number(0, 8, above=False),
+    )
     # Of the sensitivity runs. None is the base run's.
     confirmation: str | None = setting(None, choice("recorded", "io_unconfirmed", "by_mode"))
     size_experiment: str | None = setting(None, choice("unused", "fitted"))

@@ -20,6 +20,7 @@ class Replicate:
     engine: str
     bayes: bool = False
     method: str = DEFAULT
+    calibrate: bool = False
 
 
 def run_replicate(job: Replicate) -> dict[str, Any]:
@@ -31,6 +32,7 @@ def run_replicate(job: Replicate) -> dict[str, Any]:
             folder,
             method=job.method,
             bayes=job.bayes,
+            calibrate=job.calibrate,
             settings=job.settings,
             engine=job.engine,
             threads=1,

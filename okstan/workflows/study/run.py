@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext
-from dataclasses import asdict, fields
+from dataclasses import MISSING, asdict, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,7 @@ def study(
     replicates: int = 100,
     method: str = DEFAULT,
     bayes: bool = False,
+    calibrate: bool = False,
     settings: Mapping[str, Any] | None = None,
     seed: int = 1,
     engine: str = "auto",
@@ -59,7 +60,7 @@ def study(
     scenario, fit_settings = _split(method, dict(flattened({**(settings or {}), **more_settings})))
     fit_settings = _as_begun(folder, fit_settings)
     seeds = {n: _seed(seed, n) for n in range(1, replicates + 1)}
-    checked = _checked(method, fit_settings, scenario, seeds[1], bayes)
+    checked = _checked(method, fit_settings, scenario, seeds[1], bayes, calibrate)
     design = {
         "format": FORMAT,
         "okstan": __version__,
@@ -72,13 +73,15 @@ def study(
     }
     if bayes:
         design["bayes"] = True
+    if calibrate:
+        design["calibrate"] = True
     if method != DEFAULT:
         design["method"] = method
     done = _open(folder, design)
     seeds |= {n: _seed(seed, n) for n in done}  # a shorter run loses none of a longer one
 
     todo = {
-        n: Replicate(seeds[n], scenario, fit_settings, engine, bayes, method)
+        n: Replicate(seeds[n], scenario, fit_settings, engine, bayes, method, calibrate)
         for n in seeds
         if n not in done
     }
@@ -101,6 +104,7 @@ def study(
     changed += (
         [f"{key} = {value}" for key, value in fit_settings.items()]
         + ["sampled"] * bayes
+        + ["calibrated"] * calibrate
         + [method] * (method != DEFAULT)
     )
     title = f"{len(done):,} simulated surveys" + (f": {', '.join(changed)}" if changed else "")
@@ -132,12 +136,12 @@ def _split(method: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
 
 
 def _checked(
-    method: str, settings: dict[str, Any], scenario: Any, seed: int, bayes: bool
+    method: str, settings: dict[str, Any], scenario: Any, seed: int, bayes: bool, calibrate: bool
 ) -> dict[str, Any]:
     """All the settings of the fits. A bad one is refused here, not in every replicate."""
     with scratch() as folder:
         write_survey(folder, method, scenario, seed)
-        return recorded(prepare(read_survey(folder), method, settings, bayes).settings)
+        return recorded(prepare(read_survey(folder), method, settings, bayes, calibrate).settings)
 
 
 def _as_begun(folder: Path, settings: dict[str, Any]) -> dict[str, Any]:
@@ -168,6 +172,7 @@ def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:
         raise InputError(Problem(str(folder), fault, "Choose a new or empty folder.")) from None
     stored |= dict(flattened({"settings": _as_begun(folder, {})}))
     wanted = dict(flattened(design))
+    stored = _defaults(design.get("method", DEFAULT)) | stored
     for key in (wanted | stored).keys() - {"okstan", "priors", "engine"}:  # these may differ
         if stored.get(key) != wanted.get(key):
             fault = f"The study there has {key} = {stored.get(key)}, not {wanted.get(key)}."
@@ -184,6 +189,14 @@ def _open(folder: Path, design: dict[str, Any]) -> dict[int, dict[str, Any]]:
                 cure = "Delete it, and that replicate is run again."
                 raise InputError(Problem(str(path), "It cannot be read.", cure)) from None
     return done
+
+
+def _defaults(method: str) -> dict[str, Any]:
+    """What an earlier release did not have, it had at its default."""
+    kinds = [("scenario", simulator_of(method).scenario())]
+    kinds += [("settings", one.settings) for one in [*METHODS[::-1], choose_method(method)]]
+    own = ((part, f) for part, kind in kinds for f in fields(kind) if "parser" in f.metadata)
+    return {f"{part}.{f.name}": f.default for part, f in own if f.default is not MISSING}
 
 
 def _table(done: dict[int, dict[str, Any]], seeds: dict[int, int]) -> pd.DataFrame:

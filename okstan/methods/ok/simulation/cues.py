@@ -48,7 +48,11 @@ def predictor(terms: Mapping[str, float], schools: pd.DataFrame) -> Floats:
 
 
 def first_sightings(
-    schools: pd.DataFrame, links: Links, surfacing: Surfacing, rng: np.random.Generator
+    schools: pd.DataFrame,
+    links: Links,
+    surfacing: Surfacing,
+    rng: np.random.Generator,
+    farthest: float = np.inf,
 ) -> pd.DataFrame:
     """How far the ship has to go until a school is abeam, when each platform first sights it.
 
@@ -56,7 +60,7 @@ def first_sightings(
     """
     starts = range(0, max(len(schools), 1), SCHOOLS_AT_ONCE)
     parts = (schools.iloc[start : start + SCHOOLS_AT_ONCE] for start in starts)
-    return pd.concat([_pass_by(part, links, surfacing, rng) for part in parts])
+    return pd.concat([_pass_by(part, links, surfacing, rng, farthest) for part in parts])
 
 
 def swimming(schools: pd.DataFrame, swim_kn: float, rng: np.random.Generator) -> pd.DataFrame:
@@ -77,7 +81,11 @@ def position(schools: pd.DataFrame, rows: NDArray[np.int_], to_go: Floats) -> tu
 
 
 def _pass_by(
-    schools: pd.DataFrame, links: Links, surfacing: Surfacing, rng: np.random.Generator
+    schools: pd.DataFrame,
+    links: Links,
+    surfacing: Surfacing,
+    rng: np.random.Generator,
+    farthest: float,
 ) -> pd.DataFrame:
     gamma_r, gamma_a = (np.exp(links(name, schools[:1])) for name in ("log_gamma_r", "log_gamma_a"))
     hazards = {}
@@ -88,10 +96,8 @@ def _pass_by(
             np.exp(links("log_tau_a", seen_from)),
             links("omega", seen_from),
         )
-    reach = np.max(
-        [((UNSEEN_LOGIT - omega) / tau_r) ** (1 / gamma_r) for tau_r, _, omega in hazards.values()],
-        axis=0,
-    )
+    unseen = [(UNSEEN_LOGIT - omega) / tau_r for tau_r, _, omega in hazards.values()]
+    reach = np.minimum(np.max(unseen, axis=0).clip(min=0) ** (1 / gamma_r), farthest)
 
     rate, speed = np.exp(links("log_lambda", schools)), schools["speed_kn"].to_numpy()
     school, to_go = _cues(rate, speed, reach, surfacing, rng)
@@ -103,9 +109,9 @@ def _pass_by(
         q = expit(-(tau_r[school] * radial + tau_a[school] * angle + omega[school]))
         on_watch = schools["platforms"].str.contains(platform).to_numpy(dtype=bool)
         seen = (rng.random(len(q)) < q) & on_watch[school]
-        farthest = np.full(len(schools), np.nan)
-        np.fmax.at(farthest, school[seen], to_go[seen])
-        first[platform] = farthest
+        earliest = np.full(len(schools), np.nan)
+        np.fmax.at(earliest, school[seen], to_go[seen])
+        first[platform] = earliest
     return first
 
 
