@@ -83,12 +83,12 @@ def first_run(density: Density, start: Floats, stencil: Stencil, iterations: int
     return _one_sided(bound, bound.optimize(start, min(FIRST_RUN, iterations)), stencil)
 
 
-def climb(density: Density, near: Mode, iterations: int) -> tuple[Whitened, Mode]:
+def climb(density: Density, near: Mode, iterations: int, aim: float = AIM) -> tuple[Whitened, Mode]:
     """To the mode, as a rule. Its precision is still that of `near`."""
     bound = density.bind(near.precision if np.isfinite(near.precision).all() else None)
     point = bound.optimize(near.point, iterations) if iterations else near.point
     mode = Mode.at(bound, point, near.precision)
-    return bound, polish(bound, mode) if iterations >= ITERATIONS_PER_HESSIAN else mode
+    return bound, polish(bound, mode, aim) if iterations >= ITERATIONS_PER_HESSIAN else mode
 
 
 def settle(bound: Whitened, near: Mode, stencil: Stencil, iterations: int) -> Mode:

@@ -15,7 +15,7 @@ from okstan.methods.ok.program import Program
 from okstan.methods.ok.terms import LOADING_SD
 
 UNLIKE = "Likely heterogeneity"  # starts the warning
-UNLIKE_Z = 3  # set by simulation: see docs/studies.md
+UNLIKE_Z = 2.5  # about 2% of sound surveys pass it: see docs/studies.md
 ENOUGH_SCHOOLS = 200
 SHIFT, STEP = 0.02, 1e-6
 DIRECTIONS = np.linspace(0, np.pi, 24, endpoint=False)

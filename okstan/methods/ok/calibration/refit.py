@@ -57,7 +57,7 @@ class Refit:
         self.derive = self.program.deriver(part.model.layout)
 
     def mode_of(self, density: Density) -> Floats:
-        _, mode = climb(density, self.mode, ITERATIONS)
+        _, mode = climb(density, self.mode, ITERATIONS, NEAR_ENOUGH / 100)
         if not mode.decrement < NEAR_ENOUGH:
             raise ValueError("The fit of a replay did not converge.")
         return mode.point

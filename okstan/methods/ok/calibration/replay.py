@@ -12,13 +12,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from okstan.engines.base import Floats
 from okstan.methods.ok.calibration.causes import BIASES, ERRORS, MATCHING, MISSED, Sea
 from okstan.methods.ok.layout import Ints, Layout
 from okstan.methods.ok.model import Model
 from okstan.methods.ok.predictive import Replicator
 from okstan.methods.ok.predictors import BY_PLATFORM, SHAPES
 from okstan.methods.ok.schools import CONDITIONS, in_order, merge
-from okstan.methods.ok.simulation.cues import Floats, Surfacing, first_sightings, swimming
+from okstan.methods.ok.simulation.cues import Surfacing, first_sightings, swimming
 from okstan.methods.ok.simulation.records import Errors, true_records, with_missed
 from okstan.methods.ok.simulation.survey import in_clusters
 from okstan.model.base import Derived
@@ -126,7 +127,7 @@ class Replay:
         if np.mean(np.exp(linear[-1]) * farthest / schools["speed_kn"]) > MOST_CUES:
             raise ValueError("The fitted cue rate is too high to simulate. Set surfacing_rate.")
 
-        def links(name: str, some: pd.DataFrame) -> Floats:
+        def links(name: str, some: pd.DataFrame) -> np.ndarray:
             if name in SHAPES:
                 return self.theta[name][0]
             if name not in BY_PLATFORM:
