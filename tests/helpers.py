@@ -85,6 +85,13 @@ def total(result):
     return result.abundance.iloc[-1]
 
 
+def write_dives(path, intervals, animals=10):
+    times = np.reshape(intervals, (animals, -1)).cumsum(axis=1)
+    table = {"animal": np.arange(animals).repeat(times.shape[1]), "time_s": times.ravel().round(1)}
+    pd.DataFrame(table).to_csv(path, index=False)
+    return str(path)
+
+
 def coefficients(result):
     """parameters.csv as {parameter: {term: estimate}}."""
     return {

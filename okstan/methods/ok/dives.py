@@ -12,6 +12,7 @@ from okstan.methods.ok.layout import Ints
 from okstan.read.survey import Survey
 
 FEWEST_INTERVALS = 20
+GOLDEN = 0.618034  # its multiples spread evenly over 0 to 1
 PARTS = 10  # of the surfacings, whose spread gives the standard errors
 UNLIKE_DIVES = "Mind the dives"  # starts the warning
 FAR_FROM_POISSON = 0.1  # in Kolmogorov's distance
@@ -41,11 +42,11 @@ class Dives:
 
     @property
     def from_poisson(self) -> float:
-        """Kolmogorov's distance from exponential intervals, less what rounding them would give."""
-        ordered = np.sort(self.intervals) / self.intervals.mean()
-        gap = np.abs(-np.expm1(-ordered) - (np.arange(len(ordered)) + 0.5) / len(ordered)).max()
-        steps = np.diff(np.unique(ordered.round(9)))
-        return float(gap - (min(steps.min() / 2, 0.25) if len(steps) else 0))
+        """Kolmogorov's distance from exponential intervals. Rounded ones are spread out first."""
+        n, values = len(self.intervals), np.unique(self.intervals.round(6))
+        step = min(np.diff(values, prepend=0).min(), self.intervals.mean() / 2)
+        ordered = np.sort(self.intervals - step * (np.arange(n) * GOLDEN % 1))
+        return float(np.abs(-np.expm1(-ordered / ordered.mean()) - (np.arange(n) + 0.5) / n).max())
 
     @property
     def are_poisson(self) -> bool:

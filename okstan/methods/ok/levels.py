@@ -24,6 +24,8 @@ MOST_MEMORY = 4e9  # bytes that a finer grid may take
 
 
 def rougher(audited: int) -> list[Level]:
-    """For sampling, from the quickest. What the roughest lacks is mostly nodes along the line."""
+    """For sampling, from the quickest. What the roughest lacks is mostly nodes: of a latent
+    value, or along the line."""
     roughest, *others = (LEVELS[n] for n in LEVELS if n < audited)
-    return [roughest, roughest._replace(n_y=LEVELS[max(audited - 1, 0)].n_y), *others]
+    n_y = LEVELS[max(audited - 1, 0)].n_y
+    return [roughest, roughest._replace(digits=3), roughest._replace(n_y=n_y), *others]
