@@ -12,6 +12,7 @@ PROGRAMS = {
     "conventional": ("distance", {"schools": 300, "strata": 3}, {"truncation": "1.5nm"}),
     "ok2011": ("ok2011", {"schools": 300, "strata": 3}, SIMPLE),
     "ok2009": ("ok2009", {"schools": 300, "strata": 3}, SIMPLE | {"formula.log_phi1": "1"}),
+    "mrds": ("mrds", {"schools": 300, "strata": 3}, {"independence": "full"}),
     "norway": ("norway", {"tracks": 200, "strata": 3}, {"formula": "glare"}),
 }
 BRIEF = {"chains": 2, "warmup": 30, "draws": 30}

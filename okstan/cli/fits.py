@@ -143,18 +143,20 @@ def sensitivity(survey: Path, out: Path | None, **options: Any) -> None:
 
 @click.command()
 @survey_argument
-@click.option("--method", default=DEFAULT, show_default=True, metavar="NAME", help="Or ok2009.")
+@click.option(
+    "--method", default=DEFAULT, show_default=True, metavar="NAME", help="Or ok2009, or mrds alone."
+)
 @click.option(
     "--conventional", default="distance", show_default=True, metavar="NAME", help="Or jarpa."
 )
 @fit_options
 def contrast(survey: Path, out: Path | None, **options: Any) -> None:
-    """Set the OK estimate of SURVEY beside the conventional one, and split their ratio."""
+    """Set the OK and mrds estimates of SURVEY beside the conventional one, and split the ratios."""
     from okstan.workflows import contrast as contrasting
 
     out = out or new_folder(survey, "-contrast")
     with show_progress() as say:
         table = contrasting.contrast(survey, out, progress=say, **options)
-    click.echo(f"{contrasting.describe(table)}\n\nThe table and both fits are in {out}.")
-    if not table[["converged_ok", "converged_conventional"]].all(axis=None):
+    click.echo(f"{contrasting.describe(table)}\n\nThe table and the fits are in {out}.")
+    if not table.filter(like="converged_").all(axis=None):
         sys.exit(NOT_CONVERGED)

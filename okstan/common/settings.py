@@ -114,7 +114,7 @@ def resolve(
     for source, settings in (("Setting", defaults), ("settings.toml:", stored), ("Setting", given)):
         flat = {key: value for key, value in flattened(settings) if value is not None}
         flat = {key: value for key, value in flat.items() if key.partition(".")[0] not in READING}
-        if len(formulas) == 1 and "formula" in flat:
+        if len(formulas) in (1, 2) and "formula" in flat:  # that of the detection function
             flat[formulas[0]] = flat.pop("formula")
         others = {key: problem for key in flat if (problem := foreign(key))}
         if settings is not stored:

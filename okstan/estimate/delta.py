@@ -44,8 +44,16 @@ class Delta:
             summed(parts)["variance"],
         )
         if self.settings.interval == "t":
-            table = with_satterthwaite(table, sample, parts, coefficients.n_estimated)
+            spent = coefficients.n_estimated + self.solution.n_trials
+            table = with_satterthwaite(table, sample, parts, spent)
         return table, between
+
+    def variance(self, values: Floats) -> Floats:
+        """Of each column, whose rows are those of `derived`."""
+        gradient = self.model.coefficients.stencil.jacobian(
+            values, np.full(values.shape[1], SHARED)
+        )
+        return ((gradient @ self._covariance) * gradient).sum(axis=1)
 
     def estimates(self, parts: pd.DataFrame | None = None) -> Estimates:
         model, solution, derived = self.model, self.solution, self.derived

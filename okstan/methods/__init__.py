@@ -9,10 +9,11 @@ from okstan.common.settings import Settings, parsers_of, resolve
 from okstan.methods.conventional import Distance
 from okstan.methods.interface import Method
 from okstan.methods.jarpa import Jarpa
+from okstan.methods.mrds import Mrds
 from okstan.methods.norway import Norway
 from okstan.methods.ok import OK2009, OK2011
 
-METHODS: list[Method[Any]] = [OK2011(), OK2009(), Distance(), Jarpa(), Norway()]
+METHODS: list[Method[Any]] = [OK2011(), OK2009(), Distance(), Jarpa(), Norway(), Mrds()]
 DEFAULT = METHODS[0].name
 
 

@@ -47,7 +47,8 @@ class Method(ABC, Generic[Kind]):
         """The survey as this method takes it, in nautical miles."""
         if survey.flatfile is not None:
             fault = f"A flatfile has only perpendicular distances, and {self.name} needs more."
-            raise InputError(Problem(survey.sources["sightings"], fault, "Use --method distance."))
+            cure = f"Use --method {'mrds' if survey.has_two_observers else 'distance'}."
+            raise InputError(Problem(survey.sources["sightings"], fault, cure))
         return survey
 
     def check_sampling(self, settings: Kind) -> None:
@@ -95,6 +96,10 @@ class Method(ABC, Generic[Kind]):
     def fitted_data(self, result: Stored) -> dict[str, Any]:
         """For each school: what the likelihood is a density of, besides perpendicular distance."""
         return {}
+
+    def has_density(self, result: Stored) -> Any:
+        """Whether the likelihood has one for a school's distance: for all, or for each."""
+        return True
 
     def fitted_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Those of run.json that change the data fitted, by the words that say that they differ."""

@@ -98,6 +98,7 @@ class Solution:
     information: Floats | None = None  # for the delta method, if not the mode's precision
     by_school: pd.DataFrame | None = None  # more columns for schools.csv
     statistics: dict[str, float] | None = None  # more figures for run.json
+    n_trials: int = 0  # schools that only test an observer, and give no degrees of freedom
     leg_widths: Floats | None = None  # at the mode, for the sample's legs
     # What the delta method takes in this one's place, where a coefficient has run to infinity.
     linearised: "Solution | None" = None

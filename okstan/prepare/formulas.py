@@ -207,6 +207,12 @@ class Design:
         return np.asarray(_evaluate(self.formula, self._spec, data), dtype=float)[:, self._kept]
 
 
+def with_whole_levels(data: pd.DataFrame, formula: Formula) -> pd.DataFrame:
+    """So that a level is named 2, and not 2.0."""
+    numbers = formula.factors & set(data.select_dtypes("float"))
+    return data.astype({name: int for name in numbers if not (data[name] % 1).any()})
+
+
 def _collinear(columns: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Those that are nearly a linear function of the others."""
     if columns.shape[1] < 2:

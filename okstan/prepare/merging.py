@@ -23,8 +23,11 @@ def merge_records(
     records = complete_records(survey, settings, remarks, by_platform=False)
     if survey.flatfile is not None and survey.sightings["reason"].notna().any():
         records["reason"] = records["reason"].fillna(survey.sightings["reason"])
-        if survey.sightings["reason"].eq("observer 2").any():
-            remarks.warn("The file has two observers. Only what the first detected is used.")
+        if survey.has_two_observers:
+            remarks.warn(
+                "The file has two observers. Only what the first detected is used. To estimate "
+                "g(0) from both, use --method mrds."
+            )
     kept = records[records["reason"].isna()]
     require_some(survey, kept, records["reason"])
     records["group"] = group_duplicates(survey, kept, settings, remarks)
@@ -34,6 +37,9 @@ def merge_records(
             "There are several platforms and no column school, so a school that two of them saw "
             "is counted twice. Give duplicates one label, or keep one platform's records."
         )
+    elif survey.has_two_observers and survey.flatfile is None and kept["forward_nm"].isna().all():
+        say = remarks.note if getattr(settings, "g0", None) else remarks.warn
+        say("This method does not estimate g(0). With these two platforms, --method mrds does.")
     if n := (kept["forward_nm"] < 0).sum():
         remarks.note(f"Records from behind abeam ({n:,}) are kept: only their distance is used.")
 

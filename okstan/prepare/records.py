@@ -100,9 +100,8 @@ def require_position(survey: Survey, column: str) -> None:
         hints = (
             survey.hint(name, "sightings") for name in ("radial_nm", "angle_deg", "forward_nm")
         )
-        raise InputError(
-            Problem(source, fault, f"{''.join(hints)}{cure} Or use --method distance.")
-        )
+        other = f"Or use --method {'mrds' if survey.has_two_observers else 'distance'}."
+        raise InputError(Problem(source, fault, f"{''.join(hints)}{cure} {other}"))
 
 
 def best_sizes(records: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
 from okstan.read.table import YES_NO, Table
 
 UNNAMED = "all"
+SECOND = "observer 2"  # the reason of its rows
 # What a Survey has and a flatfile does not.
 LACKING = ["time", "forward_nm", "radial_nm", "angle_deg", "signed_angle_deg"]
 LACKING += ["platform", "duplicate", "school", "track", *CONDITIONS]
@@ -19,15 +20,20 @@ LACKING += ["platform", "duplicate", "school", "track", *CONDITIONS]
 def read_flatfile(table: Table) -> dict[str, Any]:
     """Fields of a Survey. The numbers are as written, whatever their columns' names say."""
     problems = table.problems
-    _require_exact_distances(table)
-    distance = table.number("distance", 0, np.inf)
-    sighted = table.given("distance")
+    distance, sighted, bins = _distances(table)
     size = table.number("size", 0, LARGEST_SCHOOL).where(sighted)
+    objects, observers = table.optional_label("object"), _observers(table, sighted)
+    unused = observers["reason"].notna()
     if size.notna().any():
         table.refuse(size == 0, "size", "The row has a distance.", "Give a size above 0.")
-        unsized = sighted & ~table.given("size")
+        unsized = sighted & ~table.given("size") & ~(unused & objects.isin(objects[size.notna()]))
         table.refuse(unsized, "size", "Other sightings have a size.", "Fill it in.")
-    objects = table.optional_label("object")
+    # One of an object's two rows may leave these to the other.
+    sighted = sighted | (unused & objects.isin(objects[sighted].dropna()))
+    distance, size = (
+        values.mask(unused & values.isna(), values.groupby(objects).transform("first"))
+        for values in (distance, size)
+    )
 
     rows = pd.DataFrame(
         {
@@ -37,7 +43,8 @@ def read_flatfile(table: Table) -> dict[str, Any]:
             "size": size,
             "confirmed": True,
             "species": table.optional_label("species"),
-            "reason": _other_observers(table, sighted),
+            **observers,
+            **({"object": objects} if "detected" in observers else {}),
         }
     )
     _require_distances(table, rows, sighted, objects)
@@ -64,19 +71,39 @@ def read_flatfile(table: Table) -> dict[str, Any]:
     return fields | {
         "sightings": sightings.assign(**dict.fromkeys(LACKING, np.nan)).assign(platform="A"),
         "flatfile": own.loc[:, ~own.columns.duplicated()],
+        "bins": bins,
         "captions": {name: table.caption(name) for name in ("distance", "effort", "area")},
     }
 
 
-def _require_exact_distances(table: Table) -> None:
-    if table.has("distbegin") or table.has("distend"):
-        fault = "Binned distances (distbegin and distend) are not supported."
-        cure = "If the column distance holds exact ones, remove those two."
-        raise InputError(Problem(table.source, fault, cure))
-    if not table.has("distance"):
-        cure = "A single file must be a Distance flatfile. For an okstan survey, give its folder."
-        table.lacks("distance", cure=cure)
-        raise InputError(*table.problems)
+def _distances(table: Table) -> tuple[pd.Series, pd.Series, np.ndarray | None]:
+    """Each row's, whether it has one, and any distinct bins. A binned one is its bin's middle."""
+    if not table.has("distbegin") and not table.has("distend"):
+        if not table.has("distance"):
+            cure = (
+                "A single file must be a Distance flatfile. For an okstan survey, give its folder."
+            )
+            table.lacks("distance", cure=cure)
+            raise InputError(*table.problems)
+        return table.number("distance", 0, np.inf), table.given("distance"), None
+    table.require("distbegin")
+    table.require("distend")
+    start, end = table.number("distbegin", 0, np.inf), table.number("distend", 0, np.inf)
+    sighted = table.given("distbegin") | table.given("distend") | table.given("distance")
+    for column in filter(table.has, ("distbegin", "distend")):
+        table.refuse(sighted & ~table.given(column), column, "A bin needs both ends.", "Add it.")
+    table.refuse(end <= start, "distend", "It is not above distbegin.", "Correct one of them.")
+    bins = np.unique(np.c_[start, end][end > start], axis=0)
+    edges = np.unique(bins)
+    split = pd.Series(edges.searchsorted(end) - edges.searchsorted(start) > 1, end.index)
+    table.refuse(
+        split & (end > start), "distend", "Its bin overlaps another.", "Use one set of bins."
+    )
+    if table.given("distance").any():
+        table.remarks.note(
+            f"As in Distance, the bins of {table.source} are used, and not distance."
+        )
+    return (start + end) / 2, sighted, bins
 
 
 def _require_distances(
@@ -92,7 +119,7 @@ def _require_distances(
     refused = bare & (size > 0) & ~filled_down
     fault = "The row has a size, so it is a sighting."
     cure = "Give its distance. If it stands for an empty transect, empty its size."
-    table.refuse(refused, "distance", fault, cure)
+    table.refuse(refused, "distbegin" if table.has("distbegin") else "distance", fault, cure)
     if (doubtful := bare & ~refused & (has_sightings | (size > 0))).any():
         table.remarks.warn(
             f"In {table.source}, rows with no distance count as no sighting, although these have a "
@@ -101,11 +128,12 @@ def _require_distances(
         )
 
 
-def _other_observers(table: Table, sighted: pd.Series) -> pd.Series:
-    """As in Distance, a file for two observers is fitted to what the first one detected."""
+def _observers(table: Table, sighted: pd.Series) -> dict[str, pd.Series]:
+    """As in Distance, a file for two observers is fitted to what the first one detected: the other
+    rows have a `reason`. The method mrds takes them all."""
     reason = pd.Series(None, index=table.cells.index, dtype=object)
     if not table.has("detected"):
-        return reason
+        return {"reason": reason}
     detected = table.code("detected", YES_NO, complete=False)
     second = table.number("observer", 1, 2) == 2
     fault = "The row has a distance."
@@ -113,7 +141,8 @@ def _other_observers(table: Table, sighted: pd.Series) -> pd.Series:
     table.refuse(unsaid, "detected", fault, "Write 1 if this observer saw it, and 0 if not.")
     if second.any():
         table.refuse(sighted & ~table.given("observer"), "observer", fault, "Write 1 or 2.")
-    return reason.mask(detected.eq(False), "not detected").mask(second, "observer 2")
+    reason = reason.mask(detected.eq(False), "not detected").mask(second, SECOND)
+    return {"reason": reason, "observer": 1 + second, "detected": detected}
 
 
 def _design(table: Table, rows: pd.DataFrame) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from okstan.read.columns import (
 )
 from okstan.read.dives import read_dives
 from okstan.read.files import TRUTH, Files, read_files
-from okstan.read.flatfile import read_flatfile
+from okstan.read.flatfile import SECOND, read_flatfile
 from okstan.read.headers import key_of
 from okstan.read.lookalikes import Headers, if_meant, lookalike
 from okstan.read.named import unused_settings
@@ -60,6 +60,7 @@ class Survey:
     dives: pd.DataFrame | None = None
     # A flatfile's own columns, as text. Its numbers are as written until `with_units` is called.
     flatfile: pd.DataFrame | None = None
+    bins: Any = None  # the distinct pairs of its distbegin and distend, always as written
     density_only: bool = False  # the strata have no areas
     reading: dict[str, Any] = field(default_factory=dict)  # the settings that it was read with
     remarks: Remarks = field(default_factory=Remarks)
@@ -96,6 +97,12 @@ class Survey:
             strata = _rows_of(legs.map(self.effort["stratum"]), self.strata["stratum"])
             tables |= {"effort": (self.effort, legs), "strata": (self.strata, strata)}
         return tables
+
+    @property
+    def has_two_observers(self) -> bool:
+        if self.flatfile is not None:
+            return bool(self.sightings["reason"].eq(SECOND).any())
+        return {"A", "B"} <= set(self.sightings["platform"])
 
     def hint(self, column: str, *tables: str) -> str:
         """For an error's cure: a header in these tables that may be meant for an absent column."""

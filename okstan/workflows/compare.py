@@ -96,6 +96,7 @@ def _to_unit(result: Result, unit: str) -> Floats:
     schools = result.fitted_schools
     weight = schools["weight"].to_numpy() if "weight" in schools else np.ones(len(schools))
     per_unit = choose_method(result.run["method"]).per_input_unit
+    weight = weight * choose_method(result.run["method"]).has_density(result)
     return per_unit * weight * np.log(LENGTH[unit] / LENGTH[result.unit])
 
 

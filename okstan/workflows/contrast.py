@@ -1,4 +1,4 @@
-"""A survey's OK estimate beside the conventional one, and the sources of their difference."""
+"""A survey's OK and mrds estimates beside the conventional one, and the sources of difference."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,6 +23,10 @@ from okstan.workflows.fit import fit
 from okstan.workflows.prepare import as_survey, prepare
 from okstan.workflows.result import Result
 
+MRDS = "mrds"
+TITLES = {"conventional": "conventional", "ok": "OK", MRDS: MRDS}
+SUFFIX = {"ok": "", MRDS: "_mrds"}
+
 
 def contrast(
     survey: Survey | str | PathLike[str],
@@ -37,74 +41,96 @@ def contrast(
     progress: Progress | None = None,
     **more_settings: Any,
 ) -> pd.DataFrame:
-    """Fit a survey by both methods, at one truncation. Each takes the settings that it has.
+    """Fit a survey by an OK method, mrds and a conventional one, at one truncation. Each takes the
+    settings that it has, and one that the data do not suit is left out.
 
-    Returns the rows of abundance.csv side by side, with their `ratio` split into factors. With a
-    new or empty `folder`, the table and both results go there.
+    Returns the rows of abundance.csv side by side, with each `ratio` to the conventional estimate
+    split into factors. With a new or empty `folder`, the table and the results go there.
     """
     for name, value, choices in (
-        ("method", method, [m.name for m in METHODS if isinstance(m, OK2011)]),
+        ("method", method, [*(m.name for m in METHODS if isinstance(m, OK2011)), MRDS]),
         ("conventional", conventional, [m.name for m in METHODS if not m.estimates_g0]),
     ):
         if value not in choices:
             cure = f"Use {' or '.join(choices)}."
             raise InputError(Problem(name, "It cannot be contrasted.", cure, value=value))
-    given, say = (
-        dict(flattened({**(settings or {}), **more_settings})),
-        progress or silent,
-    )
+    given, say = dict(flattened({**(settings or {}), **more_settings})), progress or silent
     survey = as_survey(survey, given)
     if survey.strata is None:
         fault, cure = "It has no effort, so no abundance.", "Add effort.csv and strata.csv."
         raise InputError(Problem(str(survey.path), fault, cure))
-    # The same sets in both, and an outside g(0) only where g(0) is not taken as 1.
     survey = replace(survey, strata=survey.strata.assign(set=survey.strata["set"].fillna(UNNAMED)))
-    own = {
-        k: v for k, v in given.items() if method in users_of(k) or conventional not in users_of(k)
-    }
-    base = prepare(survey, method, own).settings
-    plain = replace(survey, settings={k: v for k, v in survey.settings.items() if k[:2] != "g0"})
-    other = {k: v for k, v in given.items() if conventional in users_of(k) and k[:2] != "g0"}
-    other |= {"truncation": f"{base.truncation!r}nm", "bh": base.bh}
-    prepare(plain, conventional, other)  # so that a fault is found before the slow fit
+    if survey.has_two_observers and survey.sightings["forward_nm"].isna().all():
+        method = MRDS
+    runs, left_out = _runs(survey, method, conventional, given)
     if folder is not None:
         require_empty(Path(folder))
 
-    results = {}
-    for name, data, chosen in ((conventional, plain, other), (method, survey, own)):
-        results[name] = fit(
-            data,
-            method=name,
-            settings=chosen,
-            engine=engine,
-            threads=threads,
-            seed=seed,
-            progress=prefixed(say, f"{name}: "),
+    parts = []
+    for kind, (name, data, chosen) in runs.items():
+        options: dict[str, Any] = {"engine": engine, "threads": threads, "seed": seed}
+        result = fit(
+            data, method=name, settings=chosen, progress=prefixed(say, f"{name}: "), **options
         )
         if folder is not None:
-            results[name].save(Path(folder, name))
-    table = _figures(results[conventional]).add_suffix("_conventional")
-    table = table.join(_figures(results[method]).add_suffix("_ok"), how="inner")
-    width = column_of(results[method].abundance, "esw")[0].replace("esw", "width")
-    over = {
-        name: table[f"{column}_ok"] / table[f"{column}_conventional"]
-        for name, column in (
-            ("all", "abundance"),
-            ("g0", "g0"),
-            ("width", width),
-            ("size", "mean_size"),
-        )
-    }
-    table = table.assign(
-        ratio=over["all"],
-        factor_g0=1 / over["g0"],
-        factor_width=1 / over["width"],
-        factor_size=over["size"],
-        factor_rest=over["all"] * over["g0"] * over["width"] / over["size"],
-    ).reset_index()
+            result.save(Path(folder, name))
+        parts.append(_figures(result).add_suffix(f"_{kind}"))
+    table = pd.concat(parts[:2], axis=1, join="inner")
+    for kind, part in zip(list(runs)[1:], parts[1:], strict=True):
+        table = table if part is parts[1] else table.join(part)
+        table = table.join(_factors(table, kind))
+    table = table.reset_index()
+    table.attrs["left_out"] = left_out
     if folder is not None:
         write_folder(Path(folder), {"contrast.csv": to_csv(table)})
     return table
+
+
+def _runs(
+    survey: Survey, method: str, conventional: str, given: dict[str, Any]
+) -> tuple[dict[str, tuple[str, Survey, dict[str, Any]]], str | None]:
+    """By kind: the method, its survey and its settings, all checked before the slow fit. And why
+    mrds is left out, if a survey with two observers does not suit it."""
+    others = {conventional, MRDS} - {method}
+    own = {k: v for k, v in given.items() if method in users_of(k) or not others & {*users_of(k)}}
+    if method != MRDS:  # a bare formula is that of a detection function
+        own.pop("formula", None)
+    # An outside g(0) is only for an OK method: the conventional one is to take it as 1.
+    base = prepare(survey, method, own).settings
+    plain = replace(survey, settings={k: v for k, v in survey.settings.items() if k[:2] != "g0"})
+
+    def run(name: str) -> tuple[str, Survey, dict[str, Any]]:
+        chosen = {k: v for k, v in given.items() if name in users_of(k) and k[:2] != "g0"}
+        chosen |= {"truncation": f"{base.truncation!r}nm", "bh": base.bh}
+        prepare(plain, name, chosen)
+        return name, plain, chosen
+
+    runs = {
+        "conventional": run(conventional),
+        MRDS if method == MRDS else "ok": (method, survey, own),
+    }
+    if method != MRDS:
+        asked = any(users_of(key) == [MRDS] for key in given)
+        try:
+            if survey.has_two_observers or asked:
+                runs[MRDS] = run(MRDS)
+        except InputError as error:
+            if asked:
+                raise
+            return runs, error.problems[0].fault
+    return runs, None
+
+
+def _factors(table: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Those of the OK method have no suffix."""
+    width = next(name for name in table if name.startswith("width_")).rpartition("_")[0]
+    whole, g0, wide, size = (
+        table[f"{column}_{kind}"] / table[f"{column}_conventional"]
+        for column in ("abundance", "g0", width, "mean_size")
+    )
+    factors = {"ratio": whole, "factor_g0": 1 / g0, "factor_width": 1 / wide, "factor_size": size}
+    found = pd.DataFrame(factors).assign(factor_rest=whole * g0 * wide / size)
+    return found.add_suffix(SUFFIX[kind])
 
 
 def _figures(result: Result) -> pd.DataFrame:
@@ -139,19 +165,28 @@ def describe(table: pd.DataFrame) -> str:
         "Schools, and the rest": ("schools", count, "factor_rest"),
     }
     parts, totals = [], table[table["level"] == "total"]
+    kinds = [kind for kind in TITLES if f"abundance_{kind}" in table]
     for row in totals.to_dict("records"):
-        cells = {
-            label: [
-                show(row[f"{column}_conventional"]),
-                show(row[f"{column}_ok"]),
-                ratio(row[factor]) if factor else "",
-            ]
-            for label, (column, show, factor) in lines.items()
-        }
-        shown = pd.DataFrame(cells, ["conventional", "OK", "factor"]).T.to_string(col_space=12)
+        cells, titles = {label: list[str]() for label in lines}, []
+        for kind in kinds:
+            titles += [TITLES[kind]] + ["factor"] * (kind in SUFFIX)
+            for label, (column, show, factor) in lines.items():
+                cells[label].append(show(row[f"{column}_{kind}"]))
+                if kind in SUFFIX:
+                    cells[label].append(ratio(row[factor + SUFFIX[kind]]) if factor else "")
+        shown = pd.DataFrame(cells, titles).T.to_string(col_space=10)
         parts.append(f"Set {row['set']}\n" * (len(totals) > 1) + shown)
-    notes = ["The four lower factors multiply to the first, the ratio of the abundances."]
-    for kind, name in (("conventional", "conventional"), ("ok", "OK")):
+    notes = [
+        "The four lower factors multiply to the first, the ratio to the conventional estimate."
+    ]
+    if MRDS in kinds:
+        notes.append(
+            "mrds takes recorded sizes as true, and its observers as independent on the line. "
+            "Dives hide\na school from both, so its g(0) is then too high."
+        )
+    if reason := table.attrs.get("left_out"):
+        notes.append(f"mrds is left out. {reason}")
+    for kind, name in ((kind, TITLES[kind]) for kind in kinds):
         if not table[f"converged_{kind}"].all():
             notes.append(f"Warning: The {name} fit DID NOT CONVERGE. Do not use its figures.")
         elif n := table[f"warnings_{kind}"].iloc[0]:

@@ -25,6 +25,7 @@ SETTINGS = {
     "ok2009": SIMPLE | {"formula.log_phi1": "1"},
     "norway": {"formula": "glare"},
     "distance": {"truncation": "1.5nm"},
+    "mrds": {"truncation": "1.5nm", "key": "hn"},
 }
 SCENARIOS = {
     "norway": {"tracks": 200, "strata": 3, "transects": 3},

@@ -3,7 +3,8 @@ functions, whose Stan is in stan/conventional."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from okstan.common.messages import Remarks
 from okstan.common.parsers import MINKE
@@ -25,7 +26,7 @@ Keyed = TypeVar("Keyed", bound=KeySettings)
 class Conventional(Method[Keyed]):
     program = "conventional"
     idcr_defaults: ClassVar = {"species": MINKE, "bh": "exclude"}
-    parameters = ("log_scale", "log_shape")
+    parameters: ClassVar[tuple[str, ...]] = ("log_scale", "log_shape")
     estimates_g0 = False
     per_input_unit = True
 
@@ -42,6 +43,7 @@ class Conventional(Method[Keyed]):
 
 class Distance(Conventional[DistanceSettings]):
     name = "distance"
+    parameters = ("log_scale", "log_shape", "adjustment")
     settings = DistanceSettings
     defaults: ClassVar = {
         "truncation": "0%",
@@ -51,7 +53,7 @@ class Distance(Conventional[DistanceSettings]):
         "variance": "R2",
         "er_method": 2,
     }
-    tables = ("school_abundance",)
+    tables = ("school_abundance", "chi_square")
 
     def prepare(self, survey: Survey, settings: DistanceSettings, remarks: Remarks) -> Preparation:
         from okstan.methods.conventional.distance import make_samples
@@ -69,12 +71,27 @@ class Distance(Conventional[DistanceSettings]):
         return estimate(model, solution, settings)
 
     def wording(self, result: Stored) -> Wording:
-        from okstan.present.numbers import ratio
+        from okstan.methods.conventional.wording import tests_text
         from okstan.present.summary import Wording
 
-        texts = {
-            name: f"Cramer-von Mises p {ratio(fit['cramer_von_mises_p'])}"
-            for name, fit in result.run["sets"].items()
-            if "cramer_von_mises" in fit
-        }
-        return Wording(after_aic=texts)
+        sets = result.run["sets"].items()
+        return Wording(after_aic={name: text for name, fit in sets if (text := tests_text(fit))})
+
+    def fitted_data(self, result: Stored) -> dict[str, Any]:
+        return {"bins": bins_of(result)}
+
+    def has_density(self, result: Stored) -> Any:
+        return "cdf" in result.schools
+
+    def fitted_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return strip_of(settings)
+
+
+def bins_of(result: Stored) -> str:
+    """Binned distances have a likelihood of their own, which is no density."""
+    return "exact" if "cdf" in result.schools else f"binned {result.run['settings']['cutpoints']}"
+
+
+def strip_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    left = float((settings.get("left_truncation") or "0").removesuffix("nm"))
+    return {"its left truncation differs": f"{left:.9g}"}

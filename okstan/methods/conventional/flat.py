@@ -31,7 +31,7 @@ class FlatKeys:
     @classmethod
     def of(cls, program: Program, point: Floats, of_class: np.ndarray) -> "FlatKeys | None":
         coefficients, points = program.coefficients, program.points
-        mu = program.widths(point[None])[1][0]
+        mu = program.left + program.widths(point[None])[1][0]
         flat = program.key(np.arange(len(mu)), NEAR_THE_EDGE * mu, point) > FLAT
         if not flat.any():
             return None

@@ -1,9 +1,45 @@
 """Distances drawn from a key function, for the checks of fit."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from okstan.engines.base import Floats
+from okstan.methods.conventional.adjustments import ACROSS, Adjustments
+
+MOST_ROUNDS = 2000
+
+
+def distances(
+    scale: Floats,
+    shape: Floats | None,
+    left: float,
+    truncation: float,
+    adjustments: Adjustments,
+    a: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """By replicate and school: from the key, and then by rejection. `a` is by replicate."""
+
+    def of_key(where: Any) -> Floats:
+        if shape is None:
+            return half_normal(scale[where], truncation, rng)
+        return hazard_rate(scale[where], shape[where], truncation, rng)
+
+    if not left and not adjustments:
+        return of_key(...)
+    drawn, top = np.full(scale.shape, np.nan), adjustments.factor(a[:, None], ACROSS).max(axis=1)
+    row, column = np.nonzero(np.isnan(drawn))
+    for _ in range(MOST_ROUNDS):
+        x = of_key((row, column))
+        chance = adjustments.factor(a[row], x / truncation) / top[row]
+        kept = (x >= left) & (rng.random(len(x)) < chance)
+        drawn[row[kept], column[kept]], row, column = x[kept], row[~kept], column[~kept]
+        if not len(row):
+            break
+    drawn[row] = np.nan
+    return drawn
 
 
 def half_normal(scale: Floats, truncation: float, rng: np.random.Generator) -> Floats:

@@ -1,7 +1,7 @@
 """A detection function on one sample, with g(0) taken as 1 or from outside."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -16,14 +16,17 @@ from okstan.common.units import LENGTH
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
 from okstan.methods.conventional import keys, outside
+from okstan.methods.conventional.adjustments import Adjustments
 from okstan.methods.conventional.flat import FlatKeys
+from okstan.methods.conventional.monotone import highest, monotone_mode
 from okstan.methods.conventional.program import Points, Program
 from okstan.methods.conventional.settings import KeySettings
+from okstan.methods.conventional.strip import at_middles
 from okstan.model.base import Derived, FixedTarget, Progress, Solution
 from okstan.model.coefficients import Coefficients, Term, slopes
 from okstan.model.histograms import Classes, Histograms, Observations, binned, labelled
 from okstan.prepare.covariates import covariates, in_bins
-from okstan.prepare.formulas import Design, Formula
+from okstan.prepare.formulas import Design, Formula, with_whole_levels
 from okstan.prepare.sample import Sample
 
 LOG_SHAPE = Prior(np.log(2.5), 0.6)
@@ -32,6 +35,17 @@ TOLERANCE = 1e-6  # the relative error in a half-width
 MANY = 5_000  # schools, which leave no doubt between two modes
 MOST_CURVES = 300  # classes that are averaged for the plot
 MOST_PANELS = 12
+ENORMOUS = 25  # added to the log of a scale, for the uniform key
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """What a plain key does without. Distances are in nm."""
+
+    left: float = 0
+    edges: Floats | None = None
+    adjustments: Adjustments = field(default_factory=Adjustments)
+    part: bool = False  # of a larger model, whose coefficients the user's priors may name
 
 
 def key_terms(name: str, x: Floats, sample: Sample, settings: KeySettings) -> list[Term]:
@@ -40,6 +54,9 @@ def key_terms(name: str, x: Floats, sample: Sample, settings: KeySettings) -> li
     prior = Prior(np.log(0.4 * settings.truncation / unit), SCALE_SD)
     start = np.log(max(float(np.mean(x)), settings.truncation / 50) / unit)
     terms = [Term("log_scale", name, prior, start), Term("log_shape", name, LOG_SHAPE, np.log(2))]
+    if settings.key == "uniform":  # Stan needs one free coefficient, so it is given an idle one
+        flat = replace(terms[0], fixed=prior.mean + ENORMOUS, reported=False)
+        return [flat, Term("idle", name, Prior(0, 1), 0, reported=False, has_data=False)]
     return terms[: 1 + (settings.key == "hazard-rate")]
 
 
@@ -54,9 +71,7 @@ def scale_covariates(
     names = {name: formula.setting for name in formula.variables if name not in own}
     found = covariates(sample, names, formula.factors, settings.bad_weather)
     found = found.assign(**{name: own[name] for name in formula.variables if name in own})
-    for name in formula.factors & set(found.select_dtypes("float")):
-        if not (found[name] % 1).any():  # so that a level is named 2, and not 2.0
-            found[name] = found[name].astype(int)
+    found = with_whole_levels(found, formula)
     design = Design.of(formula, found)
     design.remark(sample.remarks)
     terms = slopes("log_scale", design, Prior(0, SLOPE_SD))
@@ -64,6 +79,8 @@ def scale_covariates(
 
 
 class Model:
+    simpler: "Model | None" = None  # with fewer adjustment terms: the search starts from its mode
+
     def __init__(
         self,
         sample: Sample,
@@ -72,43 +89,61 @@ class Model:
         columns: list[tuple[Term, Floats]],
         x: Floats,
         shares: Any,
+        form: Form | None = None,
     ) -> None:
         """`columns` has each coefficient with its value for each school. `shares` says how much
         of each school (row) lies at each distance `x`, in nm."""
         self.sample, self.settings, self.covariates = sample, settings, of_schools
-        self.unit = LENGTH[sample.survey.units.distance]
+        self.unit, self.form = LENGTH[sample.survey.units.distance], form or Form()
+        self._fitted: tuple[Program, Mode, float] | None = None
         if isinstance(settings, WithOutsideG0) and settings.g0 and settings.g0_cv:
             term = outside.g0_term(settings.g0, settings.g0_cv, settings.prior, sample.remarks)
             columns = [*columns, (term, np.zeros(len(sample.schools)))]
         terms = [term for term, _ in columns]
-        self.coefficients = Coefficients(terms, settings)
+        self.coefficients = Coefficients(terms, settings, partial=self.form.part)
         values = pd.DataFrame(np.column_stack([column for _, column in columns]))
         self.of_class = values.groupby(list(values)).ngroup().to_numpy()
         X = values.to_numpy()[np.unique(self.of_class, return_index=True)[1]]
         self.X_scale, self.X_shape = (
             X * [term.parameter == name for term in terms] for name in ("log_scale", "log_shape")
         )
+        self._adjusting = np.array([term.parameter == "adjustment" for term in terms])
         self.points = Points.of(self.of_class, x / self.unit, shares)
         self.x = shares @ x / shares.sum(axis=1)
         self._one_of_each = x[_spread(shares, self.x)]
 
+    def fitted(self, engine: Engine) -> tuple[Program, Mode, float]:
+        """With the integration error."""
+        if self._fitted is None:
+            form = self.form
+            program = Program(
+                engine,
+                self.coefficients,
+                self.settings.key == "hazard-rate",
+                self.settings.truncation / self.unit,
+                self.X_scale,
+                self.X_shape,
+                self.points,
+                left=form.left / self.unit,
+                edges=None if form.edges is None else form.edges / self.unit,
+                adjustments=form.adjustments,
+            )
+            mode = self._find_mode(program)
+            if (error := self._audit(program, mode)) > TOLERANCE:
+                program = replace(program, nodes=4 * program.nodes)
+                mode = self._find_mode(program)
+                error = self._audit(program, mode)
+            self._fitted = program, mode, error
+        return self._fitted
+
+    def aic(self, engine: Engine) -> float:
+        program, mode, _ = self.fitted(engine)
+        log_likelihood = mode.log_density - program.log_prior(mode.point[None])[0]
+        return np.inf if mode.failure else 2 * (self.coefficients.n_estimated - log_likelihood)
+
     def solve(self, engine: Engine, progress: Progress) -> Solution:
         progress("Finding the mode")
-        coefficients, settings = self.coefficients, self.settings
-        program = Program(
-            engine,
-            coefficients,
-            settings.key == "hazard-rate",
-            settings.truncation / self.unit,
-            self.X_scale,
-            self.X_shape,
-            self.points,
-        )
-        mode = self._find_mode(program)
-        if (error := self._audit(program, mode)) > TOLERANCE:
-            program = replace(program, nodes=4 * program.nodes)
-            mode = self._find_mode(program)
-            error = self._audit(program, mode)
+        coefficients, (program, mode, error) = self.coefficients, self.fitted(engine)
         mu = program.widths(mode.point[None])[1][0]
         if mu.min() < 1e-6 * program.truncation:  # distances of exactly 0 allow it
             mode = replace(mode, fault="the likelihood rises for ever as a half-width goes to 0")
@@ -121,7 +156,9 @@ class Model:
         def derive(points: Floats) -> Derived:
             g0, esw = widths(points, self.of_class)
             size = np.broadcast_to(self.sizes(), esw.shape)
-            return Derived(coefficients.theta(points), esw, g0, size)
+            values = coefficients.theta(points)
+            values[:, self._adjusting] = self.form.adjustments.reported(values[:, self._adjusting])
+            return Derived(values, esw, g0, size)
 
         conditions = self._conditions()
         by_school = pd.DataFrame(
@@ -140,12 +177,13 @@ class Model:
             detect=lambda points: widths(points, self.of_class[conditions.index]),
             surface=self._curve(program, mode, mu),
             replicate=self._replicate,
-            targets=FixedTarget.of(program.density, mode, program, error),
+            targets=FixedTarget.of(partial(program.density, monotone=True), mode, program, error),
             by_school=by_school,
             bounded=partial(outside.below_one, coefficients.terms[-1]),
         )
         solution = self.completed(solution, program)
-        if not mode.failure and (flat := FlatKeys.of(program, mode.point, self.of_class)):
+        may_be_flat = not (mode.failure or self.form.adjustments or self.settings.key == "uniform")
+        if may_be_flat and (flat := FlatKeys.of(program, mode.point, self.of_class)):
             self._doubt_flat(flat)
             return replace(solution, linearised=flat.linearised(solution, conditions.index))
         if solution.information is None or _invertible(solution.information):
@@ -164,7 +202,8 @@ class Model:
     def histograms(self) -> Histograms:
         schools, unit = self.sample.schools, self.sample.survey.units.distance
         n = int(np.clip(np.sqrt(len(schools)).round(), 4, 20))
-        edges = np.linspace(0, self.settings.truncation / self.unit, n + 1)
+        even = np.linspace(self.form.left, self.settings.truncation, n + 1)
+        edges = (even if self.form.edges is None else self.form.edges) / self.unit
         groups = {"": Classes(np.zeros(len(schools), dtype=int), ["All schools"])}
         factors = [c for _, c in self.covariates.items() if 1 < c.nunique() <= MOST_PANELS]
         if factors:
@@ -178,20 +217,27 @@ class Model:
         return Histograms({"perpendicular_nm": self._one_of_each[None]}, checks)
 
     def _find_mode(self, program: Program) -> Mode:
-        """The hazard-rate can have two: a gentle slope, and a wide shoulder with a cliff."""
-        coefficients, density = self.coefficients, program.density()
-        starts = [coefficients.start]
-        if program.hazard_rate and coefficients.free[0].name == "Intercept" and len(self.x) < MANY:
-            cliff = {
-                "log_scale.Intercept": np.log(np.quantile(program.points.x, 0.9) or 1),
-                "log_shape.Intercept": 2,
-            }
-            starts.append(np.array([cliff.get(t.label, t.start) for t in coefficients.free]))
-        modes = [
-            find_mode(density, s, coefficients.stencil, self.settings.max_iterations)
-            for s in starts
-        ]
-        return max(modes, key=lambda mode: (not mode.failure, round(mode.log_density, 5)))
+        starts, stencil = self._starts(program), self.coefficients.stencil
+        if self.form.adjustments.are_monotone:
+            return monotone_mode(program, starts)
+        density, iterations = program.density(), self.settings.max_iterations
+        return highest([find_mode(density, start, stencil, iterations) for start in starts])
+
+    def _starts(self, program: Program) -> list[Floats]:
+        """The hazard-rate can have two modes: a gentle slope, and a wide shoulder with a cliff.
+        Adjustment terms give others, in which they do more of the key's work."""
+        free, starts = self.coefficients.free, [dict[str, float]()]
+        far = np.log(np.quantile(program.points.x, 0.9) or 1)
+        if program.hazard_rate and free[0].name == "Intercept" and len(self.x) < MANY:
+            starts.append({"log_scale.Intercept": far, "log_shape.Intercept": 2})
+        if self.form.adjustments and self.settings.key != "uniform":
+            starts += [{"log_scale.Intercept": far + wider} for wider in (-0.5, 0, 0.7)]
+        if self.simpler:
+            labels = (term.label for term in self.simpler.coefficients.free)
+            starts.append(
+                dict(zip(labels, self.simpler.fitted(program.engine)[1].point, strict=True))
+            )
+        return [np.array([start.get(t.label, t.start) for t in free]) for start in starts]
 
     def _audit(self, program: Program, mode: Mode) -> float:
         """The worst relative error in a half-width, against a rule with twice the nodes."""
@@ -214,7 +260,8 @@ class Model:
         reach = np.quantile(self.x, 0.95)
         near, next_out = (self.x <= reach / 20).sum(), (self.x <= reach / 5).sum()
         spike = near > 0.45 * next_out and special.bdtrc(near - 1, next_out, 1 / 4) < 0.01
-        if spike or np.median(mu[self.of_class]) * self.unit < min(reach, w) / 10:
+        narrow = np.median(mu[self.of_class]) * self.unit < min(reach, w) / 10
+        if (spike or narrow) and not self.form.left and self.form.edges is None:
             remarks.warn(
                 f"The distances have a spike at zero: {near:,} of {len(self.x):,} schools are "
                 f"within {self.sample.survey.units.show_distance(reach / 20)}, and "
@@ -223,7 +270,7 @@ class Model:
             )
         theta = self.coefficients.theta(mode.point)
         terms = zip(self.coefficients.terms, theta, strict=True)
-        if steep := [t.label for t, value in terms if t.parameter == "log_shape" and value < 0]:
+        if steep := [t.label for t, value in terms if t.parameter == "log_shape" and value < -1e-6]:
             zeros = "Distances of exactly 0 then draw its scale towards 0, and can spoil sampling. "
             remarks.warn(
                 f"The hazard-rate's shape is below 1, so it has no shoulder: {listed(steep)}. "
@@ -262,7 +309,7 @@ class Model:
             order = np.argsort(mu)
             steps = (np.arange(MOST_CURVES) + 0.5) / MOST_CURVES * by_class.sum()
             classes, by_class = order[by_class[order].cumsum().searchsorted(steps)], steps * 0 + 1
-        x = program.truncation * np.linspace(0, 1, 61) ** 1.5
+        x = program.left + (program.truncation - program.left) * np.linspace(0, 1, 61) ** 1.5
         g = program.key(classes.repeat(len(x)), np.tile(x, len(classes)), mode.point)
         return pd.DataFrame(
             {
@@ -278,10 +325,11 @@ class Model:
             np.exp((values @ X.T).clip(-50, 50))[:, self.of_class]
             for X in (self.X_scale, self.X_shape)
         )
-        scale, w = scale * self.unit, self.settings.truncation
-        if self.settings.key == "hazard-rate":
-            return {"perpendicular_nm": keys.hazard_rate(scale, shape, w, rng)}
-        return {"perpendicular_nm": keys.half_normal(scale, w, rng)}
+        form, w = self.form, self.settings.truncation
+        shapes = shape if self.settings.key == "hazard-rate" else None
+        a = values[:, self._adjusting]
+        x = keys.distances(scale * self.unit, shapes, form.left, w, form.adjustments, a, rng)
+        return {"perpendicular_nm": x if form.edges is None else at_middles(x, form.edges)}
 
 
 def _invertible(information: Floats) -> bool:

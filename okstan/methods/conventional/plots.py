@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from okstan.engines.base import Floats
 from okstan.present.numbers import ratio
 from okstan.present.stored import Stored, rows_of
 from okstan.present.tables import column_of
@@ -21,24 +22,36 @@ MOST_DOTS = 400
 
 def plots_of(result: Stored, name: str) -> dict[str, Plot]:
     plots, schools = {}, rows_of(result.fitted_schools, name)
-    if (surface := surface_of(result, name)) is not None:
-        plots["detection"] = detection(surface, schools)
+    if "g" in schools:  # a school that only tested an observer has none
+        schools = schools[schools["g"].notna()]
+    if len(schools) and (surface := surface_of(result, name)) is not None:
+        plots["detection"] = detection(surface, schools, bins_of(result, name))
     if "cdf" in schools and schools["cdf"].notna().all():
         plots["qq"] = quantiles(schools["cdf"], result.run["sets"][name])
     return plots
 
 
-def detection(surface: pd.DataFrame, schools: pd.DataFrame) -> Plot:
+def bins_of(result: Stored, name: str) -> Floats | None:
+    """The edges of the bins that were fitted, if the distances were binned."""
+    bins = rows_of(result.own.get("chi_square"), name)
+    if not len(bins) or "cdf" in result.schools:
+        return None
+    return np.append(bins["start"], bins["end"].iloc[-1])
+
+
+def detection(surface: pd.DataFrame, schools: pd.DataFrame, edges: Floats | None = None) -> Plot:
     x, unit = column_of(surface, "perpendicular")
     curve, width = surface["probability"].to_numpy(), surface[x].max()
     area = np.sum(np.diff(surface[x]) * (curve[1:] + curve[:-1]) / 2)
-    edges = np.linspace(0, width, int(np.clip(np.sqrt(len(schools)).round(), 4, 20)) + 1)
-    heights, _ = np.histogram(
-        schools[x].clip(upper=width), edges, weights=schools.get("weight"), density=True
-    )
+    if edges is None:
+        n = int(np.clip(np.sqrt(len(schools)).round(), 4, 20))
+        edges = np.linspace(surface[x].min(), width, n + 1)
+    within = (schools[x] * (1 - 1e-9)).clip(edges[0], edges[-1])  # closed on the right
+    heights, _ = np.histogram(within, edges, weights=schools.get("weight"), density=True)
+    starts, widths = edges[:-1], np.diff(edges)
 
     def draw(axes: Axes) -> None:
-        axes.bar(edges[:-1], area * heights, edges[1], align="edge", color=GREY, edgecolor="white")
+        axes.bar(starts, area * heights, widths, align="edge", color=GREY, edgecolor="white")
         axes.plot(surface[x], curve, color=BLUE, clip_on=False)
         axes.set(xlim=(0, width), ylim=(0, None))
 

@@ -1,7 +1,7 @@
 """stan/conventional with its data: the log density, and what it generates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +10,14 @@ from scipy import sparse
 
 from okstan.engines.base import Engine, Floats
 from okstan.engines.density import Density
+from okstan.engines.differences import SHARED
+from okstan.methods.conventional.adjustments import Adjustments
 from okstan.model.coefficients import Coefficients
 
 PROGRAM = "conventional"
 NODES = 32
-CLASSES_AT_ONCE = 10_000  # bounds the memory
+PANELS = 16  # of the rule for an adjusted key, each with a quarter of the nodes
+NODES_AT_ONCE = 400_000  # bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +49,15 @@ class Program:
     X_shape: Floats
     points: Points
     nodes: int = NODES
+    left: float = 0
+    edges: Floats | None = None  # of the bins, whose middles the points then are
+    adjustments: Adjustments = field(default_factory=Adjustments)
 
-    def density(self) -> Density:
+    def density(self, monotone: bool = False) -> Density:
+        """With `monotone`, any constraint of the adjustments is a steep prior."""
+        data = self._data(self.points.of_class, *self._spans, monotone=monotone)
         count = self.points.shares.sum(axis=0)
-        data = self._data(self.points.of_class, self.points.x) | {"fitting": 1, "count": count}
-        return Density(self.engine, PROGRAM, data)
+        return Density(self.engine, PROGRAM, data | {"fitting": 1, "count": count})
 
     def log_prior(self, points: Floats) -> Floats:
         data = self.only([0])._data([], []) | {"fitting": 1}
@@ -68,32 +75,61 @@ class Program:
 
     def log_lik(self, points: Floats) -> Floats:
         """A column for each school."""
-        log_g = self._log_keys(self.points.of_class, self.points.x, points)
-        log_density = log_g - np.log(self.widths(points)[1])[:, self.points.of_class]
+        found = self._at_points(points, self.points.of_class, *self._spans)
+        with np.errstate(divide="ignore", invalid="ignore"):  # after a fit that has run away
+            log_g = found if self.edges is None else np.log(found)
+            log_density = log_g - np.log(self.widths(points)[1])[:, self.points.of_class]
         return log_density @ self.points.shares.T
 
+    def information(self, point: Floats) -> Floats:
+        """Distance's: the outer product of the scores."""
+        stencil = self.coefficients.stencil
+        log_lik = self.log_lik(stencil.around(point))
+        scores = stencil.jacobian(log_lik, np.full(log_lik.shape[1], SHARED))
+        return scores.T @ scores + self.coefficients.prior_precision()
+
+    def margins(self) -> Callable[[Floats], Floats]:
+        bound = self.engine.bind(PROGRAM, self._data([], [], monotone=True))
+        return lambda points: bound.quantities(points, ["margins"])["margins"]
+
     def widths(self, points: Floats) -> tuple[Floats, Floats]:
-        """g(0), and the integral of the key function in each class."""
+        """g(0), and the integral of g in each class."""
         found = self._without_points(points, ["g0", "mu"])
         return found["g0"], found["mu"]
 
     def key(self, classes: np.ndarray, x: Floats, point: Floats) -> Floats:
         """g(x) for each pair of a class and a distance."""
         used, place = np.unique(classes, return_inverse=True)
-        return np.exp(self.only(used)._log_keys(place, x, point[None])[0])
+        log_g = self.only(used)._at_points(point[None], place, x)[0]
+        return np.nan_to_num(np.exp(log_g))  # adjustment terms may take it below 0
 
     def integral(self, classes: np.ndarray, x: Floats, point: Floats) -> Floats:
-        """Of g from 0 to x. It is the half-width of a key whose scale is stretched by w / x."""
-        if len(x) > CLASSES_AT_ONCE:
+        """Of g from the left truncation to x."""
+        if len(x) * len(self._rule[0]) > NODES_AT_ONCE:
             halves = zip(np.array_split(classes, 2), np.array_split(x, 2), strict=True)
             return np.concatenate([self.integral(*half, point) for half in halves])
-        stretch = self.truncation / np.maximum(x, 1e-12 * self.truncation)
-        data = self.only(classes)._data([], []) | {"scale_offset": np.log(stretch)}
-        return self.engine.bind(PROGRAM, data).quantities(point[None], ["mu"])["mu"][0] / stretch
+        used, place = np.unique(classes, return_inverse=True)
+        return self.only(used)._at_points(point[None], place, x, np.full(len(x), self.left))[0]
 
-    def _log_keys(self, classes: np.ndarray, x: Floats, points: Floats) -> Floats:
-        data = replace(self, nodes=1)._data(classes, x)  # no integral is wanted
-        return self.engine.bind(PROGRAM, data).quantities(points, ["log_g"])["log_g"]
+    def _at_points(self, points: Floats, *where: Any) -> Floats:
+        bound = self.engine.bind(PROGRAM, self._data(*where))
+        return bound.quantities(points, ["at_points"])["at_points"]
+
+    @property
+    def _spans(self) -> tuple[Floats, Floats | None]:
+        """Each point's distance, or else its bin's end and start."""
+        if self.edges is None:
+            return self.points.x, None
+        end = self.edges.searchsorted(self.points.x)
+        return self.edges[end], self.edges[end - 1]
+
+    @property
+    def _rule(self) -> tuple[Floats, Floats]:
+        """On 0 to 1. Its nodes are squared, which crowds them at the shoulder."""
+        n, panels = (self.nodes // 4, PANELS) if self.adjustments else (self.nodes, 1)
+        u, weight = np.polynomial.legendre.leggauss(n)
+        u = ((np.arange(panels)[:, None] + (u + 1) / 2) / panels).ravel()
+        return u**2, u * np.tile(weight, panels) / panels
 
     @cached_property
     def _without_points(self) -> Callable[..., dict[str, Floats]]:
@@ -102,25 +138,32 @@ class Program:
     def only(self, classes: Any) -> "Program":
         return replace(self, X_scale=self.X_scale[classes], X_shape=self.X_shape[classes])
 
-    def _data(self, classes: Any, x: Any) -> dict[str, Any]:
-        u, weight = np.polynomial.legendre.leggauss(self.nodes)
-        u = (u + 1) / 2  # squared below, which crowds the nodes at the shoulder
+    def _data(
+        self, classes: Any, x: Any, bin_start: Floats | None = None, monotone: bool = False
+    ) -> dict[str, Any]:
+        node, weight = self._rule
         return {
             "fitting": 0,
             "n_shards": 1,
             **self.coefficients.stan_data(),
             "hazard_rate": int(self.hazard_rate),
-            "log_truncation": np.log(self.truncation),
-            "n_nodes": self.nodes,
-            "node": u**2,
-            "node_weight": u * weight,
+            "left": self.left,
+            "w": self.truncation,
+            "n_nodes": len(node),
+            "node": node,
+            "node_weight": weight,
+            **self.adjustments.stan_data(
+                self.truncation, monotone and self.adjustments.are_monotone
+            ),
+            "at_terms": self.coefficients.places("adjustment"),
             "n_classes": len(self.X_scale),
             "X_scale": self.X_scale,
             "X_shape": self.X_shape,
-            "scale_offset": np.zeros(len(self.X_scale)),
             "X_g0": [float(term.parameter == "log_g0") for term in self.coefficients.terms],
             "n_points": len(x),
+            "binned": int(bin_start is not None),
             "point_class": np.add(classes, 1, dtype=int, casting="unsafe"),
-            "log_x": np.log(np.maximum(x, 1e-100)),
+            "x": x,
+            "bin_start": [] if bin_start is None else bin_start,
             "count": np.zeros(len(x)),
         }

@@ -2,6 +2,7 @@
 
 from dataclasses import MISSING, dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from okstan.common.parsers import Parser, choice, distance, labels, whole
@@ -9,12 +10,32 @@ from okstan.common.settings import Settings, WithOutsideG0, setting
 from okstan.common.units import AREA, LENGTH
 
 
-def key_function(value: Any) -> str:
-    """Distance's short names will do."""
-    text = str(value).strip().lower()
-    return choice("hazard-rate", "half-normal")(
-        {"hr": "hazard-rate", "hn": "half-normal"}.get(text, text)
-    )
+def with_short_names(short: dict[str, str], *options: str) -> Parser:
+    """Distance's will do."""
+    return lambda value: choice(*options)(short.get(str(value).strip().lower(), value))
+
+
+KEYS = {"hr": "hazard-rate", "hn": "half-normal", "unif": "uniform"}
+
+
+def orders(value: Any) -> str | None:
+    if str(value).strip().lower() in ("none", "null", "0", ""):
+        return None
+    found = [whole(1, 20)(order) for order in labels(value)]
+    if len(set(found)) < len(found):
+        raise ValueError("Give each order once, such as 2,3.")
+    return ",".join(map(str, found))
+
+
+def cutpoints(value: Any) -> str | None:
+    if str(value).strip().lower() in ("none", "null", "0", ""):
+        return None
+    found = [distance(edge, zero=True) for edge in labels(value)]
+    if len(found) < 3 or any(a.number >= b.number for a, b in pairwise(found)):
+        raise ValueError("Give three or more that rise, such as 0,10,20,40.")
+    if len({edge.unit for edge in found} - {None}) > 1:
+        raise ValueError("Give them in one unit.")
+    return ",".join(labels(value))
 
 
 def flatfile_units(value: Any) -> str:
@@ -32,23 +53,51 @@ def flatfile_units(value: Any) -> str:
 def unsupported(what: str) -> Parser:
     def parser(value: Any) -> None:
         if str(value).strip().lower() not in ("none", "null", "0", ""):
-            raise ValueError(f"{what} are not supported. Remove the setting, or use Distance.")
+            raise ValueError(
+                f"{what} are not for this method. Remove it, or use --method distance."
+            )
 
     return parser
 
 
 @dataclass(frozen=True, kw_only=True)
 class KeySettings(Settings):
-    key: str | None = setting(None, key_function)
+    key: str | None = setting(None, with_short_names(KEYS, "hazard-rate", "half-normal"))
     units: str | None = setting(None, flatfile_units)
-    adjustment: None = setting(None, unsupported("Adjustment terms"))
-    order: None = setting(None, unsupported("Adjustment terms"))
-    nadj: None = setting(None, unsupported("Adjustment terms"))
-    cutpoints: None = setting(None, unsupported("Binned distances"))
+    adjustment: str | None = setting(None, unsupported("Adjustment terms"))
+    order: str | None = setting(None, unsupported("Adjustment terms"))
+    nadj: int | None = setting(None, unsupported("Adjustment terms"))
+    cutpoints: str | None = setting(None, unsupported("Binned distances"))
+
+
+def series(value: Any) -> str | None:
+    none = dict.fromkeys(["null", "0", ""], "none")
+    found = with_short_names(none, "none", "cos", "herm", "poly")(value)
+    return None if found == "none" else found
+
+
+def count_of_terms(value: Any) -> int | None:
+    return None if str(value).strip().lower() in ("none", "null", "") else whole(0, 10)(value)
 
 
 @dataclass(frozen=True, kw_only=True)
-class DistanceSettings(KeySettings, WithOutsideG0):
+class CurveSettings(KeySettings):
+    """Those of Distance's ds(), which mrds shares."""
+
     truncation: float = setting(MISSING, partial(distance, shares=True), is_distance=True)
     truncation_share: float | None = None  # of the sightings, until they give the distance
-    er_method: int | None = setting(None, whole(1, 2))
+    left_truncation: float | None = setting(None, partial(distance, zero=True), is_distance=True)
+    key: str | None = setting(None, with_short_names(KEYS, *KEYS.values()))
+    adjustment: str | None = setting(None, series)
+    order: str | None = setting(None, orders)
+    nadj: int | None = setting(None, count_of_terms)
+    monotonicity: str | None = setting(
+        None, with_short_names({"false": "none", "true": "strict"}, "strict", "weak", "none")
+    )
+    cutpoints: str | None = setting(None, cutpoints)
+    er_method: int | None = setting(None, whole(0, 2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DistanceSettings(CurveSettings, WithOutsideG0):
+    pass

@@ -26,6 +26,9 @@ def make_samples(survey: Survey, settings: JarpaSettings, remarks: Remarks) -> P
     if survey.effort is None or survey.density_only:
         fault = "The method jarpa needs effort, and the areas of the strata."
         raise InputError(Problem(str(survey.path), fault, "Add them, or use --method distance."))
+    if survey.bins is not None:
+        fault = "The method jarpa needs exact distances, and these are binned."
+        raise InputError(Problem(survey.sources["sightings"], fault, "Use --method distance."))
     labels = {"trackline": survey.effort, "sector": survey.strata, "stock": survey.strata}
     for name, table in labels.items():
         doubt_alike(

@@ -11,13 +11,12 @@ from scipy.linalg import block_diag
 
 from okstan.common.messages import Remarks, counted, listed, prefixed
 from okstan.engines.base import Engine, Floats
-from okstan.engines.mode import Mode
-from okstan.engines.sampler import SideBySide
 from okstan.methods.ok.checks import histograms_of
 from okstan.methods.ok.settings import OKSettings
 from okstan.model.base import Derived, Model, Progress, Solution
 from okstan.model.coefficients import Coefficients
 from okstan.model.histograms import Histograms, Observations
+from okstan.model.joined import Joined, joined_modes, joined_targets
 from okstan.prepare.sample import FEW_SCHOOLS, Sample
 
 
@@ -90,15 +89,8 @@ class ByRegion:
             lost = np.isnan(found["pattern"]).any(axis=1, keepdims=True)
             return {name: np.where(lost, np.nan, column) for name, column in found.items()}
 
-        def targets(chains: int, rng: np.random.Generator) -> Iterator["_Targets"]:
-            sources = [solution.targets(chains, rng) for solution in solutions]
-            parts, earlier = [next(source) for source in sources], None
-            while parts != earlier:
-                yield _Targets(parts, self._free_ends, self._order)
-                earlier, parts = (
-                    parts,
-                    [next(s, last) for s, last in zip(sources, parts, strict=True)],
-                )
+        def targets(chains: int, rng: np.random.Generator) -> Iterator[Joined]:
+            return joined_targets(solutions, chains, rng, lambda *p: np.hstack(p)[:, self._order])
 
         def bounded(points: Floats) -> Floats:
             shares = zip(solutions, np.split(points, self._free_ends, axis=-1), strict=True)
@@ -108,7 +100,6 @@ class ByRegion:
             s.mode.precision if s.information is None else s.information for s in solutions
         )
         statistics = pd.DataFrame([solution.statistics or {} for solution in solutions]).max()
-        modes = [solution.mode for solution in solutions]
         conditions = pd.concat(
             s.conditions.assign(region=r) for r, s in zip(regions, solutions, strict=True)
         )
@@ -116,12 +107,7 @@ class ByRegion:
         surface = solutions[list(regions).index(largest)].surface
         assert surface is not None
         return Solution(
-            mode=Mode(
-                np.concatenate([mode.point for mode in modes]),
-                sum(mode.log_density for mode in modes),
-                np.concatenate([mode.gradient for mode in modes]),
-                block_diag(*(mode.precision for mode in modes)),
-            ),
+            mode=joined_modes([solution.mode for solution in solutions]),
             log_likelihood=sum(solution.log_likelihood for solution in solutions),
             integration_error=float(np.max([solution.integration_error for solution in solutions])),
             derive=derive,
@@ -163,25 +149,6 @@ class ByRegion:
             for sentence, regions in said.items():
                 everywhere = len(regions) == len(self.models)
                 say(sentence if everywhere else f"Region {listed(regions)}: {sentence}")
-
-
-class _Targets:
-    def __init__(self, parts: list[Any], ends: np.ndarray, order: np.ndarray) -> None:
-        self.parts, self.ends, self.order = parts, ends, order
-        self.sampler = SideBySide([part.sampler for part in parts])
-
-    def error(self, points: Floats) -> float:
-        return float(np.linalg.norm([part.error(own) for part, own in self._shares(points)]))
-
-    def log_lik(self, points: Floats) -> Floats:
-        return np.hstack([part.log_lik(own) for part, own in self._shares(points)])[:, self.order]
-
-    def log_prior(self, points: Floats) -> dict[str, Floats]:
-        found = [part.log_prior(own) for part, own in self._shares(points)]
-        return {name: np.sum([one[name] for one in found], axis=0) for name in found[0]}
-
-    def _shares(self, points: Floats) -> Iterator[tuple[Any, Floats]]:
-        return zip(self.parts, np.hsplit(points, self.ends), strict=True)
 
 
 def _pooled(tables: list[dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:

@@ -33,8 +33,8 @@ def make_survey(
     if dives := _surfacing(scenario).dives:
         rate = {**coefficients["log_lambda"], "Intercept": np.log(dives.rate)}
         coefficients = {**coefficients, "log_lambda": rate}
-    strata = _strata(scenario, rng)
-    effort = _effort(strata, scenario, rng)
+    strata = make_strata(scenario, rng)
+    effort = make_effort(strata, scenario, rng)
     legs = effort.join(strata.set_index("stratum")[["density", "phi1"]], on="stratum")
 
     # A pilot finds the share of schools that is sighted, and so the density that gives enough.
@@ -49,16 +49,17 @@ def make_survey(
 
     abundance = strata["area_nm2"] * strata["density"] * scale * (1 + strata["phi1"])
     log_phi1 = {f"stratum[{s.stratum}]": np.log(s.phi1) for s in strata.itertuples()}
-    truth = {
-        "total": abundance.sum(),
-        "regions": abundance.groupby(strata["region"]).sum().to_dict(),
-        "strata": dict(zip(strata["stratum"], abundance, strict=True)),
-        "parameters": {**coefficients, "log_phi1": log_phi1},
-    }
+    truth = truth_of(abundance.set_axis(strata["stratum"]), strata["region"].to_numpy())
+    truth["parameters"] = {**coefficients, "log_phi1": log_phi1}
     tables = {"strata": strata[["stratum", "area_nm2", "region"]], "effort": effort}
     if tagged := scenario.tagged or scenario.dives:
         tables["dives"] = read_dives_file(Path(tagged))[["animal", "time_s"]].sort_index()
     return tables | {"sightings": sightings}, truth
+
+
+def truth_of(by_stratum: pd.Series, regions: Any) -> dict[str, Any]:
+    by_region = by_stratum.groupby(regions).sum().to_dict()
+    return {"total": by_stratum.sum(), "regions": by_region, "strata": by_stratum.to_dict()}
 
 
 def _surfacing(scenario: Scenario) -> Surfacing:
@@ -70,7 +71,7 @@ def _surfacing(scenario: Scenario) -> Surfacing:
     return Surfacing(Dives.of(read_dives_file(Path(scenario.dives)), scenario.dives))
 
 
-def _strata(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+def make_strata(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
     n = scenario.strata
     return pd.DataFrame(
         {
@@ -84,7 +85,7 @@ def _strata(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def _effort(strata: pd.DataFrame, scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+def make_effort(strata: pd.DataFrame, scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
     per_stratum = scenario.transects * LEGS_PER_TRANSECT
     stratum, place = np.divmod(np.arange(len(strata) * per_stratum), per_stratum)
     n = len(stratum)
