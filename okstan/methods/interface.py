@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 class Method(ABC, Generic[Kind]):
     name: ClassVar[str]
     program: ClassVar[str]  # the name of a Stan program of ours, or the path of another's
+    more_programs: ClassVar[tuple[str, ...]] = ()  # that it may run too
     settings: type[Kind]
     defaults: ClassVar[Mapping[str, Any]]  # a truncation, and every formula that it has
     idcr_defaults: ClassVar[Mapping[str, Any]] = {}  # those that preset=idcr adds

@@ -44,6 +44,10 @@ CHECKS = {
     ),
     "angle by platform": ("Angle from the bow", "Spikes suggest rounded angles."),
     "first sighting": ("First seen by", "Too few by both suggests missed duplicates."),
+    "who saw it, by distance": (
+        "Seen by",
+        "AxB is both observers. A misfit suggests that formula.p lacks observer, or a curve.",
+    ),
     "radial distance": (
         "Radial distance",
         "Spikes suggest rounded distances, and a long tail suggests errors in them.",

@@ -25,7 +25,6 @@ from okstan.workflows.result import Result
 
 MRDS = "mrds"
 TITLES = {"conventional": "conventional", "ok": "OK", MRDS: MRDS}
-SUFFIX = {"ok": "", MRDS: "_mrds"}
 
 
 def contrast(
@@ -122,7 +121,6 @@ def _runs(
 
 
 def _factors(table: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """Those of the OK method have no suffix."""
     width = next(name for name in table if name.startswith("width_")).rpartition("_")[0]
     whole, g0, wide, size = (
         table[f"{column}_{kind}"] / table[f"{column}_conventional"]
@@ -130,7 +128,12 @@ def _factors(table: pd.DataFrame, kind: str) -> pd.DataFrame:
     )
     factors = {"ratio": whole, "factor_g0": 1 / g0, "factor_width": 1 / wide, "factor_size": size}
     found = pd.DataFrame(factors).assign(factor_rest=whole * g0 * wide / size)
-    return found.add_suffix(SUFFIX[kind])
+    return found.rename(columns=lambda name: _named(name, kind))
+
+
+def _named(factor: str, kind: str) -> str:
+    """Only the OK method's are called factors, so that a program can select them so."""
+    return factor if kind == "ok" else f"{factor.replace('factor', 'part')}_{kind}"
 
 
 def _figures(result: Result) -> pd.DataFrame:
@@ -169,11 +172,11 @@ def describe(table: pd.DataFrame) -> str:
     for row in totals.to_dict("records"):
         cells, titles = {label: list[str]() for label in lines}, []
         for kind in kinds:
-            titles += [TITLES[kind]] + ["factor"] * (kind in SUFFIX)
+            titles += [TITLES[kind]] + ["factor"] * (kind != "conventional")
             for label, (column, show, factor) in lines.items():
                 cells[label].append(show(row[f"{column}_{kind}"]))
-                if kind in SUFFIX:
-                    cells[label].append(ratio(row[factor + SUFFIX[kind]]) if factor else "")
+                if kind != "conventional":
+                    cells[label].append(ratio(row[_named(factor, kind)]) if factor else "")
         shown = pd.DataFrame(cells, titles).T.to_string(col_space=10)
         parts.append(f"Set {row['set']}\n" * (len(totals) > 1) + shown)
     notes = [

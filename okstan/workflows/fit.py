@@ -54,7 +54,8 @@ def fit(
     say = progress or silent
     say("Preparing the schools")
     given = {**(settings or {}), **more_settings}
-    anticipate(engine, choose_method(method).program)
+    for program in (choose_method(method).program, *choose_method(method).more_programs):
+        anticipate(engine, program)
     prepared = prepare(as_survey(survey, given), method, given, bayes, calibrate)
     stan = start_engine(engine, prepared.method.program, threads, seed, say, prepared.remarks.note)
     with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores

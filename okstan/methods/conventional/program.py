@@ -100,8 +100,7 @@ class Program:
     def key(self, classes: np.ndarray, x: Floats, point: Floats) -> Floats:
         """g(x) for each pair of a class and a distance."""
         used, place = np.unique(classes, return_inverse=True)
-        log_g = self.only(used)._at_points(point[None], place, x)[0]
-        return np.nan_to_num(np.exp(log_g))  # adjustment terms may take it below 0
+        return np.exp(self.only(used)._at_points(point[None], place, x)[0])
 
     def integral(self, classes: np.ndarray, x: Floats, point: Floats) -> Floats:
         """Of g from the left truncation to x."""

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 class Mrds(Conventional[MrdsSettings]):
     name = program = "mrds"
+    more_programs = (Distance.program,)
     settings = MrdsSettings
     defaults: ClassVar = {
         **Distance.defaults,

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import okstan
 from okstan import InputError
 from okstan.methods.conventional import keys
-from okstan.methods.conventional.distance import cramer_von_mises
+from okstan.methods.conventional.goodness import cramer_von_mises
 
 NM = "nm,nm,nm2"
 
@@ -91,10 +91,14 @@ def test_a_conflict_names_both_values(table, run, column, first):
 @pytest.mark.parametrize(
     ("columns", "settings", "message"),
     [
-        ({}, {"adjustment": "cos"}, "Adjustment terms are not supported"),
-        ({}, {"cutpoints": "0,1,2"}, "Binned distances are not supported"),
-        ({"distbegin": 0, "distend": 1}, {}, "Binned distances"),
-        ({}, {"key": "unif"}, "hazard-rate, half-normal"),
+        ({}, {"adjustment": "sine"}, "none, cos, herm, poly"),
+        ({}, {"order": "2,3"}, "It needs a series"),
+        ({}, {"cutpoints": "0,2,1"}, "three or more that rise"),
+        ({}, {"cutpoints": "0,1,2"}, "as many coefficients as there are bins"),
+        ({}, {"cutpoints": "0,0.5,1,2", "truncation": 1.5}, "It lies within a bin"),
+        ({}, {"left_truncation": 1, "truncation": 1}, "not below the truncation"),
+        ({"distbegin": 1, "distend": 0}, {}, "row 2, column distend: found '0'"),
+        ({}, {"key": "unif", "formula": "swell"}, "no scale"),
         ({}, {"units": None}, "does not state its units"),
         ({}, {"surfacing_rate": 40}, "has no use for it"),
     ],
