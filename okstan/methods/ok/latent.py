@@ -23,7 +23,7 @@ SCALES = np.array(list(LOADING_SD.values()))
 
 def latent_nodes(loadings: Floats, digits: float) -> int:
     """How many give a school's log likelihood to so many digits. The rule is from trials."""
-    a, b = loadings / SCALES
+    a, b = loadings * (4, 2)
     reach = 0.05 + np.round(10 * max(abs(a), abs(b), abs(a + b))) / 20
     return int(np.clip(np.ceil(np.nan_to_num(2.5 + 8.5 * reach**2) * digits / 4.6), 3, MOST_NODES))
 

@@ -31,7 +31,7 @@ INTERCEPT = {
 }
 SLOPE_SD = {"log_tau_r": 0.5, "log_tau_a": 0.5, "omega": 1, "log_lambda": 0.5}
 SLOPE_SD |= {"log_phi1": 1, "size_error": 0.5, "confirm_io": 2.5, "confirm_cl": 2.5}
-LOADING_SD = {"log_tau_r": 0.25, "omega": 0.5}  # of the latent value: half of a slope's
+LOADING_SD = {"log_tau_r": 0.25, "omega": 0.75}  # of the latent value: see docs/sea.md
 LOG_OF_LAMBDA_ON_SIZE = Prior(np.log(0.5), 1)
 # The means that `priors=original` has instead. Its sds are the same.
 ORIGINAL = {"log_tau_r.Intercept": 0.5, "omega.Intercept": 1, "log_gamma_r.Intercept": 0.3}
