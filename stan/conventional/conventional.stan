@@ -19,7 +19,7 @@ data {
   int n_checked, n_margins;  // where g is kept monotone
   vector[n_checked] checked;
   matrix[n_margins, n_checked] margin_rule;
-  real margin_sd;
+  real margin_sd, least_factor;
 
   // A class has one detection function. Each matrix has a column for every coefficient.
   int n_classes;
@@ -59,7 +59,8 @@ model {
       target += dot_product(count, log(area(hazard_rate, series, order, w, bin_start, x, own_scale,
                                             own_shape, b, node, node_weight)));
     } else {
-      target += dot_product(count, log_g(hazard_rate, series, order, w, x, own_scale, own_shape, b));
+      target += dot_product(count, log_g(hazard_rate, series, order, w, x, own_scale, own_shape, b,
+                                         least_factor));
     }
   }
 }
@@ -77,7 +78,7 @@ generated quantities {
         at_points = area(hazard_rate, series, order, w, bin_start, x, own_scale, own_shape, b, node,
                          node_weight);
       } else {
-        at_points = log_g(hazard_rate, series, order, w, x, own_scale, own_shape, b);
+        at_points = log_g(hazard_rate, series, order, w, x, own_scale, own_shape, b, least_factor);
       }
     } else {
       mu = area(hazard_rate, series, order, w, rep_vector(left, n_classes),

@@ -43,10 +43,10 @@ class Adjustments:
         """Of the key, for the checks of fit. Each u has a row of `a`."""
         return (1 + (a * self._h(u)).sum(axis=-1)) / (1 + a @ self._h(ACROSS[:1])[0])
 
-    def stan_data(self, truncation: float, monotone: bool) -> dict[str, Any]:
+    def stan_data(self, truncation: float, sampling: bool) -> dict[str, Any]:
         g = np.eye(len(CHECKED))
         higher = g[:-1] if self.monotonicity == "strict" else g[:1]
-        rule = np.vstack([higher - g[1:], g[1:]]) if monotone else g[:0]
+        rule = np.vstack([higher - g[1:], g[1:]]) if sampling and self.are_monotone else g[:0]
         return {
             "series": SERIES.index(self.series) + 1,
             "n_terms": len(self.orders),
@@ -56,6 +56,7 @@ class Adjustments:
             "n_margins": len(rule),
             "margin_rule": rule,
             "margin_sd": MARGIN_SD,
+            "least_factor": MARGIN_SD if sampling else 1e-5,
         }
 
     @property

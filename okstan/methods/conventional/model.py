@@ -177,7 +177,7 @@ class Model:
             detect=lambda points: widths(points, self.of_class[conditions.index]),
             surface=self._curve(program, mode, mu),
             replicate=self._replicate,
-            targets=FixedTarget.of(partial(program.density, monotone=True), mode, program, error),
+            targets=FixedTarget.of(partial(program.density, sampling=True), mode, program, error),
             by_school=by_school,
             bounded=partial(outside.below_one, coefficients.terms[-1]),
         )

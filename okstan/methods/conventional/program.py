@@ -53,9 +53,9 @@ class Program:
     edges: Floats | None = None  # of the bins, whose middles the points then are
     adjustments: Adjustments = field(default_factory=Adjustments)
 
-    def density(self, monotone: bool = False) -> Density:
-        """With `monotone`, any constraint of the adjustments is a steep prior."""
-        data = self._data(self.points.of_class, *self._spans, monotone=monotone)
+    def density(self, sampling: bool = False) -> Density:
+        """For `sampling`, any constraint of the adjustments is a steep prior."""
+        data = self._data(self.points.of_class, *self._spans, sampling=sampling)
         count = self.points.shares.sum(axis=0)
         return Density(self.engine, PROGRAM, data | {"fitting": 1, "count": count})
 
@@ -89,7 +89,7 @@ class Program:
         return scores.T @ scores + self.coefficients.prior_precision()
 
     def margins(self) -> Callable[[Floats], Floats]:
-        bound = self.engine.bind(PROGRAM, self._data([], [], monotone=True))
+        bound = self.engine.bind(PROGRAM, self._data([], [], sampling=True))
         return lambda points: bound.quantities(points, ["margins"])["margins"]
 
     def widths(self, points: Floats) -> tuple[Floats, Floats]:
@@ -138,7 +138,7 @@ class Program:
         return replace(self, X_scale=self.X_scale[classes], X_shape=self.X_shape[classes])
 
     def _data(
-        self, classes: Any, x: Any, bin_start: Floats | None = None, monotone: bool = False
+        self, classes: Any, x: Any, bin_start: Floats | None = None, sampling: bool = False
     ) -> dict[str, Any]:
         node, weight = self._rule
         return {
@@ -151,9 +151,7 @@ class Program:
             "n_nodes": len(node),
             "node": node,
             "node_weight": weight,
-            **self.adjustments.stan_data(
-                self.truncation, monotone and self.adjustments.are_monotone
-            ),
+            **self.adjustments.stan_data(self.truncation, sampling),
             "at_terms": self.coefficients.places("adjustment"),
             "n_classes": len(self.X_scale),
             "X_scale": self.X_scale,

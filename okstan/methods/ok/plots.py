@@ -45,6 +45,7 @@ def calibration(steps: pd.DataFrame, total: pd.Series) -> Plot:
     place, last = np.arange(1, len(after)), len(after)
 
     def draw(axes: Axes) -> None:
+        axes.use_sticky_edges = False
         axes.barh(place, np.diff(after), 0.55, left=after[:-1], color=GREY)
         axes.vlines(after, np.arange(last), np.arange(last) + 1, "grey", linewidth=0.7)
         doubt = Z_95 * after[1:] * steps["se"] / steps["factor"]
@@ -53,7 +54,6 @@ def calibration(steps: pd.DataFrame, total: pd.Series) -> Plot:
         axes.plot([after[0], total["abundance"]], [0, last], "o", color=BLUE)
         if "truth" in total:
             axes.axvline(total["truth"], color=ORANGE, linewidth=1.2)
-        axes.use_sticky_edges = False
         name_rows(axes, labels)
         axes.xaxis.set_major_formatter(short_numbers())
 
