@@ -95,6 +95,7 @@ def variance(table: pd.DataFrame) -> Plot:
         "Detection is the uncertainty of the fitted model: g(0), half-width and school size. "
         "Encounter rate is the spread between transects. Their squares add to about the squared CV."
     )
+    reading += " The calibration adds a third part, not drawn here." * ("cv_calibration" in table)
     if len(strata) > 1:
         panels.append(Panel("Each stratum", "CV from detection", "CV from encounter rate", points))
         reading += " In a stratum above the line, more transects would help most."
