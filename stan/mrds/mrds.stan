@@ -1,4 +1,4 @@
-// Mark-recapture distance sampling (Laake and Borchers 2004): who saw each school, given where it was.
+// Mark-recapture distance sampling: who saw each school, given where it was.
 //
 // p_A is the chance that observer A sees a school that B has seen, and p_B the reverse. Each is
 // logistic in distance and covariates. Under point independence they hold unconditionally only on

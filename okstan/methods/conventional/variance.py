@@ -39,7 +39,7 @@ def estimate(model: Model, solution: Solution, settings: CurveSettings) -> Estim
 
 
 def _in_the_strips(delta: Delta, width: float) -> dict[str, float]:
-    """The schools in the covered region, and their average p (Borchers and others 1998)."""
+    """The schools in the covered region, and their average p. Each SE has a binomial part."""
     p = delta.derived.esw[:, delta.model.sample.schools["counted"].to_numpy()] / width
     with np.errstate(all="ignore"):  # after a fit that has run away
         covered, unseen = (1 / p).sum(axis=1), (1 - p[0]).clip(min=0) / p[0] ** 2

@@ -40,7 +40,7 @@ def run(tmp_path):
 
 
 def curve(result, series, w):
-    """As Buckland and others print it."""
+    """From the reported coefficients, as Distance defines them."""
     b = coefficients(result)
 
     def factor(x):

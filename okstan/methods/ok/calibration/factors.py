@@ -78,7 +78,8 @@ class Calibrator:
                 sea = self.evidence.tuned(sea, [twins for o in outcomes for twins in o.twins])
 
         before, after = (estimates.abundance.iloc[-1] for estimates in (plain, fixed))
-        self._doubt_gap(np.mean([np.log(o.of_survey / after["abundance"]) for o in outcomes]))
+        gap = np.mean([np.log(o.of_survey / after["abundance"]) for o in outcomes])
+        self._doubt_gap(gap, after["cv_detection"])
         so_far = pd.DataFrame([outcome.bias for outcome in outcomes])
         steps = so_far - so_far.shift(axis=1, fill_value=0)
         logs = steps.mean()
@@ -107,8 +108,9 @@ class Calibrator:
                 rows[-1] |= {"source": source, **figures}
         return pd.DataFrame(rows)
 
-    def _doubt_gap(self, gap: float) -> None:
-        if abs(gap) > MOST_GAP:
+    def _doubt_gap(self, gap: float, cv: float) -> None:
+        noise = cv * np.sqrt((1 / JOBS[-2] + 1 / JOBS[-1]) / self.times)
+        if abs(gap) > max(MOST_GAP, 3 * noise):
             self.sample.remarks.warn(
                 "The replays could not be made to fit as the survey does (they differ by "
                 f"{np.expm1(gap):+.0%} in abundance), so the calibration is rough. Check the "
