@@ -100,4 +100,4 @@ def _loadings(settings: OKSettings) -> list[Term]:
 
 
 def absent(term: Term, value: float = 0.0) -> Term:
-    return replace(term, fixed=value, reported=False)
+    return replace(term, fixed=value, start=value, reported=False)
