@@ -38,8 +38,7 @@ def merge_records(
             "is counted twice. Give duplicates one label, or keep one platform's records."
         )
     elif survey.has_two_observers and survey.flatfile is None and kept["forward_nm"].isna().all():
-        say = remarks.note if getattr(settings, "g0", None) else remarks.warn
-        say("This method does not estimate g(0). With these two platforms, --method mrds does.")
+        remarks.note("This method does not estimate g(0). With two platforms, --method mrds does.")
     if n := (kept["forward_nm"] < 0).sum():
         remarks.note(f"Records from behind abeam ({n:,}) are kept: only their distance is used.")
 

@@ -52,7 +52,8 @@ def make_schools(
     kept = records[reason.isna()]
     require_some(survey, kept, reason)
     if settings.duplicates != "auto":
-        doubt_missed(twins_by_set(survey, settings, kept), remarks)
+        sure = kept[kept["duplicate"] != "possible"]  # nobody has overlooked the others
+        doubt_missed(twins_by_set(survey, settings, sure), remarks)
 
     kept = in_order(kept)
     schools = merge(kept)

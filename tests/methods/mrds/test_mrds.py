@@ -131,7 +131,7 @@ def test_a_distance_that_differs_is_named_and_the_first_observer_s_is_used(rows,
 
 def test_the_other_methods_point_here(sea, rows, flat):
     for survey, units in ((sea, {}), (flat(rows), NM)):
-        assert "--method mrds" in said(survey, "distance", **units)[0]
+        assert "--method mrds" in "".join(said(survey, "distance", **units))
         assert all("--method mrds" in refusal(survey, method) for method in ("ok2011", "norway"))
 
 

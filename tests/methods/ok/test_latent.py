@@ -41,7 +41,9 @@ def test_at_the_edge_the_estimate_stays_and_its_cv_grows(small, small_fit):
     assert result.warnings == small_fit.warnings
     assert result.run["integration_error"] < 5e-5
     assert (loadings["estimate"].abs() < 2 * loadings["se"]).all()
-    assert total(result)["abundance"] == pytest.approx(total(small_fit)["abundance"], rel=0.03)
+    assert (
+        abs(total(result)["abundance"] - total(small_fit)["abundance"]) < total(small_fit)["se"] / 2
+    )
     assert 1.02 < total(result)["cv_detection"] / total(small_fit)["cv_detection"] < 2
 
 
