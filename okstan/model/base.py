@@ -105,6 +105,11 @@ class Solution:
     bounded: Callable[[Floats], Floats] | None = None  # takes draws to within a limit Stan lacks
 
     @property
+    def precision(self) -> Floats:
+        """That of the delta method."""
+        return self.mode.precision if self.information is None else self.information
+
+    @property
     def covariance(self) -> Floats:
         if self.information is None:
             return self.mode.covariance

@@ -67,6 +67,6 @@ class FlatKeys:
             return g0, drooping(points, g0, esw, conditions)
 
         rest = np.eye(len(mode.point)) - self.directions @ self.directions.T
-        information = mode.precision if solution.information is None else solution.information
-        information = rest @ information @ rest + self.droop.T * self.squared_scores @ self.droop
+        of_droop = self.droop.T * self.squared_scores @ self.droop
+        information = rest @ solution.precision @ rest + of_droop
         return replace(solution, derive=derive, detect=detect, information=information)

@@ -18,8 +18,12 @@ def with_short_names(short: dict[str, str], *options: str) -> Parser:
 KEYS = {"hr": "hazard-rate", "hn": "half-normal", "unif": "uniform"}
 
 
+def _is_none(value: Any) -> bool:
+    return str(value).strip().lower() in ("none", "null", "0", "")
+
+
 def orders(value: Any) -> str | None:
-    if str(value).strip().lower() in ("none", "null", "0", ""):
+    if _is_none(value):
         return None
     found = [whole(1, 20)(order) for order in labels(value)]
     if len(set(found)) < len(found):
@@ -28,7 +32,7 @@ def orders(value: Any) -> str | None:
 
 
 def cutpoints(value: Any) -> str | None:
-    if str(value).strip().lower() in ("none", "null", "0", ""):
+    if _is_none(value):
         return None
     found = [distance(edge, zero=True) for edge in labels(value)]
     if len(found) < 3 or any(a.number >= b.number for a, b in pairwise(found)):
@@ -52,7 +56,7 @@ def flatfile_units(value: Any) -> str:
 
 def unsupported(what: str) -> Parser:
     def parser(value: Any) -> None:
-        if str(value).strip().lower() not in ("none", "null", "0", ""):
+        if not _is_none(value):
             raise ValueError(
                 f"{what} are not for this method. Remove it, or use --method distance."
             )
@@ -71,9 +75,7 @@ class KeySettings(Settings):
 
 
 def series(value: Any) -> str | None:
-    none = dict.fromkeys(["null", "0", ""], "none")
-    found = with_short_names(none, "none", "cos", "herm", "poly")(value)
-    return None if found == "none" else found
+    return None if _is_none(value) else choice("none", "cos", "herm", "poly")(value)
 
 
 def count_of_terms(value: Any) -> int | None:

@@ -36,7 +36,7 @@ class _Model:
         return checks.histograms_of(self.sample, self.settings, self.logit)
 
     def _of_histories(self, program: Program) -> Solution:
-        """With a half-width of 1, which each model then gives its own."""
+        """It lacks `derive` and `detect` until `_with_widths` adds them."""
         logit, coefficients = self.logit, self.logit.coefficients
         mode = find_mode(
             program.density(),
@@ -132,10 +132,8 @@ class PointIndependence(_Model):
                 values = np.hstack([logit.coefficients.theta(points[:, :n]), found.coefficients])
                 return values, p0, p0["p0"][:, logit.of_class] * found.esw[:, place]
 
-            own = one.mode.precision if one.information is None else one.information
-            return self._with_widths(
-                replace(whole, information=block_diag(histories.mode.precision, own)), at
-            )
+            information = block_diag(histories.precision, one.precision)
+            return self._with_widths(replace(whole, information=information), at)
 
         aic = 2 * self.curve.coefficients.n_estimated - 2 * curve.log_likelihood
         whole = replace(

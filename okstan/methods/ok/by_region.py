@@ -96,9 +96,6 @@ class ByRegion:
             shares = zip(solutions, np.split(points, self._free_ends, axis=-1), strict=True)
             return np.concatenate([s.bounded(p) if s.bounded else p for s, p in shares], axis=-1)
 
-        information = (
-            s.mode.precision if s.information is None else s.information for s in solutions
-        )
         statistics = pd.DataFrame([solution.statistics or {} for solution in solutions]).max()
         conditions = pd.concat(
             s.conditions.assign(region=r) for r, s in zip(regions, solutions, strict=True)
@@ -121,7 +118,7 @@ class ByRegion:
             replicate=replicate,
             targets=targets,
             regions=regions,
-            information=block_diag(*information),
+            information=block_diag(*(solution.precision for solution in solutions)),
             statistics=statistics.to_dict(),
             bounded=bounded,
         )
