@@ -74,9 +74,9 @@ def contrast(
         if folder is not None:
             result.save(Path(folder, name))
         parts.append(_figures(result).add_suffix(f"_{kind}"))
-    table = pd.concat(parts[:2], axis=1, join="inner")
+    table, chosen_kind = parts[0], list(runs)[1]
     for kind, part in zip(list(runs)[1:], parts[1:], strict=True):
-        table = table if part is parts[1] else table.join(part)
+        table = table.join(part, how="inner" if kind == chosen_kind else "left")
         table = table.join(_factors(table, kind))
     table = table.reset_index()
     table.attrs["left_out"] = left_out
