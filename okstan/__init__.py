@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from okstan.common.messages import InputError
-    from okstan.read.survey import Survey, read_survey
+    from okstan.read.reading import read_survey
+    from okstan.read.survey import Survey
     from okstan.workflows.combine import combine
     from okstan.workflows.compare import compare
     from okstan.workflows.contrast import contrast
@@ -40,7 +41,7 @@ __all__ = [
 _HOMES = {
     "InputError": "common.messages",
     "Survey": "read.survey",
-    "read_survey": "read.survey",
+    "read_survey": "read.reading",
     "Result": "workflows.result",
     "load": "workflows.result",
     "study": "workflows.study.run",

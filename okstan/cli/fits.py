@@ -3,6 +3,7 @@
 import sys
 from contextlib import nullcontext
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
 import click
@@ -22,14 +23,40 @@ from okstan.cli.options import (
     settings_option,
     survey_argument,
     workers_option,
+    xlsx_option,
 )
 from okstan.cli.terminal import show_progress
 from okstan.common.folders import contents
 from okstan.common.messages import InputError, Problem
-from okstan.methods import DEFAULT
+from okstan.methods import DEFAULT, choose_method
+from okstan.workflows.settings import as_text, entries, for_reading
+
+USUAL: tuple[str, ...] = (
+    "truncation",
+    "formula.omega",
+    "priors",
+    "surfacing_rate",
+    "g0",
+    "g0_cv",
+    "speed_kn",
+)
+USUAL += ("duplicates", "species", "eye_height_m", "reticle_rad")
+EXAMPLE = """okstan fit data/example --set truncation=2km \\
+    --set "formula.omega=platform + beaufort" --out results/narrow"""
 
 
-@click.command()
+def _usual_settings() -> str:
+    """click leaves alone a paragraph that starts with a backspace."""
+    listed = [*entries(choose_method(DEFAULT)), *for_reading()]
+    usual = indent(as_text((entry for entry in listed if entry.key in USUAL), 74), "  ")
+    return (
+        f"\b\nThe usual settings of {DEFAULT}, for --set or settings.toml:\n{usual}\n\n"
+        "okstan settings --method NAME lists them all.\n\n"
+        f"\b\nExample:\n{indent(EXAMPLE, '  ')}"
+    )
+
+
+@click.command(epilog=_usual_settings())
 @survey_argument
 @method_option
 @bayes_option
@@ -37,18 +64,25 @@ from okstan.methods import DEFAULT
 @fit_options
 @scheduler_option
 @click.option("--no-report", is_flag=True, help="Do not write report.html.")
+@xlsx_option
 def fit(
-    survey: Path, out: Path | None, no_report: bool, scheduler: str | None, **options: Any
+    survey: Path,
+    out: Path | None,
+    no_report: bool,
+    xlsx: bool,
+    scheduler: str | None,
+    **options: Any,
 ) -> None:
     """Estimate abundance from SURVEY, a folder of CSV files, a workbook or a flatfile."""
     with show_progress() as say:
         say("Reading the survey")
+        from okstan.present.stored import WORKBOOK
         from okstan.workflows import fit as fitting
         from okstan.workflows.batch import open_executor
         from okstan.workflows.result import check_destination
 
         if out:
-            check_destination(out)
+            check_destination(out, [WORKBOOK] * xlsx)
         else:
             contents(RESULTS)
         if scheduler and not options["calibrate"]:
@@ -61,7 +95,7 @@ def fit(
     out = out or new_folder(survey)
     with show_progress() as say:
         say("Writing the results" if no_report else "Writing the results and report.html")
-        result.save(out, report=not no_report)
+        result.save(out, report=not no_report, xlsx=xlsx)
     click.echo(f"Results are in {out} ({result.run['seconds']:.1f} s, {result.run['engine']}).")
     if not result.converged:
         sys.exit(NOT_CONVERGED)
@@ -79,12 +113,22 @@ def check(survey: Path, method: str, settings: dict[str, str]) -> None:
 
 
 @click.command()
+@method_option
+def settings(method: str) -> None:
+    """List every setting of a method, with its default."""
+    own = as_text(entries(choose_method(method)))
+    click.echo(f"The settings of {method}, for --set KEY=VALUE or settings.toml:\n\n{own}")
+    click.echo(f"\nFor reading the files:\n\n{as_text(for_reading())}")
+
+
+@click.command()
 @folder_argument
-def report(folder: Path) -> None:
+@xlsx_option
+def report(folder: Path, xlsx: bool) -> None:
     """Write report.html from the results in DIR."""
     from okstan.workflows.result import write_report
 
-    click.echo(f"The report is {write_report(folder)}.")
+    click.echo(f"The report is {write_report(folder, xlsx)}" + ", with results.xlsx" * xlsx + ".")
 
 
 @click.command()

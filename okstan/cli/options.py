@@ -47,6 +47,9 @@ bayes_option = click.option(
 calibrate_option = click.option(
     "--calibrate", is_flag=True, help="Correct for dives, errors and missed duplicates."
 )
+xlsx_option = click.option(
+    "--xlsx", is_flag=True, help="Also write results.xlsx, with a sheet for each table."
+)
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Run the simulations on this Dask cluster."
 )

@@ -1,6 +1,6 @@
 """What okstan tells its user: errors that name a place and a cure, warnings and notes."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import groupby
@@ -119,6 +119,11 @@ def listed(items: Iterable[object], most: int = 8, between: str = ", ") -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return between.join(names[:most]) + rest
+
+
+def in_words(items: Sequence[str]) -> str:
+    """'a, b and c'."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def listed_rows(rows: Iterable[int]) -> str:

@@ -5,8 +5,8 @@ These are the ones that every method has. A method adds its own in a subclass.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import MISSING, asdict, dataclass, field, fields
-from typing import Any, TypeVar
+from dataclasses import MISSING, Field, asdict, dataclass, field, fields
+from typing import Any, NamedTuple, TypeVar
 
 from okstan.common.messages import InputError, Problem, Remarks, listed
 from okstan.common.parsers import (
@@ -25,23 +25,54 @@ from okstan.common.parsers import (
 )
 from okstan.common.units import FASTEST_KN, LENGTH
 
-READING = ("encoding", "decimal", "date_order", "columns", "codes", "files")  # see read/options.py
+
+class About(NamedTuple):
+    """A setting in the manual and in `okstan settings`, in Markdown."""
+
+    meaning: str
+    unset: str = ""  # what stands in for a default of None
 
 
-def setting(default: Any, parser: Parser, *, is_distance: bool = False) -> Any:
-    """A field that the user can set. A distance is held in nm."""
-    return field(default=default, metadata={"parser": parser, "is_distance": is_distance})
+# Those that say how the files are to be read. read/options.py parses them.
+READING = {
+    "eye_height_m": About(
+        "For [reticles](log.md#reticles): the eye's height above the sea. `eye_height_m.A` is one "
+        "platform's"
+    ),
+    "reticle_rad": About("The radians in one reticle. `reticle_rad.A` is one platform's"),
+    "refraction": About("`on` (0.13), or the coefficient by which the air bends light", "`off`"),
+    "encoding": About("The code page of [files](files.md) that are not Unicode", "Windows-1252"),
+    "decimal": About("`point` or `comma`", "from the files"),
+    "date_order": About("`dmy`, `mdy` or `ymd`", "from the files"),
+    "columns": About(
+        '[Your own header](files.md#your-own-names-and-codes): `columns.size = "Best"`'
+    ),
+    "codes": About('Your own codes: `codes.platform.A = "Barrel"`, `codes.size.missing = -9`'),
+    "files": About('Your own name for a file or a sheet: `files.sightings = "obs 2020.csv"`'),
+}
 
 
-def group(**parsers: Parser) -> Any:
+def setting(
+    default: Any, parser: Parser, meaning: str = "", unset: str = "", *, is_distance: bool = False
+) -> Any:
+    """A field that the user can set. A distance is held in nm. See `About` for its words."""
+    metadata = {"parser": parser, "about": About(meaning, unset), "is_distance": is_distance}
+    return field(default=default, metadata=metadata)
+
+
+def group(**settings: Any) -> Any:
     """A field that holds whichever of the settings `field.name` are given."""
-    return field(default_factory=dict, metadata={"group": parsers})
+    return field(default_factory=dict, metadata={"group": settings})
+
+
+def fields_of(kind: Any) -> dict[str, Field[Any]]:
+    """By the setting's whole name."""
+    groups = {f.name: f.metadata.get("group", {}) for f in fields(kind)}
+    return {f.name: f for f in fields(kind) if "parser" in f.metadata} | dict(flattened(groups))
 
 
 def parsers_of(kind: Any) -> dict[str, Parser]:
-    single = {f.name: f.metadata["parser"] for f in fields(kind) if "parser" in f.metadata}
-    groups = {f.name: f.metadata.get("group", {}) for f in fields(kind)}
-    return single | dict(flattened(groups))
+    return {key: own.metadata["parser"] for key, own in fields_of(kind).items()}
 
 
 def parsed_as(kind: Any, given: Mapping[str, Any]) -> Any:
@@ -53,26 +84,75 @@ def parsed_as(kind: Any, given: Mapping[str, Any]) -> Any:
     return kind(**values)
 
 
+TRUNCATION = "The largest perpendicular distance. A bare number is in the sightings' unit"
+VARIANCE = "The estimator of the encounter rate's variance: `R2` or `R3`, as Distance's `er_var`"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    truncation: float = setting(MISSING, distance, is_distance=True)
+    truncation: float = setting(MISSING, distance, TRUNCATION, is_distance=True)
     formula: dict[str, str] = field(default_factory=dict)
     prior: dict[str, Prior] = field(default_factory=dict)
-    priors: str = setting("weak", choice("weak", "flat", "original"))
-    speed_kn: float | None = setting(None, number(0, FASTEST_KN))
-    duplicates: str = setting("definite", choice("definite", "possible", "auto"))
-    species: Sequence[str] | None = setting(None, labels)
-    variance: str = setting("R3", choice("R2", "R3"))
-    interval: str = setting("t", choice("t", "normal"))
-    max_iterations: int = setting(2000, whole(1))
-    preset: str | None = setting(None, PRESETS)
-    bad_weather: float | None = setting(None, number(0, 13))  # Beaufort
-    bh: str | None = setting(None, choice("include", "exclude", "topmen"))
+    priors: str = setting(
+        "weak",
+        choice("weak", "flat", "original"),
+        "`weak` [priors](model.md#priors), which `--bayes` needs; `flat` for maximum likelihood; "
+        "or `original`, those of format 1",
+    )
+    speed_kn: float | None = setting(
+        None, number(0, FASTEST_KN), "The ship's speed, where the files have none"
+    )
+    duplicates: str = setting(
+        "definite",
+        choice("definite", "possible", "auto"),
+        "`possible` joins the possible ones too; `auto` [matches](sea.md#matching) the records by "
+        "time and position",
+    )
+    species: Sequence[str] | None = setting(
+        None, labels, "The labels to keep, such as `04,91`", "all"
+    )
+    variance: str = setting("R3", choice("R2", "R3"), VARIANCE)
+    interval: str = setting(
+        "t",
+        choice("t", "normal"),
+        "`t` [allows for few transects](results.md#intervals); `normal` is the papers'",
+    )
+    max_iterations: int = setting(2000, whole(1), "The most steps in the search for the mode")
+    preset: str | None = setting(
+        None,
+        PRESETS,
+        "`idcr` reads [raw IDCR/SOWER codes](idcr.md#the-preset). In Python, give it to "
+        "`read_survey` too",
+    )
+    bad_weather: float | None = setting(
+        None, number(0, 13), "The lowest Beaufort that is bad", "`4`"
+    )
+    bh: str | None = setting(
+        None,
+        choice("include", "exclude", "topmen"),
+        "Effort whose `activity` is BH: `include`, `exclude` or `topmen`",
+        "`include`",
+    )
     # Of sampling. Where these are None, estimate/sampling.py chooses.
-    chains: int | None = setting(None, whole(1, 64))
-    warmup: int | None = setting(None, whole(0, 100_000))
-    draws: int | None = setting(None, whole(4, 100_000))
-    target_accept: float | None = setting(None, number(0, 0.9999))
+    chains: int | None = setting(None, whole(1, 64), "[Runs of the sampler](bayes.md)", "`4`")
+    warmup: int | None = setting(
+        None,
+        whole(0, 100_000),
+        "Up to 100 iterations tune the step size; any more are only discarded",
+        "`50`",
+    )
+    draws: int | None = setting(
+        None,
+        whole(4, 100_000),
+        "The draws kept from each chain. By default more are added, up to 4,000, until they mix",
+        "500 or more",
+    )
+    target_accept: float | None = setting(
+        None,
+        number(0, 0.9999),
+        "By default, after a divergence sampling starts again at 0.95 and then 0.99",
+        "0.7, or 0.95 under 1,000 schools",
+    )
 
     def as_given(self) -> dict[str, Any]:
         """The settings in a form that can be given again."""
@@ -87,8 +167,13 @@ class Settings:
 
 @dataclass(frozen=True, kw_only=True)
 class WithOutsideG0(Settings):
-    g0: float | None = setting(None, number(0, 1))
-    g0_cv: float | None = setting(None, number(0))
+    g0: float | None = setting(
+        None,
+        number(0, 1),
+        "An outside estimate of the survey's mean g(0). In the OK methods it is a prior in each "
+        "set, even with `priors=flat`",
+    )
+    g0_cv: float | None = setting(None, number(0), "The CV of `g0`")
 
 
 Kind = TypeVar("Kind", bound=Settings)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from okstan.estimate.calibrated import Calibrator
     from okstan.model.base import Model, Progress, Solution
     from okstan.prepare.sample import Preparation, Sample
+    from okstan.present.account import Account
     from okstan.present.stored import Stored
     from okstan.present.summary import Wording
     from okstan.read.survey import Survey
@@ -35,6 +36,7 @@ class Method(ABC, Generic[Kind]):
     more_programs: ClassVar[tuple[str, ...]] = ()  # that it may run too
     settings: type[Kind]
     defaults: ClassVar[Mapping[str, Any]]  # a truncation, and every formula that it has
+    formulas: ClassVar[Mapping[str, str]] = {}  # what each of their parameters governs, in words
     idcr_defaults: ClassVar[Mapping[str, Any]] = {}  # those that preset=idcr adds
     parameters: ClassVar[tuple[str, ...]] = ()  # `select` tries its covariates in the first
     tables: ClassVar[tuple[str, ...]] = ()  # the result files that are its own
@@ -90,6 +92,12 @@ class Method(ABC, Generic[Kind]):
         from okstan.present.summary import Wording
 
         return Wording()
+
+    def account(self, result: Stored) -> Account:
+        """For the paragraph of methods."""
+        from okstan.present.account import Account
+
+        return Account(f"Abundance was estimated by okstan's method {self.name}.")
 
     def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
         return {}

@@ -84,6 +84,8 @@ def _named_by(settings: Settings) -> set[str]:
 def _is_missed(survey: Survey, table: str, column: str, uses: Set[str]) -> bool:
     """Whether the survey lacks it, and would be fitted otherwise if it had it."""
     has = {key for headers in survey.headers.values() for key in headers.read}
+    if survey.has_log and column in ("length_nm", "speed_kn"):
+        return False
     if column == "length_nm":
         return not any(key.startswith("length") for key in has)
     if column in CONDITIONS:  # the size experiment's are its own

@@ -20,7 +20,7 @@ def check_summary(
     patterns = schools.get("pattern", pd.Series()).value_counts()
     counts = ", ".join(f"{p} {patterns[p]:,}" for p in PATTERNS if p in patterns)
     parts = [
-        account(len(samples[0].survey.sightings), len(schools), reasons)
+        account(samples[0].survey.n_records, len(schools), reasons)
         + f"\nPatterns: {counts}" * bool(counts),
         *(_strata(sample, len(samples) > 1, speed_kn) for sample in samples),
         remarks_text(remarks.warnings, remarks.notes),

@@ -1,6 +1,7 @@
 """A fit's tables, and their folder of files."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -11,6 +12,7 @@ from okstan.common.csv_text import guarded, to_csv, unguard
 from okstan.common.folders import contents, finish_writing
 from okstan.common.messages import InputError, Problem, listed
 from okstan.present.tables import column_of
+from okstan.present.workbook import is_our_workbook
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -25,9 +27,13 @@ OPTIONAL_TABLES = (
     "ratios",
     "block_estimates",
     "block_correlations",
+    "legs",
+    "positions",
 )
 GUARDS = "guarded_labels"  # in run.json, if any label has been kept from being a formula
-POSTERIOR, REPORT = "posterior.nc", "report.html"
+POSTERIOR, REPORT, WORKBOOK = "posterior.nc", "report.html", "results.xlsx"
+# A user's own file of such a name is in the way only of a result that has one.
+SELDOM = ("legs.csv", "positions.csv", WORKBOOK)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +54,8 @@ class Stored:
     ratios: pd.DataFrame | None = None
     block_estimates: pd.DataFrame | None = None
     block_correlations: pd.DataFrame | None = None
+    legs: pd.DataFrame | None = None
+    positions: pd.DataFrame | None = None
     own: dict[str, pd.DataFrame] = field(default_factory=dict)  # the method's tables
 
     @classmethod
@@ -95,10 +103,13 @@ class Stored:
     def distance_nm(self, setting: str) -> float:
         return float(self.run["settings"][setting].removesuffix("nm"))
 
-    def files(self) -> dict[str, str | bytes]:
-        """All but the report."""
+    def all_tables(self) -> dict[str, pd.DataFrame]:
         tables = {name: getattr(self, name) for name in (*TABLES, *OPTIONAL_TABLES)} | self.own
-        tables = {name: table for name, table in tables.items() if table is not None}
+        return {name: table for name, table in tables.items() if table is not None}
+
+    def files(self) -> dict[str, str | bytes]:
+        """All but the report and the workbook."""
+        tables = self.all_tables()
         files: dict[str, str | bytes] = {
             f"{name}.csv": to_csv(table, index=name == "covariance")
             for name, table in tables.items()
@@ -123,7 +134,7 @@ def text_columns(tables: dict[str, pd.DataFrame]) -> dict[str, list[str]]:
     return {name: list(table.select_dtypes(exclude="number")) for name, table in tables.items()}
 
 
-def replaceable(folder: Path, own_tables: set[str]) -> set[str]:
+def replaceable(folder: Path, own_tables: set[str], writing: Collection[str] = ()) -> set[str]:
     """The earlier optional files. Refuses a folder where saving could harm other files."""
     if not (names := contents(folder)):
         return set()
@@ -135,6 +146,8 @@ def replaceable(folder: Path, own_tables: set[str]) -> set[str]:
     optional = (*OPTIONAL_TABLES, *own_tables)
     ours = {f"{name}.csv": name in run.get("text_columns", ()) for name in optional}
     ours |= {POSTERIOR: run.get("bayes", False), REPORT: _is_our_report(folder / REPORT)}
+    ours[WORKBOOK] = is_our_workbook(folder / WORKBOOK)
+    ours = {name: own for name, own in ours.items() if own or name in writing or name not in SELDOM}
     if theirs := [name for name in names if not ours.get(name, True)]:
         fault = f"It holds files that okstan did not write, but would replace: {listed(theirs)}."
         raise InputError(Problem(str(folder), fault, "Rename them, or choose another folder."))

@@ -1,16 +1,19 @@
 """Rows of text as a table under its header, without titles, comments or invisible characters."""
 
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from okstan.common.messages import InputError, Problem, Remarks, listed, listed_rows
 from okstan.read.headers import KNOWN, LABELS, header_row, key_of, standard
 from okstan.read.limits import MOST_COLUMNS, require_at_most
-from okstan.read.sheet import Sheet
+from okstan.read.sheet import Block, Sheet
 from okstan.read.unit_names import unit_spelt
 
 INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
@@ -37,8 +40,7 @@ def grid_of(
     sheet: Sheet, own_headers: Iterable[str], problems: list[Problem], remarks: Remarks
 ) -> Grid:
     top, _ = header_row(sheet.rows, own_headers)
-    tidied = ([tidy(cell) for cell in row] for row in sheet.rows)
-    rows = {number: row for number, row in enumerate(tidied, start=1) if any(row)}
+    rows = _tidied(sheet.rows, 1)
     headers = rows.pop(top + 1, [""])
     room = len(headers) if sheet.delimiter else MOST_COLUMNS
     while len(headers) > 1 and not headers[-1]:
@@ -48,41 +50,84 @@ def grid_of(
 
     titles = {number: row for number, row in rows.items() if number <= top}
     _doubt_titles(sheet.source, titles, top + 1, width, remarks)
-    skipped = [
-        number
-        for number, row in rows.items()
-        if number <= top or row[:width] == headers or _is_comment(row, width)
-    ]
-    rows = _without(rows, skipped)
+    skipped = [*titles, *_drop_comments(_without(rows, list(titles)), headers)]
     first, units = next(iter(rows), None), {}
     if first and _continues_header(rows[first], headers):
         units = {i: cell for i, cell in enumerate(rows.pop(first)) if unit_spelt(key_of(cell))}
         skipped.append(first)
-    if skipped:
-        remarks.note(
-            f"Titles and comments are not read: {sheet.source}, row {listed_rows(skipped)}.",
-            routine=True,
-        )
     if tall := [n for n, row in rows.items() if sheet.merged_down and _is_merged(sheet, n, row)]:
         rows = _without(rows, tall)
         remarks.note(
             f"In {sheet.source}, a row that is wholly merged with the one above is part of it: "
             f"{listed_rows(tall)}."
         )
-    _require_one_header(sheet.source, headers, rows)
-    if not rows:
+    parts, before = [], len(sheet.rows)
+
+    def checked(rows: Rows) -> pd.DataFrame:
+        _require_one_header(sheet.source, headers, rows)
+        _judge_unnamed(sheet, rows, headers, room, problems, remarks)
+        return _as_cells(rows, width)
+
+    parts.append(checked(rows))
+    for block in sheet.rest:
+        if isinstance(block, np.ndarray) and _is_plain(block, headers):
+            numbers = pd.RangeIndex(before + 1, before + len(block) + 1, name="row")
+            parts.append(pd.DataFrame(block[:, :width], numbers, dtype=object))
+        else:
+            rows = _tidied(block, before + 1)
+            skipped += _drop_comments(rows, headers)
+            parts.append(checked(rows))
+        before += len(block)
+    cells = pd.concat(parts)
+    if skipped:
+        remarks.note(
+            f"Titles and comments are not read: {sheet.source}, row {listed_rows(skipped)}.",
+            routine=True,
+        )
+    if cells.empty:
         cure = "Give a header row, and at least one row under it."
         raise InputError(*problems, Problem(sheet.source, "It has no data.", cure))
 
-    _judge_unnamed(sheet, rows, headers, room, problems, remarks)
-    padded = [row[:width] + [""] * (width - len(row)) for row in rows.values()]
-    cells = pd.DataFrame(padded, pd.Index(list(rows), name="row"), dtype=object)
     named = {
         i: header
         for i, header in enumerate(headers)
         if header and (sheet.delimiter or not _repeats_the_last(cells, headers, i))
     }
     return Grid(cells[list(named)], named, units, [c for row in titles.values() for c in row if c])
+
+
+def _tidied(rows: Block, first: int) -> Rows:
+    tidied = ([tidy(cell) for cell in row] for row in rows)
+    return {number: row for number, row in enumerate(tidied, first) if any(row)}
+
+
+def _is_plain(block: np.ndarray, headers: list[str]) -> bool:
+    """Whether every row is data of the header's width, and none a comment or a header."""
+    if block.shape[1] < len(headers) or (block[:, len(headers) :] != "").any():
+        return False
+    odd = set(block[~np.char.isdigit(block[:, 0].astype("U1")), 0])
+    if any(cell.startswith("#") or cell == headers[0] or standard(cell) in KNOWN for cell in odd):
+        return False
+    signed = block[~np.char.isalnum(block[:, 0].astype("U1"))]
+    return not any(_is_comment(row, len(headers)) for row in signed.tolist())
+
+
+def _drop_comments(rows: Rows, headers: list[str]) -> list[int]:
+    """And repeats of the header. Returns their numbers."""
+    width = len(headers)
+    found = [
+        number for number, row in rows.items() if row[:width] == headers or _is_comment(row, width)
+    ]
+    _without(rows, found)
+    return found
+
+
+def _as_cells(rows: Rows, width: int) -> pd.DataFrame:
+    """Equal cells share one string, which takes a fraction of the memory."""
+    padded = ((row + [""] * width)[:width] for row in rows.values())
+    cells = np.fromiter(map(sys.intern, chain.from_iterable(padded)), object)
+    index = pd.Index(list(rows), int, name="row")
+    return pd.DataFrame(cells.reshape(-1, width), index, dtype=object)
 
 
 def _without(rows: Rows, numbers: list[int]) -> Rows:
@@ -173,8 +218,8 @@ def _judge_unnamed(
     `room` is how many cells the file's own layout allows a row.
     """
     width = len(headers)
-    wide = {number: row for number, row in rows.items() if any(row[width:])}
-    last = {row[width - 1] for n, row in rows.items() if wide and len(row) >= width}
+    wide = {number: row for number, row in rows.items() if len(row) > width and any(row[width:])}
+    last = {row[width - 1] for n, row in rows.items() if len(row) >= width} if wide else ()
     gaps = [i for i, header in enumerate(headers) if not header and i]  # R has row names first
     unnamed = {i for i in gaps if any(i < len(row) and row[i] for row in rows.values())}
     for number, row in wide.items():

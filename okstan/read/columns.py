@@ -9,6 +9,7 @@ import pandas as pd
 from okstan.common.messages import listed_rows
 from okstan.common.units import ANGLE, AREA, FASTEST_KN, LENGTH, SPEED
 from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
+from okstan.read.reticles import needs_reticles
 from okstan.read.table import YES_NO, Table
 from okstan.read.times import DAY_S, elapsed_s
 
@@ -27,20 +28,28 @@ WATCHES = {
 }
 
 
-def read_strata(table: Table) -> pd.DataFrame:
+def read_strata(table: Table, outlined: Mapping[str, float] | None = None) -> pd.DataFrame:
+    """`outlined` has the areas of the outlines, which stand in for any that are not stated."""
     table.require("stratum")
     require_at_most(table.source, len(table.cells), MOST_STRATA, "strata")
-    if not table.unit("area", AREA):
+    if not table.unit("area", AREA) and not outlined:
         table.lacks("area_nm2", what="area_nm2 (or area_km2, area_ha)")
+    labels = _unique_label(table, "stratum")
+    by_outline = labels.map(outlined or {}).astype(float)
+    column = f"area_{table.unit('area', AREA) or 'nm2'}"
+    if outlined:
+        lacking = labels.notna() & by_outline.isna() & ~table.given(column)
+        table.refuse(lacking, "stratum", "It has no area, and no outline.", "Give one of them.")
     columns = {
-        "stratum": _unique_label(table, "stratum"),
-        "area_nm2": quantity(table, "area", AREA, complete=True, above=True),
+        "stratum": labels,
+        "area_nm2": quantity(table, "area", AREA, complete=not outlined, above=True),
         "set": table.label("set", complete=True),
         "region": table.label("region"),
         "season": table.label("season"),
-        **_conditions(table, complete=False),
+        **conditions(table, complete=False),
     }
-    return _with_unknown(table, columns)
+    columns["area_nm2"] = columns["area_nm2"].fillna(by_outline)
+    return with_unknown(table, columns)
 
 
 def read_effort(table: Table) -> pd.DataFrame:
@@ -49,7 +58,7 @@ def read_effort(table: Table) -> pd.DataFrame:
         "leg": _unique_label(table, "leg"),
         "stratum": table.label("stratum", complete=True),
         "transect": table.label("transect", complete=True),
-        **_conditions(table, complete=True),
+        **conditions(table, complete=True),
     }
     timed = table.has("start") and table.has("end")
     length = quantity(table, "length", LENGTH, complete=not timed, above=True)
@@ -59,11 +68,14 @@ def read_effort(table: Table) -> pd.DataFrame:
     columns["length_nm"] = length
     columns["duration_h"] = _hours(table, length.isna()) if timed else length * np.nan
     columns |= {f"{name}_s": table.unchecked().seconds(name) for name in ("start", "end")}
-    return _with_unknown(table, columns)
+    return with_unknown(table, columns)
 
 
-def read_sightings(table: Table, *, has_effort: bool, idcr: bool) -> pd.DataFrame:
-    if has_effort:
+def read_sightings(
+    table: Table, *, has_effort: bool, idcr: bool, legs: pd.Series | None = None
+) -> pd.DataFrame:
+    """`legs` are the records' own, if a log has given them."""
+    if has_effort and legs is None:
         table.require("leg")
     size = _sizes(table, "size")
     confirmed = table.code("confirmed", YES_NO, complete=False)
@@ -71,23 +83,27 @@ def read_sightings(table: Table, *, has_effort: bool, idcr: bool) -> pd.DataFram
         unsaid = size.notna() & ~table.given("confirmed")
         table.refuse(unsaid, "confirmed", "The record has a size.", "Write yes or no.")
     duplicate = {"definite": "definite", "possible": "possible"}
-    platforms = {p: p for p in PLATFORMS} | (IDCR_PLATFORMS if idcr else {})
-    hint = "" if idcr else " For the IDCR codes, set preset=idcr."
     columns = {
-        "leg": table.label("leg", complete=has_effort),
+        "leg": table.label("leg", complete=has_effort) if legs is None else legs,
         "stratum": table.label("stratum", complete=not has_effort),
         "school": table.optional_label("school"),
         "track": table.optional_label("track"),
-        "platform": table.code("platform", platforms, complete=True, hint=hint).fillna("A"),
+        "platform": read_platforms(table, idcr),
         "time": table.seconds("time"),
         **_position(table),
         "size": size,
         "confirmed": confirmed.ne(False),
         "duplicate": table.code("duplicate", duplicate, complete=False),
         "species": table.optional_label("species"),
-        **_conditions(table, complete=not has_effort),
+        **conditions(table, complete=not has_effort),
     }
-    return _with_unknown(table, columns)
+    return with_unknown(table, columns)
+
+
+def read_platforms(table: Table, idcr: bool) -> pd.Series:
+    codes = {p: p for p in PLATFORMS} | (IDCR_PLATFORMS if idcr else {})
+    hint = "" if idcr else " For the IDCR codes, set preset=idcr."
+    return table.code("platform", codes, complete=True, hint=hint).fillna("A")
 
 
 def read_blocks(table: Table) -> pd.DataFrame:
@@ -169,7 +185,7 @@ def _sizes(table: Table, column: str, *, complete: bool = False) -> pd.Series:
     return size.mask(size < LEAST_MEAN_SIZE)
 
 
-def _conditions(table: Table, *, complete: bool) -> dict[str, pd.Series]:
+def conditions(table: Table, *, complete: bool) -> dict[str, pd.Series]:
     """What a leg states. Its stratum may do so for it, and a sighting for itself."""
     return {
         "mode": table.code("mode", {mode: mode for mode in MODES}, complete=complete),
@@ -183,18 +199,24 @@ def _conditions(table: Table, *, complete: bool) -> dict[str, pd.Series]:
 
 def _position(table: Table) -> dict[str, pd.Series]:
     """Unsigned x and signed y from either pair of columns, and the angle from the bow if given."""
-    polar = bool(table.unit("radial", LENGTH) and table.unit("angle", ANGLE))
+    by_reticle = needs_reticles(table)  # reticles.py gives these their distances
+    has_radial = bool(table.unit("radial", LENGTH) or by_reticle.any())
+    polar = has_radial and bool(table.unit("angle", ANGLE))
     square = bool(table.unit("perpendicular", LENGTH) and table.unit("forward", LENGTH))
     across = bool(table.unit("perpendicular", LENGTH))  # enough for the conventional methods
     if not polar and not across:
         cure = "A distance's header ends in _nm, _km or _m. Map your own with the setting columns."
         what = "pair radial_nm and angle_deg, nor perpendicular_nm and forward_nm"
-        has = {"radial_nm": table.unit("radial", LENGTH), "angle_deg": table.has("angle_deg")}
+        has = {"radial_nm": has_radial, "angle_deg": table.has("angle_deg")}
         absent = [name for name, present in has.items() if not present]
         table.lacks(*absent, "perpendicular_nm", what=what, cure=cure)
     whole = not table.has("track")  # a track's other surfacings can fill a gap
-    radial = quantity(table, "radial", LENGTH, complete=whole and polar and not square)
-    bearing = table.number("angle_deg", -180, 360, complete=whole and polar and not square)
+    needed = whole and polar and not square
+    radial = quantity(table.only(~by_reticle), "radial", LENGTH, complete=needed)
+    radial = radial.reindex(by_reticle.index)
+    if needed and not table.unit("radial", LENGTH):
+        table.refuse(~by_reticle, "reticle", "A value is needed.", "Fill it in, or add radial_nm.")
+    bearing = table.number("angle_deg", -180, 360, complete=needed)
     bearing = bearing.mask(bearing > 180, bearing - 360)
     angle = bearing.abs()
     x = quantity(table, "perpendicular", LENGTH, low=-np.inf, complete=whole and not polar)
@@ -203,7 +225,8 @@ def _position(table: Table) -> dict[str, pd.Series]:
     if whole and polar and square:
         column = f"radial_{table.unit('radial', LENGTH)}"
         cure = "Give a radial distance and an angle, or perpendicular and forward distances."
-        table.refuse(~by_angle & ~by_axes, column, "The row has no position.", cure)
+        placed = by_angle | by_axes | (by_reticle & angle.notna())
+        table.refuse(~placed, column, "The row has no position.", cure)
     _doubt_both_pairs(table, radial, angle, x.abs())
     return {
         "perpendicular_nm": x.abs().mask(by_angle, radial * np.sin(np.radians(angle))),
@@ -266,6 +289,6 @@ def _unique_label(table: Table, column: str) -> pd.Series:
     return labels
 
 
-def _with_unknown(table: Table, columns: dict[str, pd.Series]) -> pd.DataFrame:
+def with_unknown(table: Table, columns: dict[str, pd.Series]) -> pd.DataFrame:
     unknown = table.as_text(unread=True)
     return pd.DataFrame(columns).join(unknown.drop(columns=list(columns), errors="ignore"))

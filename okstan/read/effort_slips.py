@@ -22,6 +22,8 @@ def doubt_effort(survey: Survey, speed_kn: float | None, by_ship: bool, remarks:
     if effort is None:
         return
     source = survey.sources["effort"]
+    if survey.has_log:  # whose lengths, times and speeds agree, having one source
+        return _doubt_speeds(effort["speed_kn"], no_lengths, source, by_ship, remarks)
     _doubt_speeds(effort["speed_kn"], effort["length_nm"], source, by_ship, remarks)
     if effort["length_nm"].dropna().gt(LONGEST_LEG_NM).mean() > 0.5:
         remarks.warn(

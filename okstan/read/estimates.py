@@ -14,10 +14,10 @@ from okstan.common.messages import InputError, Problem, Remarks, listed, listed_
 from okstan.common.units import AREA, LENGTH, Units
 from okstan.read.columns import quantity, read_counted
 from okstan.read.files import Files
+from okstan.read.frames import sheet_of
 from okstan.read.headers import key_of
 from okstan.read.sheet import Sheet
 from okstan.read.table import Table
-from okstan.read.workbook import as_text
 
 Source: TypeAlias = pd.DataFrame | str | PathLike[str]
 
@@ -55,8 +55,7 @@ def as_sheet(source: Source, name: str, remarks: Remarks) -> Sheet:
     if not isinstance(source, pd.DataFrame):
         sheet = Files(remarks).read_table(Path(source))
         return replace(sheet, rows=[list(map(unguard, row)) for row in sheet.rows])
-    cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
-    return Sheet(name, [list(map(as_text, row)) for row in (source.columns, *cells)])
+    return sheet_of(source.reset_index(drop=True), name)
 
 
 def _blocks(table: Table, units: Units) -> pd.DataFrame:

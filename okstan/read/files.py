@@ -7,17 +7,33 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from okstan.common.messages import InputError, Problem, Remarks, suggestion
 from okstan.read import text
 from okstan.read.headers import exactly
-from okstan.read.limits import MOST_BYTES, MOST_SETTINGS_BYTES, require_at_most
-from okstan.read.options import ALL_TABLES, FLATFILE, OPTIONAL_TABLES, TABLES, Options
+from okstan.read.limits import (
+    MOST_BYTES,
+    MOST_SETTINGS_BYTES,
+    require_at_most,
+)
+from okstan.read.options import (
+    ALL_TABLES,
+    FLATFILE,
+    LOG,
+    OPTIONAL_TABLES,
+    OUTLINES,
+    TABLES,
+    Options,
+)
 from okstan.read.sheet import Sheet
 from okstan.read.unread import SETTINGS, Unread, missing_tables, name_unread
 from okstan.read.workbook import Wanted, read_sheets
 
+if TYPE_CHECKING:
+    from okstan.read.outlines import Outlines
+
+GEOJSON = (".geojson", ".json")
 TEXT, WORKBOOKS = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm")
 TRUTH = "truth.json"
 CLUTTER = ("thumbs.db", "desktop.ini")
@@ -31,6 +47,7 @@ class Files:
     settings: dict[str, Any] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
     truth: dict[str, float] | None = None  # a simulated survey's abundance, by stratum
+    outlines: "Outlines | None" = None
     unread: list[Unread] = field(default_factory=list)
     workbook: tuple[str, list[str]] | None = None  # the name and sheets of one with all the tables
 
@@ -43,8 +60,49 @@ class Files:
             self._pass_over(sheets, [first])
             return replace(sheets[first], table=table)
         whole = text.decode(path.name, content, self.options.get("encoding"), self.remarks)
-        rows, delimiter = text.split(path.name, whole, self.options.headers(table))
-        return Sheet(path.name, rows, table, delimiter)
+        own = self.options.headers(table)
+        rows, rest, delimiter = text.split(path.name, whole, own, is_log=table == LOG)
+        return Sheet(path.name, rows, table, delimiter, rest=rest if table == LOG else ())
+
+    def read_outlines(self, paths: list[Path]) -> set[str]:
+        """Returns the name of the file, if it is read."""
+        wanted = self.options.get(f"files.{OUTLINES}")
+        own = [path for path in paths if path.suffix.lower() in GEOJSON]
+        path = next((p for p in own if _answers_to(wanted or "strata", p.name, p.stem)), None)
+        if wanted and not path:
+            fault, cure = "The folder has no such GeoJSON file.", "Give its name."
+            raise InputError(Problem(f"Setting files.{OUTLINES}", fault, cure, value=wanted))
+        if not path or not {"effort", LOG} & self.sheets.keys():
+            return set()
+        try:
+            content = self._read(path, MOST_BYTES)
+            whole = text.decode(path.name, content, self.options.get("encoding"), self.remarks)
+            self.take_outlines(path.name, whole)
+        except InputError as error:
+            if not {"effort", "strata"} <= self.sheets.keys():
+                raise
+            self.remarks.warn(f"{path.name} is not used, so there are no outlines. {error}")
+        return {path.name}
+
+    def take_outlines(self, source: str, geojson: str) -> None:
+        from okstan.read.outlines import read_outlines
+
+        self.outlines = read_outlines(source, geojson, self.options, self.remarks)
+        self.sheets.setdefault("strata", self.outlines.properties)
+
+    def require_tables(self, source: str, names: list[str]) -> None:
+        """`names` are those of all that the survey holds."""
+        if LOG in self.sheets and "strata" not in self.sheets:
+            log = self.sheets.pop(LOG)
+            say = self.remarks.note if log.lacking(LOG, self.options) else self.remarks.warn
+            say(f"{log.source} is not read, because there is no strata.csv or strata.geojson.")
+        present = {*self.sheets, *["effort"] * (LOG in self.sheets)}
+        absent = [name for name in TABLES if name not in present]
+        if FLATFILE not in present and absent and absent != ["strata", "effort"]:
+            raise InputError(
+                missing_tables(source, absent, names, self.unread, bool(self.workbook))
+            )
+        name_unread(self.unread, self.sheets, self.remarks)
 
     def read_settings(self, path: Path) -> None:
         content = text.decode(path.name, self._read(path, MOST_SETTINGS_BYTES), None, self.remarks)
@@ -95,6 +153,7 @@ class Files:
             kinds = (".csv", Path(found.get("sightings", "")).suffix.lower())
             for table, name in found.items():
                 needed = table == FLATFILE or (table in TABLES and {"strata", "effort"} <= {*found})
+                needed |= LOG in found and table in (LOG, *TABLES) and "effort" not in found
                 if needed or name.lower().endswith(kinds) or self.options.get(f"files.{table}"):
                     self._take(self.read_table(folder / name, table), name)
                 else:  # it may be someone's notes
@@ -102,6 +161,7 @@ class Files:
                         f"{name} is not read. If it is a table, save it as {table}.csv."
                     )
             used = set(found.values())
+        used |= self.read_outlines(paths)
         for path in paths:
             if path.name not in used and not path.is_dir():
                 self.unread.append(Unread.of(path.name, path.name, self._tops(path), self.options))
@@ -109,7 +169,7 @@ class Files:
     def among(self, source: str, stems: Mapping[str, str]) -> dict[str, str]:
         """For each table, the first of these files or sheets that has its name, or the user's."""
         found = {}
-        for table in ALL_TABLES:
+        for table in (name for name in ALL_TABLES if name != OUTLINES):
             own = self.options.get(f"files.{table}")
             wanted = own or table
             free = {n: stem for n, stem in stems.items() if own or not self._is_named(n, stem)}
@@ -119,6 +179,8 @@ class Files:
             elif own:
                 fault, cure = f"{source} has nothing of this name.", suggestion(own, stems)
                 raise InputError(Problem(f"Setting files.{table}", fault, cure, value=own))
+        if "effort" in found or "sightings" not in found:
+            found.pop(LOG, None)
         if any(name in found for name in TABLES):
             return {table: name for table, name in found.items() if table != FLATFILE}
         return {FLATFILE: found[FLATFILE]} if FLATFILE in found else found
@@ -190,11 +252,7 @@ def read_files(path: Path, given: Mapping[str, Any]) -> Files:
     else:
         files.sheets[FLATFILE] = files.read_table(path, FLATFILE)
 
-    absent = [name for name in TABLES if name not in files.sheets]
-    if FLATFILE not in files.sheets and absent and absent != ["strata", "effort"]:
-        source, names = files.workbook or (str(path), [other.name for other in beside])
-        raise InputError(missing_tables(source, absent, names, files.unread, bool(files.workbook)))
-    name_unread(files.unread, files.sheets, files.remarks)
+    files.require_tables(*(files.workbook or (str(path), [other.name for other in beside])))
     return files
 
 

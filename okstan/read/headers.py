@@ -88,6 +88,8 @@ NAMES = [
     *(f"{s}_{u}" for s in QUANTITIES for u in QUANTITIES[s]),
 ]
 NAMES += ["activity", "trackline", "sector", "side", "observer", "detected", "weather", "glare"]
+NAMES += [f"{axis}{end}" for axis in ("lat", "lon") for end in ("", "_start", "_end")]
+NAMES += ["date", "reticle", "eye_height_m", "reticle_rad"]
 NAMES += ["stock", "team", "team_A", "team_B", *(f"ice_edge_{unit}" for unit in LENGTH)]
 
 

@@ -5,6 +5,7 @@ from okstan.common.messages import InputError, Problem
 MOST_BYTES = 200_000_000  # of a file, and five times that of a workbook once it is unpacked
 MOST_SETTINGS_BYTES = 1_000_000
 MOST_ROWS = 1_000_000
+MOST_FIXES = 3_000_000  # the rows of a log
 MOST_COLUMNS = 1_000
 MOST_STRATA = 5_000
 LARGEST_SCHOOL = 100_000

@@ -29,6 +29,8 @@ OTHER_WORDS = {
     "trackline": "track ?line",
     "track": "whale|animal",
     "season": "year",
+    "lat": "latitude|breite|^y$",
+    "lon": "long|longitude|lng|^x$",
     "leg": "segment|seg",
     "speed": "sog|spd|knots|kts|velocity",
     "area": "size|surface",

@@ -42,6 +42,7 @@ class NamedColumns:
         grid = grid_of(sheet, self.options.headers(sheet.table), problems, remarks)
         self.cells, self._written, self._units = grid.cells.copy(), grid.headers, grid.units
         self.settings_used: set[str] = set()
+        self.mapped: set[str] = set()  # the headers of positions, which stay covariates too
         self._names = dict(self._written)  # as okstan knows them
         self._read: set[int] = set()
         self._rename(self.options.columns(sheet.table))
@@ -62,6 +63,26 @@ class NamedColumns:
         place = self._place(column)
         return column if place is None else f"{self._written[place]} {self._units.get(place, '')}"
 
+    def adopt(self, other: "NamedColumns", rows: pd.Series) -> None:
+        """The other's columns that it lacks. `rows` has each of its rows' number there."""
+        stems = {(quantity_of(name) or (standard(name),))[0] for name in self._names.values()}
+        for place, name in other._names.items():
+            if (quantity_of(name) or (standard(name),))[0] not in stems:
+                new = max(self._names) + 1
+                self._names[new], self._written[new] = name, other._written[place]
+                self.cells[new] = rows.map(other.cells[place]).fillna("").astype(object)
+
+    def is_at(self, column: str, place: int) -> bool:
+        return self._place(column) == place
+
+    def unread(self, *also: str) -> list[int]:
+        """The places of the columns that have not been asked for, and of these."""
+        return [p for p in self._names if p not in self._read or p in map(self._place, also)]
+
+    def next_to(self, column: str) -> str | None:
+        """The column on its right."""
+        return None if (place := self._place(column)) is None else self._names.get(place + 1)
+
     def text(self, column: str) -> pd.Series:
         if (place := self._place(column)) is None:
             return pd.Series("", index=self.cells.index, dtype=object)
@@ -72,7 +93,9 @@ class NamedColumns:
         """Once the table has been read."""
         read = {standard(self._names[p]): self._written[p] for p in sorted(self._read)}
         spare = [
-            Spare.of(h, self.cells[p]) for p, h in self._written.items() if p not in self._read
+            Spare.of(header, self.cells[p])
+            for p, header in self._written.items()
+            if p not in self._read and header not in self.mapped
         ]
         return Headers(self.source, read, spare)
 

@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from okstan.common.messages import InputError, Problem, suggestion
-from okstan.common.parsers import PRESETS, Parser, choice, flattened, labels, parse
+from okstan.common.parsers import PRESETS, Parser, choice, flattened, labels, number, parse
 from okstan.common.settings import READING
 from okstan.read.headers import NAMES, key_of
 
 TABLES = ("strata", "effort", "sightings")
 OPTIONAL_TABLES = ("blocks", "size_experiment", "estimation_experiment", "dives")
 FLATFILE = "flatfile"  # of the R package Distance, which stands for the first three
-ALL_TABLES = (*TABLES, *OPTIONAL_TABLES, FLATFILE)
+LOG, OUTLINES = "log", "outlines"  # which may stand for the effort, and for the strata
+ALL_TABLES = (*TABLES, *OPTIONAL_TABLES, FLATFILE, LOG, OUTLINES)
+STANDARD_REFRACTION = 0.13  # the earth's radius over that of a ray near its surface
+OPTICS = {"eye_height_m": 1000, "reticle_rad": 0.02}  # the most that each can be
 MISSING = "missing"  # in codes.COLUMN.missing
 
 
@@ -34,6 +37,7 @@ class Options:
             parsers |= {
                 key: labels for key in own if key.startswith("codes.") and key.count(".") > 1
             }
+            values = {k: v for k, v in values.items() if own.get(k.partition(".")[0]) is None}
             values |= parse(own, parsers, source, problems)
         options = cls(values)
         known = {key_of(name) for name in NAMES}
@@ -68,7 +72,7 @@ class Options:
 
     def files(self) -> list[str]:
         """The user's own names for files or sheets."""
-        return list(self._group("files").values())
+        return [name for table, name in self._group("files").items() if table != OUTLINES]
 
     def codes(self) -> dict[str, dict[str, str]]:
         """By column, from each of the user's codes to okstan's."""
@@ -99,10 +103,30 @@ def _encoding(value: Any) -> str:
         raise ValueError("Give a code page, such as cp1252, cp1250 or cp932.") from None
 
 
+def _refraction(value: Any) -> float:
+    word = str(value).strip().lower()
+    if word in ("on", "yes", "true", "standard"):
+        return STANDARD_REFRACTION
+    try:
+        return 0 if word in ("off", "no", "false", "none") else number(0, 0.5, above=False)(value)
+    except ValueError:
+        raise ValueError("Give on, off, or a coefficient from 0 to 0.5.") from None
+
+
+def _radians(value: Any) -> float:
+    try:
+        return number(0, OPTICS["reticle_rad"])(value)
+    except ValueError as cure:
+        raise ValueError(f"{cure} It is in radians: 0.28 degrees are 0.0049.") from None
+
+
 PARSERS: dict[str, Parser] = {
     "preset": PRESETS,
     "encoding": _encoding,
     "decimal": choice("point", "comma"),
     "date_order": choice("dmy", "mdy", "ymd"),
+    "refraction": _refraction,
+    **{f"eye_height_m{of}": number(0, OPTICS["eye_height_m"]) for of in ("", ".A", ".B", ".C")},
+    **{f"reticle_rad{of}": _radians for of in ("", ".A", ".B", ".C")},
     **{f"files.{name}": _name for name in ALL_TABLES},
 }

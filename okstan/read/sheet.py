@@ -1,9 +1,14 @@
 """A file or a sheet as rows of text, and which of okstan's tables its headers make it look like."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from okstan.read.headers import header_row, key_of
-from okstan.read.options import FLATFILE, Options
+from okstan.read.options import FLATFILE, LOG, Options
+
+Block = list[list[str]] | np.ndarray  # of rows; in an array, the cells are tidy
 
 # How the headers of each table begin. Of two tables that suit, the first is meant.
 TELLING = {
@@ -16,6 +21,7 @@ TELLING = {
         "radial or perp or distance or range",
         "angle or bearing or forward or school or platform or size or species",
     ),
+    LOG: ("time or date", "lat", "lon or lng", "effort or on_effort"),
     "effort": ("transect", "length or start or effort or distance"),
     "strata": ("stratum", "area"),
 }
@@ -28,6 +34,8 @@ class Sheet:
     table: str = ""  # which of okstan's it is
     delimiter: str = ""
     merged_down: frozenset[tuple[int, int]] = frozenset()  # as workbook.Cells has it
+    # A log is too long to hold as rows. Those after the first come in blocks, and only once.
+    rest: Iterable[Block] = ()
 
     def lacking(self, table: str, options: Options) -> list[str]:
         """The headers that it would need to be that table."""

@@ -3,7 +3,8 @@
 import copy
 import re
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from okstan.read.asides import asides_of
 from okstan.read.headers import NUMERIC, exactly, key_of, quantity_of, standard
 from okstan.read.lookalikes import lookalike, not_used
 from okstan.read.named import SPELLINGS, NamedColumns, squeezed
-from okstan.read.options import Options
+from okstan.read.options import LOG, Options
 from okstan.read.sheet import Sheet
 
 NO_VALUE = ("", "na", "n/a", "nan", "#n/a")  # except among labels, where NA may be a name
@@ -28,7 +29,12 @@ ADDED_UP = ("area", "length")
 
 
 def has_value(cells: pd.Series, blanks: Iterable[str] = NO_VALUE) -> pd.Series:
-    return ~cells.str.lower().isin(blanks)
+    return ~cells.isin(_in_any_case(tuple(blanks)))
+
+
+@cache
+def _in_any_case(words: tuple[str, ...]) -> set[str]:
+    return {"".join(cased) for word in words for cased in product(*({c, c.upper()} for c in word))}
 
 
 def doubt_alike(labels: pd.Series, warning: str, remarks: Remarks) -> None:
@@ -68,7 +74,8 @@ class Table(NamedColumns):
         super().__init__(sheet, problems, remarks, options)
         self.others: list[Table] = []  # of the same survey, whose notation may settle a doubt
         self._delimiter = sheet.delimiter
-        self._set_aside(in_use or {})
+        if sheet.table != LOG:  # whose rows may be nearly empty, and hold nothing to add up
+            self._set_aside(in_use or {})
         if sheet.merged_down:
             self._doubt_merged(sheet)
 
@@ -79,7 +86,8 @@ class Table(NamedColumns):
     def as_text(self, *, unread: bool = False) -> pd.DataFrame:
         """All the columns, or those that okstan does not know, with decimal points."""
         keys = pd.Series({p: exactly(name) for p, name in self._names.items()}, dtype=object)
-        ours = {p for p in self._read if key_of(self._names[p]) == standard(self._names[p])}
+        read = {p: name for p, name in self._names.items() if p in self._read}
+        ours = {p for p, name in read.items() if key_of(name) == standard(name)}
         places = [p for p in keys.index[~keys.duplicated(keep=False)] if not (unread and p in ours)]
         return pd.DataFrame(
             {self._names[p]: self._with_points(self.cells[p]) for p in places}, self.cells.index
@@ -97,8 +105,12 @@ class Table(NamedColumns):
 
     def only(self, rows: pd.Series) -> "Table":
         """Some of the rows. Their faults still go to the common list."""
+        return self.with_cells(self.cells[rows])
+
+    def with_cells(self, cells: pd.DataFrame) -> "Table":
+        """In the same notation, under those of the same headers that it has cells for."""
         part = copy.copy(self)
-        part.cells = self.cells[rows]
+        part.cells, part._names = cells, {place: self._names[place] for place in cells}
         part.marks, part.orders = self.marks, self.orders
         return part
 
@@ -113,6 +125,13 @@ class Table(NamedColumns):
         if (place := self._place(column)) is not None:
             coded = self.unchecked().number(column, -np.inf, np.inf).isin(codes)
             self.cells[place] = self.cells[place].mask(coded, "")
+
+    def join_dates(self) -> None:
+        """A column date goes before the times that have none."""
+        if self.has("date") and (place := self._place("time")) is not None:
+            clock = times.as_six_digits(self._without_serials(self.text("time"), "time"))
+            self.cells[place] = times.with_dates(self.text("date"), clock)
+            self.__dict__.pop("orders", None)
 
     def label(self, column: str, *, complete: bool = False) -> pd.Series:
         cells = self.text(column)
@@ -192,7 +211,7 @@ class Table(NamedColumns):
         orders = self.orders
         if len(orders) > 1:
             orders = set.intersection(orders, *(other.orders for other in self.others)) or orders
-        (of_day, dated), *others = (times.read_times(cells, order) for order in sorted(orders))
+        (of_day, dated), *others = times.read_times(cells, sorted(orders))
         cure = "Write 2020-01-21 13:52:44, or 13:52:44."
         self.refuse(given & of_day.isna() & dated.isna(), column, "This is not a time.", cure)
         # Only differences are used, so the order does not matter if it moves every time alike.

@@ -6,8 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from okstan.read.bulk import as_matrix, distinct_rows
+
 DAY_S = 86_400
-FEWEST = 10
+FEWEST, SAMPLED = 10, 20_000
 SERIAL_START = pd.Timestamp("1899-12-30")
 SERIAL_DAYS, SEASON_DAYS = (18_000, 73_000), 400  # from 1949 to 2099
 ISO = r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?$"
@@ -28,7 +30,7 @@ CLOCK = (
 def from_serials(cells: pd.Series) -> tuple[pd.Series, float]:
     """A spreadsheet's day numbers, such as 43851.5783 or 0.57829, as text; and the step to which
     they were rounded, in seconds. That is 0 if there are none."""
-    if not re.search(r"(?m)^\d{1,5}[.,]\d+$", "\n".join(cells), re.ASCII):
+    if not re.search(r"(?m)\n\d{1,5}[.,]\d+$", "\n" + "\n".join(cells.to_numpy()), re.ASCII):
         return cells, 0
     parts = cells.str.extract(r"^(\d{1,5})(?:[.,](\d+))?$", re.ASCII).dropna(subset=0).fillna("0")
     days, decimals = (parts[0] + "." + parts[1]).astype(float), parts[1].str.len().max()
@@ -46,6 +48,8 @@ def from_serials(cells: pd.Series) -> tuple[pd.Series, float]:
 
 def as_six_digits(cells: pd.Series) -> pd.Series:
     """A column of 818, 81800 or 8.18 is clock times, if it has too many to be so by chance."""
+    if any(":" in cell for cell in cells.to_numpy()):
+        return cells
     given = cells[cells != ""]
     if given.nunique() < FEWEST and not given.str.fullmatch(r"0\d{3}").any():
         return cells
@@ -58,16 +62,50 @@ def as_six_digits(cells: pd.Series) -> pd.Series:
     return digits.reindex(cells.index, fill_value="") if is_clock else cells
 
 
+def with_dates(dates: pd.Series, clock: pd.Series) -> pd.Series:
+    """An empty date is the one above. A workbook gives a date a time of midnight."""
+    plain = {date: re.sub(r"[T ]0?0:00(:00)?$", "", date) for date in dates.unique() if date}
+    hours, codes, _ = _by_the_hour(clock)
+    is_bare = hours.str.lower().str.fullmatch(CLOCK).to_numpy(bool)[codes]
+    days = dates.map(plain).ffill().astype(object)
+    return clock.mask(days.notna() & is_bare, days.fillna("") + " " + clock)
+
+
 def orders_in(columns: Iterable[pd.Series]) -> set[str]:
     """The orders, of dmy and mdy, in which every date here exists. mdy has no dots."""
-    dates = {date for cells in columns for date in _parts(cells)["date"].dropna().unique()}
+    sampled = (cells.iloc[:: -1 - len(cells) // SAMPLED] for cells in columns)
+    dates = {date for cells in sampled for date in _parts(cells)["date"].dropna().unique()}
     days = {order: [_day(date, order) for date in sorted(dates)] for order in ("dmy", "mdy")}
     lost = {order: np.isnan(found).sum() for order, found in days.items()}
     return {order for order in days if lost[order] == min(lost.values())}
 
 
-def read_times(cells: pd.Series, order: str) -> tuple[pd.Series, pd.Series]:
-    """Seconds since midnight for the cells without a date, and since 1970 for those with one."""
+def read_times(cells: pd.Series, orders: Iterable[str]) -> list[tuple[pd.Series, pd.Series]]:
+    """For each order: seconds since midnight of the cells without a date, and since 1970 of those
+    with one."""
+    hours, codes, past_s = _by_the_hour(cells)
+    read = (_read_distinct(hours, order) for order in orders)
+    return [
+        ((past_s + of_day.to_numpy()[codes]) % DAY_S, past_s + dated.to_numpy()[codes])
+        for of_day, dated in read
+    ]
+
+
+def _by_the_hour(cells: pd.Series) -> tuple[pd.Series, np.ndarray, pd.Series]:
+    """A log has a million times, and few hours. So these are the distinct cells once their mm:ss
+    is 00:00, each cell's place among them, and its seconds past the hour."""
+    text = as_matrix(cells.to_numpy())
+    colon = (text == ord(":")).argmax(axis=1).clip(max=text.shape[1] - 6)
+    rows, at = np.arange(len(text))[:, None], colon[:, None] + np.arange(6)
+    found = text[rows, at] - np.frombuffer(b":00:00", np.uint8)
+    found *= (found <= np.array([0, 5, 9, 0, 5, 9], np.uint8)).all(axis=1, keepdims=True)
+    text[rows, at] -= found
+    codes, hours = distinct_rows(text)
+    past_s = found @ np.array([0, 600, 60, 0, 10, 1], np.int16)
+    return pd.Series(hours, dtype=object), codes, pd.Series(past_s, cells.index, float)
+
+
+def _read_distinct(cells: pd.Series, order: str) -> tuple[pd.Series, pd.Series]:
     iso = cells.str.match(ISO)
     moments = pd.to_datetime(cells.where(iso), format="ISO8601", errors="coerce", utc=True)
     dated = (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
@@ -116,3 +154,8 @@ def _day(date: str, order: str) -> float:
 def elapsed_s(start: pd.Series, end: pd.Series) -> pd.Series:
     """Without dates, a watch may cross midnight."""
     return (end - start).mask(start.abs() <= DAY_S, (end - start) % DAY_S)
+
+
+def as_written(seconds: float) -> str:
+    text = f"{pd.Timestamp(round(seconds), unit='s'):%Y-%m-%d %H:%M:%S}"
+    return text if abs(seconds) > DAY_S else text[11:]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from okstan.common.messages import Problem, Remarks, listed
 from okstan.read.headers import words_of
-from okstan.read.options import FLATFILE, TABLES, Options
+from okstan.read.options import FLATFILE, LOG, TABLES, Options
 from okstan.read.sheet import Sheet
 
 SETTINGS = "settings.toml"
@@ -47,6 +47,12 @@ def name_unread(unread: list[Unread], sheets: dict[str, Sheet], remarks: Remarks
                 f"{item.source} is not read. Settings are read only from a file named exactly "
                 f"{SETTINGS}, in the survey's folder."
             )
+        elif {table, *sheets} >= {LOG, "effort"}:
+            other = sheets["effort" if table == LOG else LOG].source
+            remarks.warn(
+                f"{item.source} is not read, because the effort comes from {other}. To use it "
+                "instead, move that file elsewhere."
+            )
         elif table in sheets:
             remarks.warn(
                 f"{item.source} is not read, but looks like more of the {table}. If its rows "
@@ -71,7 +77,10 @@ def missing_tables(
     likely = {item.table: item.name for item in reversed(unread) if item.table in absent}
     settings = ", ".join(f'files.{name} = "{likely.get(name, "...")}"' for name in absent)
     cure = f"Use those names, or give your own in {SETTINGS}: {settings}."
-    if not likely:
+    if {item.table for item in unread} >= {LOG} and "effort" in absent:
+        name = next(item.name for item in unread if item.table == LOG)
+        cure = f'If {name} is the log, call it log, or set files.log = "{name}".'
+    elif not likely:
         cure = (
             "Abundance needs strata, effort and sightings; g(0) needs sightings alone. "
             f"Add what is missing, or give your own names in {SETTINGS}: {settings}."

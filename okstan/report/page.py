@@ -1,17 +1,15 @@
 """report.html: one page that needs no other file, no script and no network."""
 
-import re
-from importlib.resources import files
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from okstan import __version__
 from okstan.common.messages import listed
-from okstan.common.units import Units
 from okstan.estimate.checks import MISFIT
 from okstan.present import numbers
+from okstan.present.account import as_stated
 from okstan.present.stored import Stored, rows_of
 from okstan.present.summary import (
     Wording,
@@ -23,6 +21,7 @@ from okstan.present.summary import (
     with_truth,
 )
 from okstan.present.tables import column_of
+from okstan.report.opening import checks_text, strata_table, trust_in
 from okstan.report.panels import Plot
 from okstan.report.plots import CHECK
 
@@ -30,10 +29,40 @@ PLACES = ("survey", "abundance", "detection", "details")
 MOST_ROWS = 200  # of the sightings file, listed for each reason
 
 
-def render(result: Stored, plots: dict[str, dict[str, Plot]], wording: Wording) -> str:
+def render(
+    result: Stored, plots: dict[str, dict[str, Plot]], wording: Wording, methods: str
+) -> str:
     """`plots` are by set."""
+    return _filled(
+        "page.html",
+        result,
+        plots,
+        version=__version__,
+        bayes=result.run.get("bayes", False),
+        misfit=MISFIT,
+        wording=wording,
+        trust=trust_in(result),
+        methods=methods.splitlines(),
+        scales=wording.scales or f"With distances in {result.unit}",
+        ratios=[] if result.ratios is None else list(result.ratios.itertuples()),
+        dropped=_dropped(result.schools),
+        settings={
+            k: as_stated(result, k) for k, v in result.run["settings"].items() if v is not None
+        },
+    )
+
+
+def for_a_notebook(result: Stored) -> str:
+    return _filled("notebook.html", result, {})
+
+
+def _filled(template: str, result: Stored, plots: dict[str, dict[str, Plot]], **more: Any) -> str:
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("okstan.report", ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {
         name: getattr(numbers, name) for name in ("count", "ratio", "figure", "fixed")
@@ -41,48 +70,38 @@ def render(result: Stored, plots: dict[str, dict[str, Plot]], wording: Wording) 
     environment.filters |= {
         f.__name__: f for f in (density_text, g0_text, ratio_text, sampling_text, truth_text)
     }
-    template = files("okstan.report").joinpath("page.html").read_text(encoding="utf-8")
     run, (esw, unit) = result.run, column_of(result.abundance, "esw")
-    return environment.from_string(template).render(
-        run=run,
-        version=__version__,
-        bayes=run.get("bayes", False),
-        esw=esw,
-        unit=unit,
-        misfit=MISFIT,
-        wording=wording,
-        scales=wording.scales or f"With distances in {unit}",
-        sets=[_set(result, name, plots[name]) for name in run["sets"]],
-        ratios=[] if result.ratios is None else list(result.ratios.itertuples()),
-        dropped=_dropped(result.schools),
-        settings={
-            key: Units(unit).show_distance(float(value.removesuffix("nm")))
-            if re.fullmatch(r"[\d.e+-]+nm", str(value))
-            else value
-            for key, value in run["settings"].items()
-            if value is not None
-        },
-    )
+    sets = [_set(result, name, plots.get(name, {})) for name in run["sets"]]
+    return environment.get_template(template).render(run=run, esw=esw, unit=unit, sets=sets, **more)
 
 
 def _set(result: Stored, name: str, plots: dict[str, Plot]) -> dict[str, Any]:
-    abundance = rows_of(with_truth(result.abundance, result.run), name).to_dict("records")
-    checks = rows_of(result.checks, name)
+    rows = rows_of(with_truth(result.abundance, result.run), name)
+    total = rows.to_dict("records")[-1]
     return {
         "name": name,
         "label": f"Set {name}" if len(result.run["sets"]) > 1 else "",
         "fit": result.run["sets"][name],
-        "total": abundance[-1],
-        "has_abundance": pd.notna(abundance[-1]["abundance"]),
-        "abundance": abundance,
-        "parameters": rows_of(result.parameters, name).to_dict("records"),
+        "total": total,
+        "has_abundance": pd.notna(total["abundance"]),
+        "has_effort": total["transects"] > 0,
+        "strata": strata_table(rows),
+        "sums": {place for place, level in enumerate(rows["level"]) if level != "stratum"},
+        "parameters": _coefficients(rows_of(result.parameters, name)),
         "plots": plots,
         "placed": {at: [key for key in plots if plots[key].place == at] for at in PLACES},
         "check_plots": [plot for key, plot in plots.items() if key.startswith(CHECK)],
-        "checks": checks.drop_duplicates(["check", "group"]).to_dict("records")
-        if len(checks)
-        else [],
+        "checks": checks_text(rows_of(result.checks, name)),
     }
+
+
+def _coefficients(rows: pd.DataFrame) -> pd.DataFrame:
+    shown = rows[["estimate", "se", "lower", "upper"]].map(numbers.ratio).astype(str)
+    region = rows["region"].map("{}: ".format, "ignore").fillna("") if "region" in rows else ""
+    table = {"Parameter": region + rows["parameter"], "Term": rows["term"]}
+    return pd.DataFrame(table).join(
+        shown.set_axis(["Estimate", "SE", "Lower 95%", "Upper 95%"], axis=1)
+    )
 
 
 def _dropped(schools: pd.DataFrame) -> list[dict[str, Any]]:

@@ -27,6 +27,9 @@ class Panel:
     draw: Callable[[Axes], None]
     height: float = HEIGHT
     left: float = 0.7  # inches for the labels of the y axis
+    width: float = WIDTH
+    bottom: float = 0.52  # inches under the x axis
+    alt: str = ""  # what it shows, if its labels do not say
 
     def fill(self, axes: Axes) -> None:
         axes.spines[["top", "right"]].set_visible(False)
@@ -40,8 +43,8 @@ class Panel:
 
     def as_image(self) -> str:
         """A data address. Fixed margins draw several times faster than fitted ones."""
-        figure = Figure(figsize=(WIDTH, self.height))
-        left, bottom = self.left / WIDTH, 0.52 / self.height
+        figure = Figure(figsize=(self.width, self.height))
+        left, bottom = self.left / self.width, self.bottom / self.height
         self.fill(figure.add_axes((left, bottom, 0.95 - left, 1 - bottom - 0.32 / self.height)))
         svg = io.BytesIO()
         as_text = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "okstan"})
@@ -62,7 +65,7 @@ class Plot:
         columns = min(3, len(self.panels))
         rows = -(-len(self.panels) // columns)
         height = rows * max(panel.height for panel in self.panels) + 0.4
-        figure = Figure(figsize=(WIDTH * columns, height), layout="constrained")
+        figure = Figure(figsize=(self.panels[0].width * columns, height), layout="constrained")
         for place, panel in enumerate(self.panels, 1):
             panel.fill(figure.add_subplot(rows, columns, place))
         figure.suptitle(self.title)

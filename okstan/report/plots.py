@@ -25,6 +25,14 @@ def plots_of(result: Stored, name: str, own: dict[str, Plot]) -> dict[str, Plot]
     """One set's plots, with its method's `own`, in the order of the report. None is drawn yet."""
     plots = {}
     abundance = rows_of(with_truth(result.abundance, result.run), name)
+    if (positions := result.positions) is not None:
+        from okstan.report.map import survey_map
+
+        if len(result.run["sets"]) > 1:
+            strata = abundance.loc[abundance["level"] == "stratum", "name"]
+            positions = positions[positions["stratum"].isin(strata)]
+        if len(positions):
+            plots["map"] = survey_map(positions, abundance, result.run["sets"][name]["schools"])
     if np.isfinite(abundance["abundance"]).any():
         plots["abundance"] = estimates.abundance(abundance)
     if np.isfinite(abundance[["cv_detection", "cv_encounter"]].iloc[-1]).all():

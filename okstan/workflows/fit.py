@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,10 @@ from okstan.estimate.posterior import summarise
 from okstan.estimate.sampling import Drawing, draw_together
 from okstan.methods import DEFAULT, choose_method
 from okstan.model.base import Progress
+from okstan.present.places import place_tables
 from okstan.present.stored import text_columns
 from okstan.present.tables import result_tables
+from okstan.read.reading import Source
 from okstan.read.survey import Survey
 from okstan.workflows.calibrate import Jobs, with_calibrations
 from okstan.workflows.prepare import Prepared, as_survey, prepare
@@ -29,7 +30,7 @@ from okstan.workflows.result import Result
 
 
 def fit(
-    survey: Survey | str | PathLike[str],
+    survey: Survey | Source,
     *,
     method: str = DEFAULT,
     bayes: bool = False,
@@ -83,9 +84,9 @@ def _result(
     joined = prepared.method.join(sets, prepared.settings, seed, prepared.remarks)
     sets, more = joined or (sets, {})
     sets, blocks = with_blocks(sets, prepared.remarks)
-    tables = result_tables(
-        sets, blocks, prepared.dropped, units, density_only, prepared.tables | more, not joined
-    )
+    samples = [model.sample for model in prepared.models]
+    more = prepared.tables | more | place_tables(prepared.survey, samples)
+    tables = result_tables(sets, blocks, prepared.dropped, units, density_only, more, not joined)
     posterior = None
     if sets[0].draws:
         from okstan.present.draws import posterior_tree

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -19,8 +18,9 @@ from okstan.prepare.sample import FEW_SCHOOLS, require_spread
 from okstan.prepare.unused import name_unused
 from okstan.read.effort_slips import doubt_effort
 from okstan.read.options import Options
+from okstan.read.reading import Source, read_survey
 from okstan.read.slips import doubt_sightings
-from okstan.read.survey import Survey, read_survey
+from okstan.read.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Prepared:
         return remarks
 
 
-def as_survey(survey: Survey | str | PathLike[str], given: Mapping[str, Any]) -> Survey:
+def as_survey(survey: Survey | Source, given: Mapping[str, Any]) -> Survey:
     if not isinstance(survey, Survey):
         return read_survey(survey, settings=given)
     for key, value in Options.of({}, given).values.items():
@@ -107,6 +107,7 @@ def prepare(
         if (n := len(model.sample.schools)) < FEW_SCHOOLS:
             model.sample.remarks.warn(f"With only {counted(n, 'school')}, the estimates are rough.")
     tables |= made.tables
-    return Prepared(
-        survey, chosen, made.settings, models, made.dropped, remarks, tables, calibrators
-    )
+    dropped = made.dropped
+    if (off := survey.off_effort) is not None and len(off):
+        dropped = pd.concat([dropped, off.assign(rows=off.index.astype(str))]).sort_index()
+    return Prepared(survey, chosen, made.settings, models, dropped, remarks, tables, calibrators)

@@ -49,7 +49,7 @@ def run_record(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dic
         "converged": bool(by_set["converged"].all()),
         "log_likelihood": float(by_set["log_likelihood"].sum(skipna=False)),
         "aic": float(by_set["aic"].sum(skipna=False)),
-        "records": len(survey.sightings),
+        "records": survey.n_records,
         "schools": prepared.n_schools,
         "dropped": prepared.reasons,
         "integration_error": float(by_set["integration_error"].max(skipna=False)),
@@ -58,6 +58,8 @@ def run_record(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dic
         "notes": remarks.notes,
         "routine_notes": remarks.routine,
     }
+    if survey.derived:
+        run["derived"] = sorted(survey.derived)
     if survey.truth is not None:
         run["truth"] = {s.sample.name: true_abundance(s, survey.truth) for s in sets}
     return without_nan(run)

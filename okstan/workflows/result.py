@@ -1,15 +1,20 @@
 """The Result of a fit: its tables, with its method's summary, plots and report."""
 
+from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from okstan.common.folders import write_folder
-from okstan.common.messages import InputError, Problem, suggestion
-from okstan.methods import choose_method, own_tables
+from okstan.common.messages import InputError, Problem, Remarks, suggestion
+from okstan.methods import choose_method, own_tables, recorded, settings_of
 from okstan.methods.interface import Method
-from okstan.present.stored import REPORT, Stored, replaceable
+from okstan.present.account import methods_text
+from okstan.present.stored import REPORT, WORKBOOK, Stored, replaceable
 from okstan.present.summary import summary
+from okstan.present.workbook import to_workbook
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +37,18 @@ class Result(Stored):
     def __repr__(self) -> str:
         return summary(self, self._method.wording(self))
 
+    def _repr_html_(self) -> str:
+        from okstan.report import page
+
+        return page.for_a_notebook(self)
+
+    @property
+    def methods(self) -> str:
+        """A paragraph that says what was run, and then its references, one a line."""
+        method = self._method
+        defaults = recorded(settings_of(method, method.defaults, {}, {}, "nm", Remarks()))
+        return methods_text(self, method.account(self), method.formulas, defaults)
+
     @property
     def plots(self) -> list[str]:
         """The names that `plot` takes for this result."""
@@ -49,10 +66,16 @@ class Result(Stored):
             raise InputError(Problem("plot", fault, suggestion(name, plots), value=name))
         return plots[name].as_figure()
 
-    def save(self, folder: str | PathLike[str], *, report: bool = True) -> None:
-        """Write every file, or none. Earlier results there are replaced; other files never are."""
-        earlier, files = check_destination(Path(folder)), self.files()
+    def save(self, folder: str | PathLike[str], *, report: bool = True, xlsx: bool = False) -> None:
+        """Write every file, or none. Earlier results there are replaced; other files never are.
+
+        `xlsx` adds results.xlsx, with a sheet for each table.
+        """
+        files = self.files()
+        earlier = check_destination(Path(folder), [*files, *[WORKBOOK] * xlsx])
         try:
+            if xlsx:
+                files[WORKBOOK] = workbook_of(self)
             if report:
                 files[REPORT] = report_of(self)
         finally:  # the results are kept, even if their report is interrupted
@@ -73,19 +96,31 @@ def load(folder: str | PathLike[str]) -> Result:
     return Result.read(Path(folder))
 
 
-def check_destination(folder: Path) -> set[str]:
-    return replaceable(folder, own_tables())
+def check_destination(folder: Path, writing: Collection[str] = ()) -> set[str]:
+    return replaceable(folder, own_tables(), writing)
 
 
 def report_of(result: Result) -> str:
     from okstan.report import page
 
     plots = {name: result._plots(name) for name in result.run["sets"]}
-    return page.render(result, plots, result._method.wording(result))
+    return page.render(result, plots, result._method.wording(result), result.methods)
 
 
-def write_report(folder: Path) -> Path:
+def workbook_of(result: Result) -> bytes:
+    """Its last sheet has the methods and the warnings, so that they travel with the figures."""
+    tables = result.all_tables()
+    tables["covariance"] = result.covariance.reset_index(allow_duplicates=True)
+    paragraph, _, *references = result.methods.splitlines()
+    about = {"methods": [paragraph], "reference": references}
+    about |= {"warning": result.warnings, "note": result.run["notes"]}
+    rows = [(kind, text) for kind, texts in about.items() for text in texts]
+    return to_workbook(tables | {"about": pd.DataFrame(rows, columns=["kind", "text"])})
+
+
+def write_report(folder: Path, xlsx: bool = False) -> Path:
     result = load(folder)
-    check_destination(folder)
-    write_folder(folder, {REPORT: report_of(result)})
+    check_destination(folder, [WORKBOOK] * xlsx)
+    workbook = {WORKBOOK: workbook_of(result)} if xlsx else {}
+    write_folder(folder, {REPORT: report_of(result), **workbook})
     return folder / REPORT

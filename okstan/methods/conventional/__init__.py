@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from okstan.estimate.base import Estimates
     from okstan.model.base import Model, Solution
     from okstan.prepare.sample import Preparation, Sample
+    from okstan.present.account import Account
     from okstan.present.stored import Stored
     from okstan.present.summary import Wording
     from okstan.read.survey import Survey
@@ -27,6 +28,7 @@ class Conventional(Method[Keyed]):
     program = "conventional"
     idcr_defaults: ClassVar = {"species": MINKE, "bh": "exclude"}
     parameters: ClassVar[tuple[str, ...]] = ("log_scale", "log_shape")
+    formulas: ClassVar = {"log_scale": "the scale of the detection function"}
     estimates_g0 = False
     per_input_unit = True
 
@@ -76,6 +78,11 @@ class Distance(Conventional[DistanceSettings]):
 
         sets = result.run["sets"].items()
         return Wording(after_aic={name: text for name, fit in sets if (text := tests_text(fit))})
+
+    def account(self, result: Stored) -> Account:
+        from okstan.methods.conventional.wording import account_of
+
+        return account_of(result)
 
     def fitted_data(self, result: Stored) -> dict[str, Any]:
         return {"bins": bins_of(result)}

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from okstan.common.parsers import Parser, choice, distance, labels, whole
-from okstan.common.settings import Settings, WithOutsideG0, setting
+from okstan.common.settings import TRUNCATION, Settings, WithOutsideG0, setting
 from okstan.common.units import AREA, LENGTH
 
 
@@ -66,8 +66,16 @@ def unsupported(what: str) -> Parser:
 
 @dataclass(frozen=True, kw_only=True)
 class KeySettings(Settings):
-    key: str | None = setting(None, with_short_names(KEYS, "hazard-rate", "half-normal"))
-    units: str | None = setting(None, flatfile_units)
+    key: str | None = setting(
+        None,
+        with_short_names(KEYS, "hazard-rate", "half-normal"),
+        "`hazard-rate` (`hr`) or `half-normal` (`hn`)",
+    )
+    units: str | None = setting(
+        None,
+        flatfile_units,
+        "Of a [flatfile](distance.md#the-flatfile)'s distance, effort and area, such as `m,km,ha`",
+    )
     adjustment: str | None = setting(None, unsupported("Adjustment terms"))
     order: str | None = setting(None, unsupported("Adjustment terms"))
     nadj: int | None = setting(None, unsupported("Adjustment terms"))
@@ -86,18 +94,36 @@ def count_of_terms(value: Any) -> int | None:
 class CurveSettings(KeySettings):
     """Those of Distance's ds(), which mrds shares."""
 
-    truncation: float = setting(MISSING, partial(distance, shares=True), is_distance=True)
-    truncation_share: float | None = None  # of the sightings, until they give the distance
-    left_truncation: float | None = setting(None, partial(distance, zero=True), is_distance=True)
-    key: str | None = setting(None, with_short_names(KEYS, *KEYS.values()))
-    adjustment: str | None = setting(None, series)
-    order: str | None = setting(None, orders)
-    nadj: int | None = setting(None, count_of_terms)
-    monotonicity: str | None = setting(
-        None, with_short_names({"false": "none", "true": "strict"}, "strict", "weak", "none")
+    truncation: float = setting(
+        MISSING,
+        partial(distance, shares=True),
+        f"{TRUNCATION}. Or the share to drop, such as `5%`",
+        is_distance=True,
     )
-    cutpoints: str | None = setting(None, cutpoints)
-    er_method: int | None = setting(None, whole(0, 2))
+    truncation_share: float | None = None  # of the sightings, until they give the distance
+    left_truncation: float | None = setting(
+        None, partial(distance, zero=True), "The smallest perpendicular distance", is_distance=True
+    )
+    key: str | None = setting(
+        None,
+        with_short_names(KEYS, *KEYS.values()),
+        "`hazard-rate`, `half-normal` or `uniform`; or `hr`, `hn`, `unif`",
+    )
+    adjustment: str | None = setting(
+        None, series, "[A series](distance.md#adjustment-terms): `cos`, `herm` or `poly`"
+    )
+    order: str | None = setting(None, orders, "The orders of its terms, such as `2,3`", "by AIC")
+    nadj: int | None = setting(None, count_of_terms, "Or their number", "by AIC")
+    monotonicity: str | None = setting(
+        None,
+        with_short_names({"false": "none", "true": "strict"}, "strict", "weak", "none"),
+        "With adjustments: `strict`, `weak` or `none`",
+        "`strict`",
+    )
+    cutpoints: str | None = setting(
+        None, cutpoints, "The edges of [bins](distance.md#bins), such as `0,10,20,40`"
+    )
+    er_method: int | None = setting(None, whole(0, 2), "As in Distance: `2`, `1` or `0`")
 
 
 @dataclass(frozen=True, kw_only=True)

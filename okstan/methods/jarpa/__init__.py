@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from okstan.methods.interface import Tables
     from okstan.model.base import Model
     from okstan.prepare.sample import Preparation, Sample
+    from okstan.present.account import Account
     from okstan.present.stored import Stored
     from okstan.present.summary import Wording
     from okstan.read.survey import Survey
@@ -53,6 +54,11 @@ class Jarpa(Conventional[JarpaSettings]):
         from okstan.methods.jarpa.wording import wording
 
         return wording(result)
+
+    def account(self, result: Stored) -> Account:
+        from okstan.methods.jarpa.wording import account_of
+
+        return account_of(result)
 
     def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
         from okstan.methods.jarpa.plots import plots_of

@@ -2,9 +2,38 @@
 
 import pandas as pd
 
+from okstan.common.messages import in_words
+from okstan.present.account import Account
 from okstan.present.numbers import count, ratio
 from okstan.present.stored import Stored
 from okstan.present.summary import Aside, Wording
+
+PAPER = (
+    "Hakamada, T., Matsuoka, K. and Nishiwaki, S. (2005). An update of Antarctic minke whales "
+    "abundance estimate based on JARPA data including comparison to IDCR/SOWER estimates. Paper "
+    "JA/J05/JR4."
+)
+
+
+def account_of(result: Stored) -> Account:
+    settings, factors, biases = result.run["settings"], *map(result.own.get, ("factors", "biases"))
+    sentences = [
+        "Each survey mode was analysed as in JARPA (Hakamada et al. 2005), with g(0) taken as 1, a "
+        f"{settings['key']} detection function for each stratum and mode (pooled below "
+        f"{settings['pool_below']} schools), and mean school size by regression on detection."
+    ]
+    if biases is not None and biases["corrected"].eq("yes").any():
+        sentences.append("Positions were corrected for the bias found in the estimation trials.")
+    if settings["smear_angle"] or settings["smear_distance"]:
+        sentences.append(
+            f"Angles were smeared evenly by {settings['smear_angle']:g} degrees and distances by "
+            f"{settings['smear_distance']:.1%}, which is okstan's rule and not the paper's."
+        )
+    if used := correction_lines(factors, None, None):
+        used = [line.replace("):", ") of").replace(", CV", " with CV") for line in used]
+        sentences.append(f"The modes were put on one scale by the factors {in_words(used)}.")
+    worded = ("key", "pool_below", "smear_angle", "smear_distance", "units")
+    return Account(" ".join(sentences), [PAPER], worded)
 
 
 def wording(result: Stored) -> Wording:

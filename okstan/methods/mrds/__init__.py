@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from okstan.methods.interface import Tables
     from okstan.model.base import Model, Solution
     from okstan.prepare.sample import Preparation, Sample
+    from okstan.present.account import Account
     from okstan.present.stored import Stored
     from okstan.present.summary import Wording
     from okstan.read.survey import Survey
@@ -31,6 +32,7 @@ class Mrds(Conventional[MrdsSettings]):
         "configuration": "io",
         "independence": "point",
     }
+    formulas: ClassVar = {**Distance.formulas, "p": "the logit of detection, given the other's"}
     parameters = ("p", *Distance.parameters)
     tables = Distance.tables
     estimates_g0 = True
@@ -55,6 +57,11 @@ class Mrds(Conventional[MrdsSettings]):
         from okstan.methods.mrds.wording import wording_of
 
         return wording_of(result)
+
+    def account(self, result: Stored) -> Account:
+        from okstan.methods.mrds.wording import account_of
+
+        return account_of(result)
 
     def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
         from okstan.methods.mrds.plots import plots_of

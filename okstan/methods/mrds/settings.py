@@ -9,5 +9,11 @@ from okstan.methods.conventional.settings import CurveSettings
 
 @dataclass(frozen=True, kw_only=True)
 class MrdsSettings(CurveSettings):
-    configuration: str | None = setting(None, choice("io", "trial"))
-    independence: str | None = setting(None, choice("point", "full"))
+    configuration: str | None = setting(
+        None,
+        choice("io", "trial"),
+        "[`io`](mrds.md), or `trial`: observer 2 sets trials for observer 1",
+    )
+    independence: str | None = setting(
+        None, choice("point", "full"), "Of the observers: `point` or `full`"
+    )

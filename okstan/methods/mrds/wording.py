@@ -1,10 +1,15 @@
 """What mrds adds to the summary and the report."""
 
-from okstan.methods.conventional.wording import tests_text
+from okstan.methods.conventional.wording import WORDED, curve_text, tests_text, variance_text
+from okstan.present.account import Account
 from okstan.present.numbers import figure, fixed, ratio
 from okstan.present.stored import Stored, rows_of
 from okstan.present.summary import Wording
 
+PAPER = (
+    "Laake, J. L. and Borchers, D. L. (2004). Methods for incomplete detection at distance zero. "
+    "In Advanced Distance Sampling. Oxford University Press."
+)
 WHO = {"A": "observer 1 (A)", "B": "observer 2 (B)", "AB": "both"}
 
 
@@ -30,3 +35,16 @@ def wording_of(result: Stored) -> Wording:
             f"{figure(fit['covered_schools_se'])})" + ", at the mode" * run["bayes"],
         ]
     return Wording(after_aic=after_aic, lines=lines)
+
+
+def account_of(result: Stored) -> Account:
+    settings = result.run["settings"]
+    observers = {"io": "two independent observers", "trial": "one observer setting trials"}
+    model = (
+        "Detection, with g(0), was estimated by mark-recapture distance sampling (Laake and "
+        f"Borchers 2004), for {observers[settings['configuration']]}, under "
+        f"{settings['independence']} independence"
+    )
+    model += f", with {curve_text(result)}." if settings["independence"] == "point" else "."
+    worded = (*WORDED, "configuration", "independence")
+    return Account(model, [PAPER], worded, variance_text(result))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from okstan.methods.interface import Tables
     from okstan.model.base import Model, Solution
     from okstan.prepare.sample import Preparation, Sample
+    from okstan.present.account import Account
     from okstan.present.stored import Stored
     from okstan.present.summary import Wording
     from okstan.read.survey import Survey
@@ -34,6 +35,7 @@ class Norway(Method[NorwaySettings]):
         "match_gap": 600,
         "match_swim_kn": 1,
     }
+    formulas: ClassVar = {"eta_r": "the hazard's range"}
     parameters = ("eta_r", "beta_theta", "beta_mu", "log_lambda_r")
     matches_tracks = True
     tables = ("matches", "trials", "half_widths")
@@ -63,6 +65,11 @@ class Norway(Method[NorwaySettings]):
             if (cv := total.get("cv_design")) is not None
         }
         return Wording("In metres and degrees", "Half-width of A plus B", under_abundance=by_design)
+
+    def account(self, result: Stored) -> Account:
+        from okstan.methods.norway.wording import account_of
+
+        return account_of(result)
 
     def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
         from okstan.methods.norway.plots import plots_of

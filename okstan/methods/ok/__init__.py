@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from okstan.common.messages import InputError, Problem, Remarks, silent
 from okstan.common.parsers import MINKE
 from okstan.methods.interface import Method
-from okstan.methods.ok.settings import DEFAULTS, MEAN_SIZE_2009, OKSettings
+from okstan.methods.ok.settings import DEFAULTS, FORMULAS, MEAN_SIZE_2009, OKSettings
 
 if TYPE_CHECKING:
     from okstan.engines.base import Engine
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from okstan.methods.interface import Tables
     from okstan.model.base import Model, Progress, Solution
     from okstan.prepare.sample import Preparation, Sample
+    from okstan.present.account import Account
     from okstan.present.stored import Stored
     from okstan.present.summary import Wording
     from okstan.read.survey import Survey
@@ -27,6 +28,7 @@ class OK2011(Method[OKSettings]):
     name = program = "ok2011"
     settings = OKSettings
     defaults = DEFAULTS
+    formulas = FORMULAS
     idcr_defaults: ClassVar = {"species": MINKE, "bh": "exclude", "speeds": "preset"}
     parameters = (
         "omega",
@@ -90,6 +92,11 @@ class OK2011(Method[OKSettings]):
         scales = "In nautical miles, radians and hours"
         return Wording(scales=scales, under_abundance=steps_text(result))
 
+    def account(self, result: Stored) -> Account:
+        from okstan.methods.ok.wording import account_of
+
+        return account_of(result)
+
     def plots(self, result: Stored, of_set: str) -> dict[str, Plot]:
         from okstan.methods.ok.plots import plots_of
 
@@ -123,6 +130,7 @@ class OK2011(Method[OKSettings]):
 class OK2009(OK2011):
     name = program = "ok2009"
     defaults = DEFAULTS | {"formula.log_phi1": MEAN_SIZE_2009, "bad_weather": "3", "speeds": "mean"}
+    formulas = FORMULAS | {"log_phi1": "mean school size"}
     idcr_defaults: ClassVar = {"species": MINKE, "bh": "include"}
 
     def prepare(self, survey: Survey, settings: OKSettings, remarks: Remarks) -> Preparation:

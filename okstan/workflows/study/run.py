@@ -22,7 +22,7 @@ from okstan.common.settings import parsed_as
 from okstan.engines import start_engine
 from okstan.methods import DEFAULT, METHODS, choose_method, recorded
 from okstan.model.base import Progress
-from okstan.read.survey import read_survey
+from okstan.read.reading import read_survey
 from okstan.workflows.batch import Failure, open_executor, run_batch
 from okstan.workflows.prepare import prepare
 from okstan.workflows.simulate import simulator_of, write_survey

@@ -1,0 +1,74 @@
+"""A survey's tables as data frames. They become text, and so pass the same checks as files."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from okstan.common.messages import InputError, Problem, suggestion
+from okstan.read.files import Files
+from okstan.read.limits import MOST_FIXES, MOST_ROWS, require_at_most
+from okstan.read.options import ALL_TABLES, FLATFILE, LOG, OUTLINES, Options
+from okstan.read.sheet import Sheet
+from okstan.read.text import BLOCK_ROWS
+from okstan.read.workbook import as_text
+
+NAME = "data frames"  # of such a survey
+
+
+def read_frames(frames: Mapping[str, Any], given: Mapping[str, Any]) -> Files:
+    files = Files(options=Options.of({}, given))
+    frames = {name: frame for name, frame in frames.items() if frame is not None}
+    for name, frame in frames.items():
+        if name not in ALL_TABLES:
+            fault, cure = "A survey has no such table.", suggestion(str(name), ALL_TABLES)
+            raise InputError(Problem(NAME, fault, cure, value=name))
+        if name == OUTLINES:
+            continue
+        if not isinstance(frame, pd.DataFrame):
+            fault = f"It is a {type(frame).__name__}."
+            raise InputError(Problem(name, fault, "Give a pandas DataFrame."))
+        require_at_most(name, len(frame), MOST_FIXES if name == LOG else MOST_ROWS, "rows")
+        files.sheets[name] = sheet_of(frame, f"the data frame {name}", name)
+        digest = hashlib.sha256(str(list(frame)).encode())
+        digest.update(pd.util.hash_pandas_object(frame.astype(str), index=False).to_numpy())
+        files.checksums[name] = digest.hexdigest()
+    for one, other in ((LOG, "effort"), (FLATFILE, "sightings")):
+        if {one, other} <= frames.keys():
+            raise InputError(Problem(NAME, f"It has both {one} and {other}.", "Give one."))
+    if OUTLINES in frames:
+        shapes = getattr(frames[OUTLINES], "__geo_interface__", frames[OUTLINES])
+        text = json.dumps(shapes, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+        files.take_outlines(f"the {OUTLINES}", text)
+        files.checksums[OUTLINES] = hashlib.sha256(text.encode()).hexdigest()
+    present = {*files.sheets, *["effort"] * (LOG in frames)}
+    absent = [name for name in ("strata", "effort", "sightings") if name not in present]
+    if FLATFILE not in present and absent and absent != ["strata", "effort"]:
+        cure = "Abundance needs strata (or outlines), effort (or a log), and sightings."
+        raise InputError(Problem(NAME, f"It has no {' or '.join(absent)}.", cure))
+    return files
+
+
+def sheet_of(frame: pd.DataFrame, source: str, table: str = "") -> Sheet:
+    """An index with a name is a column."""
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    frame = frame.reset_index(named) if named else frame
+    blocks = _blocks(frame)
+    rows = [list(map(as_text, frame.columns)), *next(blocks, [])]
+    if table == LOG:
+        return Sheet(source, rows, table, rest=blocks)
+    return Sheet(source, rows + [row for block in blocks for row in block], table)
+
+
+def _blocks(frame: pd.DataFrame) -> Iterator[list[list[str]]]:
+    for start in range(0, len(frame), BLOCK_ROWS):
+        block = frame.iloc[start : start + BLOCK_ROWS]
+        yield [*map(list, zip(*(_texts(values) for _, values in block.items()), strict=True))]
+
+
+def _texts(values: pd.Series) -> list[str]:
+    if pd.api.types.is_datetime64_any_dtype(values):
+        return values.astype(str).where(values.notna(), "").tolist()
+    return list(map(as_text, values.astype(object).where(values.notna(), None)))

@@ -1,0 +1,222 @@
+"""The rows of a log that bear on effort, in the order in which each ship made them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from okstan.common.globe import Floats, part_way, roughly_between
+from okstan.common.messages import Problem, counted, listed_rows
+from okstan.read import positions
+from okstan.read.table import NO_NUMBER, NO_VALUE, YES_NO, Table
+from okstan.read.times import DAY_S
+
+ON_OFF = {"on": True, "off": False, "oneffort": True, "offeffort": False} | YES_NO
+PLACE = ["lon", "lat"]
+NEAREST_FIX_S = 900  # to a start or an end of effort that has no position
+MOST_FAULTS = 1_000  # rows, in one column
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """`rows` has those on effort, and each that ends it: their `time`, `lon` and `lat`, which an
+    event may lack, their `ship`, and the number of their unbroken `stretch` of effort."""
+
+    rows: pd.DataFrame
+    stated: Table  # the same rows' other columns, with each empty cell filled from above
+    in_minutes: bool  # its times have lost their seconds
+
+
+def read_fixes(table: Table) -> Fixes | None:
+    """None if the log has faults. Those of its other rows do not count."""
+    before = len(table.problems)
+    table.require("time", "effort", "transect")
+    for axis in PLACE:
+        if not positions.column_of(table, axis):
+            table.lacks(axis)
+    if len(table.problems) > before:
+        return None
+    rows, faults = _parsed(table)
+    rows = _without_notes(rows, table)
+    if rows["time"].isna().all():
+        table.problems += faults[:MOST_FAULTS]
+        return None
+    unknown = rows["on"].isna() & table.given("effort")[rows.index]
+    table.only(table.cells.index.isin(unknown.index[unknown][:MOST_FAULTS])).code(
+        "effort", ON_OFF, complete=False
+    )
+    vessel = _blanked(table.text("vessel")[rows.index], NO_NUMBER).ffill().bfill()
+    rows["ship"] = pd.factorize(vessel)[0]
+    ships = [_in_order(own, table) for _, own in rows.groupby("ship")]
+    rows = pd.concat(ships)
+    on, ship = rows["on"].to_numpy(bool), rows["ship"].to_numpy()
+    follows_on = np.append(False, on[:-1] & (ship[1:] == ship[:-1]))
+    matters = on | follows_on
+    table.problems += _among(faults, rows.index[matters])[:MOST_FAULTS]
+    if len(table.problems) > before:
+        return None
+    if not follows_on.any():
+        cure = "Write on in the column effort wherever searching starts, and off where it ends."
+        table.problems.append(Problem(table.source, "The ship is never on effort.", cure))
+        return None
+
+    _doubt_decimals(rows.loc[on, PLACE], table)
+    rows = rows.assign(stretch=(on & ~follows_on).cumsum())
+    in_minutes = _spread_within_minutes(rows, follows_on, table)
+    _place_ends(
+        rows, (on != follows_on) | (matters & np.append(ship[1:] != ship[:-1], True)), table
+    )
+    stated = table.with_cells(_carried_down(table, rows.index, ship, on)[matters])
+    return None if len(table.problems) > before else Fixes(rows[matters], stated, in_minutes)
+
+
+def _parsed(table: Table) -> tuple[pd.DataFrame, list[Problem]]:
+    table.join_dates()
+    lenient = table.with_cells(table.cells).unchecked()
+    columns = {"time": lenient.seconds("time")}
+    lenient.refuse(_are_blank(table, columns["time"]), "time", "A time is needed.", "Fill it in.")
+    for axis in PLACE:
+        columns[axis], faulty = positions.read_degrees(table, axis)
+        fault = f"This is not a {'latitude' if axis == 'lat' else 'longitude'}."
+        lenient.refuse(faulty, positions.column_of(table, axis) or "", fault, positions.CURES[axis])
+    said = table.text("effort")
+    distinct = table.unchecked().only(~said.duplicated())
+    codes = distinct.code("effort", ON_OFF, complete=False)
+    columns["on"] = said.map(dict(zip(distinct.text("effort"), codes, strict=True))).astype(float)
+    rows = pd.DataFrame(columns)
+    rows.loc[rows[PLACE].isna().any(axis=1), PLACE] = np.nan
+    return rows, lenient.problems
+
+
+def _are_blank(table: Table, time: pd.Series) -> pd.Series:
+    return time.isna() & ~table.given("time") if time.isna().any() else time.isna()
+
+
+def _doubt_decimals(places: pd.DataFrame, table: Table) -> None:
+    places = places.iloc[:: 1 + len(places) // 10_000].dropna().abs()
+    shares = places % 1
+    crosses = (places // 1).nunique().max() > 1 and shares.nunique().min() >= 30
+    if crosses and shares.max(axis=None) <= 0.6:
+        table.remarks.warn(
+            f"In {table.source}, no position's decimals pass .6. They may be minutes, and are "
+            "taken as decimals of a degree. If so, write 62 30.5 S for -62.305."
+        )
+
+
+def _among(faults: list[Problem], rows: pd.Index) -> list[Problem]:
+    matters = pd.Index([fault.row for fault in faults]).isin(rows)
+    return [fault for fault, counts in zip(faults, matters, strict=True) if counts]
+
+
+def _without_notes(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    is_note = rows.isna().all(axis=1) & (table.cells.iloc[:, 0] != "")
+    if not is_note.any() or is_note.all():
+        return rows
+    table.remarks.note(
+        f"In {table.source}, rows with no time, position or effort are not read: "
+        f"{listed_rows(rows.index[is_note])}."
+    )
+    return rows[~is_note]
+
+
+def _in_order(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """One ship's. Of the file's order and the clock's, that with the shorter track is true."""
+    time = rows["time"].ffill().bfill().fillna(0)
+    if (time.diff() < 0).sum() > 9 * (time.diff() > 0).sum() + 1:
+        table.remarks.note(f"{table.source} is read from its last row up.", routine=True)
+        rows, time = rows[::-1], rows["time"][::-1].ffill().bfill()
+    back = (time.diff() < 0).to_numpy()
+    if time.max() <= DAY_S and (again := time.diff() < -3600).any():
+        fault, cure = "The times have no dates, and start again here.", "Add the dates."
+        table.refuse(table.cells.index == again.idxmax(), "time", fault, cure)
+    elif back.any():
+        places, as_written = rows[PLACE].to_numpy(), np.arange(len(rows))
+        by_clock = np.argsort(time.to_numpy(), kind="stable")
+        order = as_written.copy()
+        for run in _disordered(by_clock):
+            wider = slice(max(run.start - 1, 0), run.stop + 1)
+            order[run] = by_clock[run]
+            if _length(places[order[wider]]) > (1 + 1e-9) * _length(places[wider]):
+                order[run] = as_written[run]
+        on = rows["on"].ffill().eq(1).to_numpy()
+        if len(moved := rows.index[back & on & np.roll(on, 1) & (order != as_written)]):
+            table.remarks.warn(
+                f"In {table.source}, the clock runs backwards on effort at row "
+                f"{listed_rows(moved)}. The positions show that rows are out of order or repeated, "
+                "so they are sorted by time. Check that none is missing."
+            )
+        rows = rows.iloc[order]
+    return rows.assign(on=rows["on"].ffill().eq(1))
+
+
+def _disordered(order: np.ndarray) -> Iterator[slice]:
+    """The shortest runs of rows that sorting moves only among themselves."""
+    ends = np.flatnonzero(np.maximum.accumulate(order) == np.arange(len(order))) + 1
+    starts = np.append(0, ends[:-1])
+    return map(slice, starts[ends > starts + 1], ends[ends > starts + 1])
+
+
+def _length(places: Floats) -> float:
+    places = places[~np.isnan(places[:, 0])]
+    return float(roughly_between(places[:-1], places[1:])[1].sum())
+
+
+def _spread_within_minutes(rows: pd.DataFrame, on_effort: np.ndarray, table: Table) -> bool:
+    """A spreadsheet saves a time as it shows it, which is often without the seconds."""
+    if (rows["time"] % 60 > 0).any():
+        return False
+    steps = rows.loc[on_effort, ["time", *PLACE]].dropna().diff()
+    moved = steps[steps[PLACE].abs().sum(axis=1) > 0]
+    if (moved["time"] == 0).sum() <= 5 + len(moved) / 5:
+        return False
+    minute = rows.groupby((rows["time"].diff() != 0).cumsum())["time"]
+    rows["time"] += 60 * minute.cumcount() / minute.transform("size")
+    table.remarks.warn(
+        f"In {table.source}, several fixes share each minute: the times seem to have lost their "
+        "seconds. They are spread evenly over it, so a sighting within a minute of a change may "
+        "get the wrong leg. Format the column with seconds, and save it again."
+    )
+    return True
+
+
+def _place_ends(rows: pd.DataFrame, is_end: np.ndarray, table: Table) -> None:
+    """A start or an end of effort with no position lies between the fixes on either side."""
+    if not (lacking := is_end & rows["lat"].isna().to_numpy()).any():
+        return
+    fixed = rows[["time", *PLACE]].where(rows[["time", "lat"]].notna().all(axis=1))
+    last, following = (
+        getattr(fixed.groupby(rows["ship"]), way)()[lacking] for way in ("ffill", "bfill")
+    )
+    last, following = last.fillna(following), following.fillna(last)
+    since, until = (rows["time"][lacking] - fix["time"] for fix in (last, following))
+    alone = ~(np.minimum(since.abs(), until.abs()) <= NEAREST_FIX_S)
+    fault = f"Effort starts or ends here, and no fix is within {NEAREST_FIX_S // 60} minutes."
+    column = positions.column_of(table, "lat") or ""
+    table.refuse(table.cells.index.isin(alone.index[alone]), column, fault, "Give the position.")
+    share = (since / (since - until)).fillna(0).clip(0, 1)
+    rows.loc[lacking, PLACE] = part_way(last[PLACE].to_numpy(), following[PLACE].to_numpy(), share)
+
+
+def _carried_down(table: Table, order: pd.Index, ship: np.ndarray, on: np.ndarray) -> pd.DataFrame:
+    """All but the times, positions and effort. A value holds until the next in its column."""
+    columns, most, places = {}, 0, table.cells.index.get_indexer(order)
+    for place in table.unread("vessel"):
+        blanks = ("",) if table.is_at("stratum", place) else NO_VALUE
+        codes, distinct = pd.factorize(table.cells[place].to_numpy()[places])
+        given = ~pd.Series(distinct, dtype=object).str.lower().isin(blanks).to_numpy()[codes]
+        source = np.where(given | np.append(True, ship[1:] != ship[:-1]), np.arange(len(ship)), 0)
+        source = np.maximum.accumulate(source)
+        columns[place] = np.append(distinct, "")[np.where(given, codes, -1)[source]]
+        most = max(most, int((on & ~given & given[source]).sum()))
+    if most:
+        table.remarks.note(
+            f"In {table.source}, an empty cell takes the last value above it: in up to "
+            f"{counted(most, 'row')} on effort.",
+            routine=True,
+        )
+    return pd.DataFrame(columns, order, dtype=object)
+
+
+def _blanked(cells: pd.Series, blanks: tuple[str, ...]) -> pd.Series:
+    return cells.mask(cells.isin([cell for cell in cells.unique() if cell.lower() in blanks]))

@@ -1,0 +1,144 @@
+"""From a log to legs: cut wherever effort, the transect, a condition or the stratum changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from okstan.common.messages import InputError, Problem, counted
+from okstan.common.units import SPEED
+from okstan.read.columns import conditions, with_unknown
+from okstan.read.log.fixes import Fixes, read_fixes
+from okstan.read.log.strata import doubt_labels, in_strata
+from okstan.read.log.track import END, START, steps_of
+from okstan.read.numbers import to_numbers
+from okstan.read.outlines import Outlines
+from okstan.read.reticles import read_optics
+from okstan.read.table import Table
+
+MOST_LEVELS = 100  # a column of the user's with more is a measurement, and cuts no leg
+LABELS = ("transect", "stratum", "vessel", "mode", "platforms", "clock", "activity", "trackline")
+SHORT_S = 120  # the speed of a shorter leg is that of its stretch
+
+
+@dataclass(frozen=True)
+class Log:
+    legs: pd.DataFrame  # as read_effort gives them, by the row at which each starts
+    steps: pd.DataFrame  # as steps_of gives them, with their `leg`, if they count
+    measured: Table  # its rows on effort, in the columns that cut no leg
+    in_minutes: bool
+
+
+def read_log(table: Table, outlines: Outlines | None, only_stratum: str | None) -> Log | None:
+    """None if it has faults."""
+    before = len(table.problems)
+    if not (table.has("stratum") or outlines or only_stratum):
+        table.lacks("stratum", cure="Add it, or give the strata's outlines in strata.geojson.")
+    if not (fixes := read_fixes(table)):
+        return None
+    stated, measured = _parted(fixes)
+    changes = np.zeros(len(stated.cells), bool)
+    for _, cells in stated.cells.items():
+        changes |= np.diff(pd.factorize(cells.to_numpy())[0], prepend=-1) != 0
+    on = fixes.rows["on"].to_numpy()
+    changes = on & (changes | (np.diff(fixes.rows["stretch"], prepend=-1) != 0))
+    states = _states(stated.only(changes))
+    if len(table.problems) > before:
+        return None
+
+    ships = fixes.rows.groupby("ship").indices.values()
+    steps = pd.concat(
+        [steps_of(fixes.rows.iloc[i], changes[i], table.source, table.remarks) for i in ships],
+        ignore_index=True,
+    )
+    state = pd.Series(changes.cumsum() - 1, fixes.rows.index)[steps["row"]].to_numpy()
+    kinds = states.groupby(list(states), dropna=False, sort=False).ngroup()  # 3 is 3.0
+    steps = steps.assign(
+        state=state,
+        kind=kinds.to_numpy()[state],
+        transect=pd.factorize(states["transect"])[0][state],
+        ship=fixes.rows["ship"][steps["row"]].to_numpy(),
+    )
+    if table.has("stratum"):
+        steps["stratum"] = states["stratum"].to_numpy()[state]
+        if outlines:
+            doubt_labels(steps.set_index("row"), outlines, table.source, table.remarks)
+    elif outlines:
+        steps = in_strata(steps, outlines, table.source, table.remarks)
+    else:
+        steps["stratum"] = only_stratum
+    legs = _legs(steps, states, measured)
+    if legs.empty:
+        fault, cure = "No effort is left.", " ".join(table.remarks.warnings) or "Check its rows."
+        raise InputError(Problem(table.source, fault, cure))
+    table.remarks.note(
+        f"{table.source} gives {counted(len(legs), 'leg')}, of {legs['length_nm'].sum():,.1f} nm "
+        "in all. A fit writes them to legs.csv."
+    )
+    return Log(legs, steps, measured, fixes.in_minutes)
+
+
+def _parted(fixes: Fixes) -> tuple[Table, Table]:
+    """The columns that cut legs, and the measurements. A speed is neither: the fixes give it."""
+    table, on = fixes.stated, fixes.rows["on"].to_numpy()
+    speeds = [f"speed_{unit}" for unit in SPEED]
+    places = [p for p in table.cells if not any(table.is_at(name, p) for name in speeds)]
+    cutting = [
+        place
+        for place in places
+        if any(table.is_at(name, place) for name in (*LABELS, "beaufort"))
+        or len(pd.unique(table.cells[place].to_numpy()[on])) <= MOST_LEVELS
+    ]
+    others = [place for place in places if place not in cutting]
+    return table.with_cells(table.cells[cutting]), table.with_cells(table.cells[others])
+
+
+def _states(table: Table) -> pd.DataFrame:
+    columns = {name: table.label(name, complete=True) for name in ("stratum", "transect")}
+    return with_unknown(table, columns | conditions(table, complete=True) | read_optics(table))
+
+
+def _legs(steps: pd.DataFrame, states: pd.DataFrame, measured: Table) -> pd.DataFrame:
+    """Also gives each step its `leg`."""
+    keys = steps[["stretch", "kind", "lost"]].assign(stratum=pd.factorize(steps["stratum"])[0])
+    end_s = steps["start_s"] + steps["seconds"]
+    starts = (keys != keys.shift()).any(axis=1) | ((steps["start_s"] - end_s.shift()).abs() > 1)
+    part = starts.cumsum()
+    counts = ~steps["lost"] & steps["stratum"].notna()
+    counts &= steps["length_nm"].groupby(part).transform("sum") > 0
+    number = (starts & counts).cumsum().where(counts)
+    steps["leg"] = number.map({n: str(int(n)) for n in number.dropna().unique()}).astype(object)
+
+    firsts = dict.fromkeys(
+        ["leg", "stratum", "row", "state", "stretch", "start_s", *START], "first"
+    )
+    sums = dict.fromkeys(["length_nm", "seconds"], "sum") | dict.fromkeys(END, "last")
+    legs = steps.groupby(number).agg(firsts | sums)
+    totals = legs.groupby("stretch")[["length_nm", "seconds"]].transform("sum")
+    timed = legs[["length_nm", "seconds"]].where(legs["seconds"] >= SHORT_S, totals)
+    legs = legs.assign(
+        speed_kn=3600 * timed["length_nm"] / timed["seconds"].where(timed["seconds"] > 0),
+        duration_h=np.nan,
+        end_s=legs["start_s"] + legs["seconds"],
+    )
+    own = states.iloc[legs["state"]].set_axis(legs.index).drop(columns=["stratum", "speed_kn"])
+    for name, cells in values_at(measured, steps["row"]).items():
+        numbers = pd.Series(cells.unique(), cells.unique(), object)
+        numbers = cells.map(to_numbers(numbers))
+        own[name] = cells.groupby(number).first()
+        if numbers.notna().equals(cells != ""):  # the mean along the leg, as a file would have it
+            weights = steps["length_nm"].where(numbers.notna())
+            means = (numbers * weights).groupby(number).sum() / weights.groupby(number).sum()
+            own[name] = means.map("{:.6g}".format).where(means.notna(), "")
+    rows = legs.pop("row").astype(int)
+    legs = legs.drop(columns=["state", "stretch", "seconds"])
+    legs = legs.join(own.drop(columns=list(legs), errors="ignore"))
+    # Two legs may start within one row of the log, and then the second takes the next number.
+    rows = rows.sort_values(kind="stable")
+    rows = (rows - np.arange(len(rows))).cummax() + np.arange(len(rows))
+    return legs.set_axis(pd.Index(rows[legs.index], name="row"))
+
+
+def values_at(measured: Table, rows: pd.Series) -> pd.DataFrame:
+    """The measurements in these rows of the log."""
+    return measured.with_cells(measured.cells.loc[rows].set_axis(rows.index)).as_text()

@@ -1,0 +1,166 @@
+"""Each sighting's leg, by its time."""
+
+import numpy as np
+import pandas as pd
+
+from okstan.common.globe import part_way, roughly_between
+from okstan.common.messages import InputError, Problem, counted, listed, listed_rows
+from okstan.read.columns import CLOCKS, read_platforms
+from okstan.read.log.legs import Log
+from okstan.read.log.track import END, START
+from okstan.read.table import Table
+from okstan.read.times import DAY_S, as_written
+
+OFF_EFFORT, OUTSIDE, IN_A_GAP = "off effort", "outside every stratum", "in a gap of the log"
+SAME_PASSING_S = 1800  # within this, records with one label are of one school
+EXACT_S = 0.01
+MOST_OFF, MOST_AMBIGUOUS = 0.6, 0.2  # shares of the records
+ASTRAY_NM = 20  # from the ship, at which no whale is seen
+NONE = -1
+
+
+def place_sightings(table: Table, log: Log, source: str, idcr: bool) -> pd.DataFrame | None:
+    """By row: the `leg`, or else the `reason` for none; the log's `row`; and the ship's `lon` and
+    `lat`. None if the times have faults. `source` is the log's."""
+    before = len(table.problems)
+    table.join_dates()
+    table.require("time")
+    time, steps = table.seconds("time"), log.steps
+    cure = "Fill it in: a sighting finds its leg by its time."
+    table.refuse(~table.given("time") & table.has("time"), "time", "A value is needed.", cure)
+    if (time.max() <= DAY_S) != (steps["start_s"].max() <= DAY_S) and time.notna().any():
+        fault = f"Either these times or those of {source} have no dates."
+        table.refuse(time.index == time.idxmax(), "time", fault, "Give both files their dates.")
+    ship = _ships(table, log, source)
+    if len(table.problems) > before:
+        return None
+
+    step = _steps_of(time, ship, table, log, idcr)
+    _doubt_clocks(time, ship, table, steps, source)
+    step = _with_their_schools(step, time, table, steps)
+    own = steps.reindex(step).set_axis(time.index)
+    reason = np.select([step == NONE, own["lost"].eq(True), own["stratum"].isna()], [0, 1, 2], 0)
+    reason = pd.Series(np.array([OFF_EFFORT, IN_A_GAP, OUTSIDE], object)[reason], time.index)
+    share = ((time - own["start_s"]) / own["seconds"]).clip(0, 1).fillna(0)
+    lon, lat = part_way(own[START].to_numpy(), own[END].to_numpy(), share).T
+    placed = own[["leg", "row"]].assign(reason=reason.where(own["leg"].isna()), lon=lon, lat=lat)
+    if placed["leg"].isna().all():
+        spans = (
+            f"from {as_written(t.min())} to {as_written(t.max())}" for t in (time, steps["start_s"])
+        )
+        fault = "No sighting is on effort. They run {}, and the effort {}.".format(*spans)
+        cure = f"Put them on the clock of {source}, and check the setting date_order."
+        raise InputError(Problem(table.source, fault, cure))
+    return placed
+
+
+def doubt_places(placed: pd.DataFrame, stated: pd.DataFrame, table: Table, source: str) -> None:
+    """`stated` has the positions that the sightings themselves give."""
+    by_log = placed[["lon", "lat"]].reindex(stated.index).to_numpy()
+    if len(far := stated.index[roughly_between(by_log, stated.to_numpy())[1] > ASTRAY_NM]):
+        table.remarks.warn(
+            f"In {table.source}, these positions are over {ASTRAY_NM} nm from where {source} has "
+            f"the ship at their time: row {listed_rows(far)}. The time gives the leg. Check it, "
+            "and that both files keep one clock."
+        )
+
+
+def _ships(table: Table, log: Log, source: str) -> pd.Series:
+    """NaN where any ship will do."""
+    ship_of = log.steps.dropna(subset="leg").drop_duplicates("leg").set_index("leg")["ship"]
+    ships = dict(zip(log.legs["vessel"], log.legs["leg"].map(ship_of), strict=True))
+    if log.legs["vessel"].isna().all():
+        return pd.Series(np.nan, table.cells.index)
+    named = table.optional_label("vessel")
+    cure = f"Use one of: {listed(ships)}."
+    table.refuse(
+        named.notna() & ~named.isin(ships), "vessel", f"It has no effort in {source}.", cure
+    )
+    return named.map(ships).astype(float)
+
+
+def _at(time: pd.Series, ship: pd.Series, steps: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The step at each time, or NONE; and how many there are. A step holds until the next."""
+    found, n, t = np.full(len(time), NONE), np.zeros(len(time), int), time.to_numpy()
+    for number, own in steps[["start_s", "seconds"]].groupby(steps["ship"]):
+        own = own.sort_values("start_s", kind="stable")
+        start, end = own["start_s"].to_numpy(), own.sum(axis=1).to_numpy()
+        # Where the clock repeats itself, the step that started last may have ended.
+        latest = np.where(end >= np.maximum.accumulate(end), np.arange(len(own)), 0)
+        begun = np.searchsorted(start, t, "right")
+        step = np.maximum.accumulate(latest)[begun - 1]
+        holds = (begun > 0) & (t < end[step]) & (ship.isna() | (ship == number)).to_numpy()
+        found[holds] = own.index[step[holds]]
+        n += holds * (begun - np.searchsorted(np.sort(end), t + EXACT_S, "right")).clip(1)
+    return found, n
+
+
+def _steps_of(time: pd.Series, ship: pd.Series, table: Table, log: Log, idcr: bool) -> np.ndarray:
+    """Effort that ends at a sighting's very time includes it. Where times are in whole minutes,
+    a sighting that is off effort or off watch may belong to the minute before or after."""
+    lenient = table.unchecked()
+    platform = read_platforms(lenient, idcr)
+    in_minutes = lenient.code("clock", CLOCKS, complete=False).eq("minute") | log.in_minutes
+    legs = log.legs.set_index("leg")
+    step = _at(time + EXACT_S, ship, log.steps)[0]
+    settled = np.zeros(len(time), bool)
+    for shift in (EXACT_S, -EXACT_S, 30, -30, 60, -60):
+        near = _at(time + shift, ship, log.steps)[0]
+        leg = log.steps["leg"].reindex(near).set_axis(time.index)
+        watch = leg.map(legs["platforms"]).fillna("ABC")
+        fits = leg.notna() & np.array([p in on for p, on in zip(platform, watch, strict=True)])
+        if abs(shift) > EXACT_S:
+            fits &= in_minutes | leg.map(legs["clock"]).eq("minute")
+        step = np.where(fits & ~settled, near, step)
+        settled |= fits.to_numpy()
+    return step
+
+
+def _with_their_schools(
+    step: np.ndarray, time: pd.Series, table: Table, steps: pd.DataFrame
+) -> np.ndarray:
+    """A school is of the leg on which it was first seen, even if that ends before it is abeam."""
+    school, counts = table.unchecked().optional_label("school"), steps["leg"].reindex(step).notna()
+    records = pd.DataFrame({"step": step, "time": time, "school": school})
+    firsts = records[counts.to_numpy()].sort_values("time").drop_duplicates("school").dropna()
+    first = firsts.set_index("school").reindex(school).set_axis(time.index)
+    follows = (time - first["time"]).between(0, SAME_PASSING_S)
+    follows &= counts.to_numpy() | (table.unchecked().text("duplicate").str.lower() != "possible")
+    leg, first_leg = (steps["leg"].reindex(s).to_numpy() for s in (step, first["step"]))
+    return np.where(follows & (leg != first_leg), first["step"], step).astype(int)
+
+
+def _doubt_clocks(
+    time: pd.Series, ship: pd.Series, table: Table, steps: pd.DataFrame, source: str
+) -> None:
+    n = _at(time, ship, steps)[1]
+    if (ambiguous := n > 1).any():
+        fault = f"{source} has two legs at this time."
+        cure = "If they are two ships', give both files a column vessel; else correct its clock."
+        if ambiguous.mean() > MOST_AMBIGUOUS or steps["ship"].nunique() > 1 > ship.count():
+            return table.refuse(pd.Series(ambiguous, time.index), "time", fault, cure)
+        table.remarks.warn(
+            f"In {table.source}, row {listed_rows(time.index[ambiguous])}: {fault} The sighting "
+            f"takes the one that goes on longer. {cure}"
+        )
+    # A school's records, and a whale's surfacings, are no independent evidence.
+    apart = ~(time.sort_values().diff() < 300).reindex(time.index).to_numpy()
+    on = (n > 0)[apart]
+    if on.mean() > 0.95:
+        return None
+    shifts = np.array([hours for hours in range(-14, 15) if hours])
+    times = pd.Series(np.add.outer(3600 * shifts, time[apart].to_numpy()).ravel())
+    then = _at(times, pd.Series(np.tile(ship[apart], len(shifts))), steps)[1]
+    then = then.reshape(len(shifts), -1) > 0
+    best = then.sum(axis=1).argmax()
+    gained, lost = (then[best] & ~on).sum(), (on & ~then[best]).sum()
+    off = f"{counted((n == 0).sum(), 'record')} of {len(n):,} in {table.source} are off effort"
+    if gained - lost > 3 * np.sqrt(gained + lost) and lost <= len(on) / 20:
+        table.remarks.warn(
+            f"{off} and are dropped, but few would be if their times were {abs(shifts[best])} h "
+            f"{'later' if shifts[best] > 0 else 'earlier'}. Check that they keep the time zone of "
+            f"{source}: if not, abundance is too low."
+        )
+    elif (n == 0).mean() > MOST_OFF:
+        table.remarks.warn(f"{off} and are dropped. Check that they keep the clock of {source}.")
+    return None

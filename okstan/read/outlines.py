@@ -1,0 +1,228 @@
+"""The outlines of the strata, from GeoJSON, and their areas on the ellipsoid.
+
+An edge is straight in longitude and latitude, as RFC 7946 has it, and takes the short way round.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+import shapely.affinity
+from pyproj import Proj
+
+from okstan.common.globe import M_PER_NM, Floats, wrapped
+from okstan.common.messages import InputError, Problem, Remarks, listed
+from okstan.read.cells import tidy
+from okstan.read.headers import key_of, quantity_of
+from okstan.read.limits import MOST_STRATA, require_at_most
+from okstan.read.options import Options
+from okstan.read.sheet import Sheet
+from okstan.read.workbook import as_text
+
+EQUAL_AREA = Proj(proj="cea", ellps="WGS84")
+EDGE_DEG = 0.05  # so short an edge is straight in any projection
+NEAR_DEG = 0.0005  # a track that follows an edge is inside
+MOST_APART = 0.01  # two areas, as a share
+NOWHERE, SEVERAL = -1, -2
+
+
+@dataclass(frozen=True)
+class Outlines:
+    source: str
+    shapes: dict[str, Any]  # by stratum, cut at 180 degrees
+    properties: Sheet  # as strata.csv would have them
+
+    @cached_property
+    def areas(self) -> dict[str, float]:
+        return {name: area_nm2(shape) for name, shape in self.shapes.items()}
+
+    def around(self, places: Floats) -> np.ndarray:
+        """For each place, the number of the outline that holds it, or NOWHERE, or SEVERAL."""
+        found, (lon, lat) = np.full(len(places), NOWHERE), (wrapped(places[:, 0]), places[:, 1])
+        for number, shape in enumerate(self.shapes.values()):
+            near = _in_box(shape, lon, lat)
+            inside = near[shapely.contains_xy(shape, lon[near], lat[near])]
+            found[inside] = np.where(found[inside] == NOWHERE, number, SEVERAL)
+        for number, name in enumerate(self.shapes):
+            if len(lost := np.flatnonzero(found == NOWHERE)):
+                found[lost[self.holds(name, places[lost])]] = number
+        return found
+
+    def holds(self, name: str, places: Floats) -> np.ndarray:
+        """With its edge."""
+        shape, lon, lat = self.shapes[name], wrapped(places[:, 0]), places[:, 1]
+        held, near = np.zeros(len(places), bool), _in_box(shape, lon, lat)
+        held[near] = shapely.contains_xy(shape, lon[near], lat[near])
+        near = near[~held[near]]
+        held[near] = shapely.dwithin(shape, shapely.points(lon[near], lat[near]), NEAR_DEG)
+        return held
+
+
+def area_nm2(shape: Any) -> float:
+    flat = shapely.transform(
+        shapely.segmentize(shape, EDGE_DEG), lambda xy: np.column_stack(EQUAL_AREA(*xy.T))
+    )
+    return float(flat.area) / M_PER_NM**2
+
+
+def read_outlines(source: str, text: str, options: Options, remarks: Remarks) -> Outlines:
+    key = options.columns("strata").get("stratum", ("stratum",))[0]
+    parts: dict[str, list[tuple[dict[str, str], Any]]] = {}
+    problems = []
+    for number, feature in enumerate(_features(source, text), 1):
+        given = feature.get("properties")
+        own = {str(k): tidy(as_text(v)) for k, v in (given if type(given) is dict else {}).items()}
+        name = next((own[k] for k in own if key_of(k) in (key_of(key), "stratum")), "")
+        try:
+            if not name:
+                raise ValueError(
+                    f"It has no property {key}; its properties are {listed(own) or 'none'}.",
+                    'Add it, or name your own, as in columns.strata.stratum = "NAME".',
+                )
+            parts.setdefault(name, []).append((own, _shape(feature.get("geometry"))))
+        except ValueError as error:
+            fault, cure = error.args
+            problems.append(Problem(f"{source}, feature {number}", fault, cure, value=name or None))
+    if problems:
+        raise InputError(*problems[:20])
+    require_at_most(source, len(parts), MOST_STRATA, "strata")
+    if several := [name for name, features in parts.items() if len(features) > 1]:
+        remarks.note(f"In {source}, the features of one stratum are joined: {listed(several)}.")
+    shapes = {name: shapely.union_all([s for _, s in features]) for name, features in parts.items()}
+    shapely.prepare(list(shapes.values()))
+    rows = [_common(source, name, [own for own, _ in features]) for name, features in parts.items()]
+    table = pd.DataFrame(rows).fillna("")
+    return Outlines(source, shapes, Sheet(source, [list(table), *table.values.tolist()], "strata"))
+
+
+def doubt_outlines(outlines: Outlines, strata: pd.DataFrame, source: str, remarks: Remarks) -> None:
+    """`source` is that of the strata."""
+    stated, drawn = strata.set_index("stratum")["area_nm2"], pd.Series(outlines.areas)
+    ratio = (stated / drawn.reindex(stated.index)).dropna()
+    if len(apart := ratio[(ratio - 1).abs() > MOST_APART]):
+        pairs = (f"{name} ({stated[name]:,.0f} nm2 for {drawn[name]:,.0f})" for name in apart.index)
+        remarks.warn(
+            f"These areas in {source} disagree with the outlines in {outlines.source}: "
+            f"{listed(pairs)}. The stated ones are used. Check their unit, or leave them empty to "
+            "use the outlines'."
+        )
+    if len(bare := stated.index.difference(drawn.index)):
+        remarks.note(f"{outlines.source} has no outline of {listed(bare)}.")
+    # Strata of different sets or seasons may well cover one sea.
+    for _, group in strata[strata["stratum"].isin(drawn.index)].groupby(
+        ["set", "season"], dropna=False
+    ):
+        names = group["stratum"].to_list()
+        shapes = [outlines.shapes[name] for name in names]
+        if twice := [
+            f"{names[i]} and {names[j]}"
+            for i, j in shapely.STRtree(shapes).query(shapes, "intersects").T
+            if i < j
+            if area_nm2(shapes[i] & shapes[j]) > MOST_APART * drawn[[names[i], names[j]]].min()
+        ]:
+            remarks.warn(
+                f"In {outlines.source}, these outlines overlap, so the total counts that sea "
+                f"twice: {listed(twice)}. Cut one out of the other."
+            )
+
+
+def _features(source: str, text: str) -> list[dict[str, Any]]:
+    try:
+        whole = json.loads(text.rstrip("\0\x1a"))
+    except (ValueError, RecursionError) as error:
+        cure = "Save it again as GeoJSON."
+        raise InputError(Problem(source, f"This is not JSON: {error}.", cure)) from None
+    features = whole.get("features", [whole]) if type(whole) is dict else None
+    if not features or type(features) is not list or any(type(f) is not dict for f in features):
+        cure = "Give a FeatureCollection, with a polygon for each stratum."
+        raise InputError(Problem(source, "It has no features.", cure))
+    return features
+
+
+def _common(source: str, name: str, features: list[dict[str, str]]) -> dict[str, str]:
+    """The properties of a stratum. The area that a part states may be its own, or the whole's."""
+    if len(features) == 1:
+        return features[0]
+    shared = {k: v for k, v in features[0].items() if all(f.get(k) == v for f in features)}
+    for key in features[0].keys() - shared:
+        if key_of(key) in ("set", "region", "season"):
+            fault, cure = f"Its features differ in {key}.", "Give each stratum a label of its own."
+            raise InputError(Problem(source, fault, cure, value=name))
+    return {key: value for key, value in shared.items() if not quantity_of(key)}
+
+
+def _shape(geometry: Any) -> Any:
+    """Raises ValueError with the fault and its cure."""
+    parts = []
+    for rings in _polygons(geometry):
+        parts.append(reduce(shapely.difference, map(_enclosed, rings)))
+    shape = _only_areas(shapely.union_all(parts))
+    if shape.is_empty:
+        raise ValueError("It encloses nothing.", "Give the outer ring first, and then any holes.")
+    return shape
+
+
+def _polygons(geometry: Any) -> Iterator[list[Floats]]:
+    kind = geometry.get("type") if isinstance(geometry, Mapping) else None
+    if kind not in ("Polygon", "MultiPolygon", "GeometryCollection"):
+        raise ValueError(f"Its geometry is {kind or 'missing'}.", "Give a Polygon or MultiPolygon.")
+    try:
+        members, found = geometry.get("geometries", []), geometry.get("coordinates", [])
+        polygons = [
+            [np.array([point[:2] for point in ring], float) for ring in polygon]
+            for polygon in ([found] if kind == "Polygon" else found)
+        ]
+        whole = all(p and all(r.shape[1:] == (2,) and len(r) > 2 for r in p) for p in polygons)
+    except (TypeError, ValueError, KeyError):
+        whole = False
+    if not whole or type(members) is not list:
+        cure = "Give each ring as three or more pairs of longitude and latitude."
+        raise ValueError(f"Its coordinates are not those of a {kind}.", cure)
+    yield from polygons
+    for member in members:
+        yield from _polygons(member)
+
+
+def _enclosed(ring: Floats) -> Any:
+    """The sea within a ring, whichever way it runs, between -180 and 180 degrees."""
+    if len(wrong := ring[~(np.abs(ring) <= (360, 90)).all(axis=1)]):
+        swapped = (np.abs(ring) <= (90, 360)).all()
+        cure = (
+            "Put the longitude first." if swapped else "Save it in degrees of WGS 84 (EPSG:4326)."
+        )
+        raise ValueError(f"{wrong[0].tolist()} is no longitude and latitude.", cure)
+    ring = ring[np.append(True, np.diff(ring, axis=0).any(axis=1))]
+    lon, lat = (ring if (ring[0] == ring[-1]).all() else np.vstack([ring, ring[:1]])).T
+    east = np.diff(lon)
+    # From -180 to 180 is the whole way round, if it joins two edges along that meridian.
+    whole_way = (np.abs(east) == 360) & (np.roll(east, 1) == 0) & (np.roll(east, -1) == 0)
+    turns = np.where(whole_way | (np.abs(east) == 180), 0, np.round((wrapped(east) - east) / 360))
+    lon = lon + 360 * np.append(0, turns.cumsum())
+    if turns.sum():  # it goes round a pole
+        lon, lat = np.append(lon, lon[[-1, 0]]), np.append(lat, [np.copysign(90, lat.mean())] * 2)
+    if len(lon) < 4:
+        return shapely.Polygon()
+    drawn = shapely.Polygon(np.column_stack([lon, lat]))
+    valid = _only_areas(shapely.make_valid(drawn))
+    if abs(valid.area - drawn.area) > 1e-3 * valid.area:
+        where = shapely.is_valid_reason(drawn).partition("[")[2].rstrip("]")
+        raise ValueError(f"Its outline crosses itself, near {where}.", "Put the corners in order.")
+    world = shapely.box(-180, -90, 180, 90)
+    shifts = 360 * np.arange(np.floor((lon.min() + 180) / 360), (lon.max() + 180) / 360)
+    moved = (shapely.affinity.translate(valid, -shift) for shift in shifts)
+    return shapely.union_all([_only_areas(part & world) for part in moved])
+
+
+def _only_areas(shape: Any) -> Any:
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return shapely.MultiPolygon([part for part in parts if part.area > 0])
+
+
+def _in_box(shape: Any, lon: Floats, lat: Floats) -> np.ndarray:
+    west, south, east, north = np.add(shape.bounds, [-NEAR_DEG] * 2 + [NEAR_DEG] * 2)
+    return np.flatnonzero((lon >= west) & (lon <= east) & (lat >= south) & (lat <= north))

@@ -1,0 +1,193 @@
+"""The map: strata shaded by density, the track on effort, and the schools by size."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox, ScaledTranslation
+
+from okstan.common.globe import M_PER_NM, Floats
+from okstan.common.messages import counted, in_words
+from okstan.common.units import LENGTH
+from okstan.report.chart import Chart
+from okstan.report.panels import INK, ORANGE, Panel, Plot, literal
+
+WIDTH, LEFT = 5.8, 0.75  # inches
+FRAME = 0.95 * WIDTH - LEFT
+SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.06, 0.62, 64)))  # a track shows on each
+UNSEARCHED = "#e4e4e4"
+TRACKS = {"effort": ("Effort for abundance", INK), "other effort": ("Other effort", "#8b949c")}
+SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000)  # at which a class may start
+MOST_CLASSES, FONT = 4, 9
+
+Lines = dict[str, list[tuple[str, Floats]]]  # by kind: each one's stratum and places
+
+
+def survey_map(positions: pd.DataFrame, abundance: pd.DataFrame, n_schools: int) -> Plot:
+    """Of one set."""
+    positions = positions.reset_index(drop=True)
+    lines = {kind: _lines(rows) for kind, rows in positions.dropna(subset="part").groupby("kind")}
+    schools = positions[positions["kind"] == "school"]
+    every = [line for of_kind in lines.values() for _, line in of_kind]
+    chart = Chart.around(np.concatenate([*every, schools[["lon", "lat"]].to_numpy()]))
+    column = next(name for name in abundance if name.startswith("density_per_"))
+    density = abundance[abundance["level"] == "stratum"].set_index("name")[column]
+    shapes = _shapes(lines, chart)
+    names = _names(shapes, chart)
+    effort_unit = next(name for name in abundance if name.startswith("effort_")).partition("_")[2]
+
+    def draw(axes: Axes) -> None:
+        chart.draw(axes)
+        keys = [*_track(axes, lines, chart), *_schools(axes, schools, chart)]
+        _under(axes, keys)
+        if shapes:
+            _strata(axes, shapes, density)
+            _shading_key(axes, density, column.rpartition("_")[2], chart)
+        for name, (x, y) in names.items():
+            backing = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85, "lw": 0}
+            axes.text(x, y, name, ha="center", va="center", size=FONT, bbox=backing, zorder=6)
+        _scale(axes, chart, effort_unit)
+
+    shown = ["strata shaded by density"] * bool(shapes)
+    shown += ["the track on effort"] * bool(TRACKS.keys() & lines.keys())
+    shown += [f"{counted(len(schools), 'school')} by size"] * bool(len(schools))
+    reading = f"It shows {in_words(shown)}. The projection is {chart.name}, and no land is drawn."
+    if 0 < len(schools) < n_schools:
+        reading += f" The other {n_schools - len(schools):,} schools have no position."
+    if not shapes:
+        reading += " To shade the strata, give their outlines in strata.geojson."
+    elif len(names) < len(shapes):
+        reading += f" There is room to name {len(names)} of the {len(shapes)} strata."
+    if any(pd.isna(density.get(name)) for name in shapes):
+        reading += " A grey stratum has no estimate."
+    bottom = 1.75 if shapes else 1.15
+    height = FRAME * chart.shape + bottom + 0.32
+    panel = Panel("", "Longitude", "Latitude", draw, height, LEFT, WIDTH, bottom, in_words(shown))
+    return Plot("Map of the survey", reading, [panel])
+
+
+def _lines(rows: pd.DataFrame) -> list[tuple[str, Floats]]:
+    """With corners so close that each edge is straight on the chart too."""
+    places, strata = rows[["lon", "lat"]].to_numpy(), rows["stratum"].to_numpy()
+    lines = []
+    for own in rows.groupby("part").indices.values():
+        steps = np.ceil(np.abs(np.diff(places[own], axis=0)).max(axis=1, initial=0) / 0.5).clip(1)
+        corners = np.append(0, steps.cumsum())
+        dense = [np.interp(np.arange(corners[-1] + 1), corners, axis) for axis in places[own].T]
+        lines.append((strata[own[0]], np.column_stack(dense)))
+    return lines
+
+
+def _shapes(lines: Lines, chart: Chart) -> dict[str, shapely.Geometry]:
+    """Each stratum on the chart, in one piece across 180 degrees."""
+    parts: dict[str, list[tuple[float, str, shapely.Geometry]]] = {}
+    for kind in ("outline", "hole"):
+        for stratum, ring in lines.get(kind, ()):
+            if len(ring) > 3:
+                flat = shapely.make_valid(shapely.Polygon(chart.flat(ring))).buffer(0)
+                parts.setdefault(stratum, []).append((-flat.area, kind, flat))
+    shapes, seam = {}, chart.width * 1e-6
+    for stratum, own in parts.items():
+        shape = shapely.Polygon()
+        for _, kind, part in sorted(own, key=lambda item: item[0]):  # an island may lie in a hole
+            shape = (
+                shape - part if kind == "hole" else shape | part.buffer(seam, join_style="mitre")
+            )
+        if not shape.is_empty:
+            shapes[stratum] = shape
+    return shapes
+
+
+def _strata(axes: Axes, shapes: dict[str, shapely.Geometry], density: pd.Series) -> None:
+    for name, shape in shapes.items():
+        polygons = map(shapely.geometry.polygon.orient, shapely.get_parts(shape))
+        rings = [ring for polygon in polygons for ring in shapely.get_rings(polygon)]
+        path = Path.make_compound_path(*(Path(np.array(r.coords), closed=True) for r in rings))
+        value = density.get(name, np.nan)
+        colour = SHADES(_range(density)(value)) if np.isfinite(value) else UNSEARCHED
+        axes.add_artist(PathPatch(path, facecolor=colour, edgecolor="#3d5a73", lw=0.8, zorder=1))
+
+
+def _range(density: pd.Series) -> Normalize:
+    most = density[np.isfinite(density)].max()
+    return Normalize(0, most if most > 0 else 1)
+
+
+def _names(shapes: dict[str, shapely.Geometry], chart: Chart) -> dict[str, tuple[float, float]]:
+    """Each within its stratum, from the largest down, wherever it covers no other."""
+    point = chart.width / FRAME / 72
+    left, right, bottom, top = chart.limits
+    names, taken = {}, list[Bbox]()
+    for name, shape in sorted(shapes.items(), key=lambda item: -item[1].area):
+        text = literal(name)
+        letters = sum(0.72 if c.isascii() else 1.05 for c in text)
+        half = point * np.array([FONT * letters / 2 + 3, FONT / 2 + 3])
+        middle = shapely.get_coordinates(shape.representative_point())[0]
+        box = Bbox([middle - half, middle + half])
+        within = left < box.x0 and box.x1 < right and bottom < box.y0 and box.y1 < top
+        if within and not box.count_overlaps(taken) and text not in names:
+            names[text] = tuple(middle)
+            taken.append(box)
+    return names
+
+
+def _track(axes: Axes, lines: Lines, chart: Chart) -> Iterator[Line2D]:
+    for kind in filter(lines.get, TRACKS):
+        label, colour = TRACKS[kind]
+        broken = [p for _, line in lines[kind] for p in (chart.flat(line), [[np.nan, np.nan]])]
+        yield from axes.plot(*np.vstack(broken).T, color=colour, lw=0.9, zorder=3, label=label)
+
+
+def _schools(axes: Axes, schools: pd.DataFrame, chart: Chart) -> Iterator[Line2D]:
+    if schools.empty:
+        return
+    size, places = schools["size"].fillna(1).round().clip(1), schools[["lon", "lat"]].to_numpy()
+    starts = [s for s in SIZES if s <= size.max()]
+    starts = starts[:: -(-len(starts) // MOST_CLASSES)]
+    smallest = np.clip(55 / np.sqrt(len(schools)), 1.3, 4)  # points: many schools hide the shading
+    style: Any = {"color": ORANGE, "alpha": 0.75, "mec": "white", "mew": 0.25, "zorder": 4}
+    for n, (low, high) in enumerate(pairwise([*starts, np.inf])):
+        if (own := size.between(low, high - 1).to_numpy()).any():
+            sizes = f"{low}+" if high == np.inf else f"{low}" + f"-{high - 1}" * (high > low + 1)
+            label = "School" if size.max() == 1 else f"School of {sizes}"
+            diameter = smallest * (1 + 0.6 * n)
+            yield from axes.plot(*chart.flat(places[own]).T, "o", ms=diameter, label=label, **style)
+
+
+def _under(axes: Axes, keys: list[Line2D]) -> None:
+    if keys:
+        below = ScaledTranslation(0, -0.48, axes.figure.dpi_scale_trans)
+        where = {"bbox_to_anchor": (0.5, 0), "bbox_transform": axes.transAxes + below}
+        style = {"frameon": False, "fontsize": FONT, "columnspacing": 1.2, "handlelength": 1.4}
+        axes.legend(handles=keys, loc="upper center", ncols=3, **where, **style)
+
+
+def _shading_key(axes: Axes, density: pd.Series, unit: str, chart: Chart) -> None:
+    inch = 1 / (FRAME * chart.shape)
+    bar = axes.inset_axes((0.2, -1.2 * inch, 0.6, 0.12 * inch))
+    shading = ScalarMappable(_range(density), SHADES)
+    axes.figure.colorbar(shading, bar, orientation="horizontal", ticks=MaxNLocator(4), format="%g")
+    bar.set_xlabel(f"Density (animals per {unit.replace('2', '²')})", fontsize=9.5)
+    bar.tick_params(labelsize=FONT)
+
+
+def _scale(axes: Axes, chart: Chart, unit: str) -> None:
+    """Above the frame, where it hides nothing."""
+    across = chart.width / M_PER_NM / LENGTH[unit]
+    length = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, across)[1]
+    above = axes.transAxes + ScaledTranslation(0, 0.12, axes.figure.dpi_scale_trans)
+    start = 1 - length / across
+    free: Any = {"transform": above, "clip_on": False}
+    axes.add_artist(Line2D([start, 1], [1, 1], color=INK, lw=1.2, marker="|", **free))
+    axes.text(start - 0.02, 1, f"{length:,g} {unit}", ha="right", va="center", size=FONT, **free)

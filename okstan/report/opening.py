@@ -1,0 +1,81 @@
+"""What a committee asks first: whether to trust the estimate, and the table of strata."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from okstan.common.messages import counted
+from okstan.estimate.checks import MISFIT
+from okstan.present.numbers import count, figure, ratio
+from okstan.present.stored import Stored
+
+ROUGH_CV = 0.5
+
+
+@dataclass(frozen=True)
+class Trust:
+    doubts: bool
+    verdict: str
+    findings: list[str]
+
+
+def trust_in(result: Stored) -> Trust:
+    """It rests on what okstan can test, and says so."""
+    totals, n = result.abundance.query("level == 'total'"), len(result.warnings)
+    misfits = len(_panels(result.checks).query(f"p_adjusted <= {MISFIT}"))
+    findings = [
+        ("The fit converged" if result.converged else "The fit did not converge")
+        + (f", with {counted(n, 'warning')}." if n else ". There are no warnings."),
+        checks_text(result.checks, "checks of fit") or "There are no checks of fit.",
+    ]
+    if (totals["cv"] > ROUGH_CV).any():
+        findings.append(f"With a CV over {ROUGH_CV}, the estimate is rough: quote its interval.")
+    if (totals["g0"].eq(1) & ~(totals["cv_g0"] > 0)).any():
+        findings.append("g(0) is taken as 1. If animals on the line are missed, it is too low.")
+    findings.append("No check can show that the lines cover each stratum evenly.")
+    if not result.converged:
+        return Trust(True, "No.", findings)
+    if n or misfits:
+        return Trust(True, f"Read the {'warnings' if n else 'checks of fit'} first.", findings)
+    return Trust(False, "okstan found nothing against it.", findings)
+
+
+def checks_text(checks: pd.DataFrame | None, noun: str = "panels") -> str:
+    panels = _panels(checks)
+    n = (panels["p_adjusted"] <= MISFIT).sum()
+    shows = "show" if n > 1 else "shows"
+    return f"{n or 'None'} of the {len(panels)} {noun} {shows} a misfit." * bool(len(panels))
+
+
+def _panels(checks: pd.DataFrame | None) -> pd.DataFrame:
+    if checks is None or checks.empty:
+        return pd.DataFrame({"p_adjusted": []})
+    return checks.drop_duplicates(["set", "check", "group"])
+
+
+def strata_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """In the order of Table 1 of Okamura and Kitakado (2009), with the interval besides."""
+
+    def measure(stem: str, title: str) -> tuple[str, pd.Series]:
+        column = next(name for name in rows if name.startswith(f"{stem}_"))
+        unit = column.removeprefix(f"{stem}_").replace("_", " ").replace("2", "²")
+        return f"{title} ({unit})", rows[column].map(figure)
+
+    levels = rows["level"].map({"block": "Block ", "region": "Region "}).fillna("")
+    columns = [
+        ("Stratum", levels.astype(str) + rows["name"].astype(str)),
+        measure("area", "Area"),
+        measure("effort", "Effort"),
+        ("Transects", rows["transects"].map(count)),
+        ("Schools", rows["schools"].map(count)),
+        ("Mean size", rows["mean_size"].map(figure)),
+        ("g(0)", rows["g0"].map(ratio)),
+        measure("esw", "Half-width"),
+        ("Abundance", rows["abundance"].map(count)),
+        measure("density", "Density"),
+        ("CV", rows["cv"].map(ratio)),
+        ("Lower 95%", rows["lower"].map(count)),
+        ("Upper 95%", rows["upper"].map(count)),
+        *([("Truth", rows["truth"].map(count))] if "truth" in rows else []),
+    ]
+    return pd.DataFrame({title: cells for title, cells in columns if (cells != "-").any()})
