@@ -48,6 +48,12 @@ def reticle_of(radial_nm, height):
     return (below - np.arctan(np.sqrt(height * (2 * EARTH_M + height)) / EARTH_M)) / RETICLE_RAD
 
 
+def in_minutes(degrees, letters, form):
+    whole, minutes = np.divmod(np.abs(degrees) * 60, 60)
+    sides = np.where(degrees < 0, letters[1], letters[0])
+    return [form.format(d=int(d), m=m, h=h) for d, m, h in zip(whole, minutes, sides, strict=True)]
+
+
 def collection(shapes, **more):
     """`shapes` has each stratum's rings."""
     features = [

@@ -103,10 +103,10 @@ def _data(result: Stored) -> list[str]:
     species = f" of species {as_stated(result, 'species')}" if settings.get("species") else ""
     dropped = [f"{counted(n, 'record')} ({reason})" for reason, n in run["dropped"].items()]
     sentences = [
-        f"The analysis took {counted(run['schools'], 'school')}{species} from "
+        f"The model was fitted to {counted(run['schools'], 'school')}{species}, from "
         f"{counted(run['records'], 'record')}, with a truncation distance of "
         f"{as_stated(result, 'truncation')}.",
-        f"It left out {in_words(dropped)}." if dropped else "",
+        f"We left out {in_words(dropped)}." if dropped else "",
         DUPLICATES.get(settings.get("duplicates"), ""),
     ]
     if totals[effort].sum() > 0:
@@ -134,12 +134,15 @@ def _data(result: Stored) -> list[str]:
 
 def _covariates(result: Stored, formulas: Mapping[str, str]) -> str:
     """Those that have coefficients: a formula may name one that does not vary."""
-    parts = []
+    governed: dict[str, list[str]] = {}
     for parameter, terms in result.parameters.groupby("parameter", sort=False)["term"]:
         names = dict.fromkeys(re.sub(r"\[.*?\](?=:|$)", "", term) for term in terms)
-        if parameter in formulas and (found := [n for n in names if n != "Intercept"]):
-            parts.append(f"{in_words(found)} for {formulas[parameter]}")
-    return f"The covariates were {'; '.join(parts)}." if parts else ""
+        if parameter in formulas and (
+            found := [n for n in names if n not in ("Intercept", "pool")]
+        ):
+            governed.setdefault(in_words(found), []).append(formulas[parameter])
+    parts = (f"{names} for {in_words(what)}" for names, what in governed.items())
+    return f"The covariates were {'; '.join(parts)}." if governed else ""
 
 
 def _outside_g0(settings: Mapping[str, Any]) -> str:

@@ -48,9 +48,13 @@ class Outlines:
             near = _in_box(shape, lon, lat)
             inside = near[shapely.contains_xy(shape, lon[near], lat[near])]
             found[inside] = np.where(found[inside] == NOWHERE, number, SEVERAL)
-        for number, name in enumerate(self.shapes):
-            if len(lost := np.flatnonzero(found == NOWHERE)):
-                found[lost[self.holds(name, places[lost])]] = number
+        return found
+
+    def beside(self, places: Floats) -> np.ndarray:
+        """The same for places on an edge, which the first of two outlines takes."""
+        found = np.full(len(places), NOWHERE)
+        for number, name in reversed(list(enumerate(self.shapes))):
+            found[self.holds(name, places)] = number
         return found
 
     def holds(self, name: str, places: Floats) -> np.ndarray:

@@ -34,7 +34,7 @@ def read_degrees(table: Table, axis: str, end: str = "") -> tuple[pd.Series, pd.
     cells = _whole(table, axis, column_of(table, axis, end) or axis + end)
     values, (low, high) = pd.Series(_parsed(cells.to_numpy(), axis), cells.index), LIMITS[axis]
     values = values.where(values.between(low, high))
-    faulty = values.isna()
+    values, faulty = values.mask(values > 180, values - 360), values.isna()
     faulty[faulty] = ~cells[faulty].str.lower().isin(NO_NUMBER).to_numpy()
     return values, faulty
 

@@ -27,7 +27,7 @@ from okstan.read.named import unused_settings
 from okstan.read.options import FLATFILE, LOG, TABLES
 from okstan.read.places import with_places, with_properties
 from okstan.read.positions import read_places
-from okstan.read.reticles import with_reticles
+from okstan.read.reticles import require_optics, with_reticles
 from okstan.read.survey import Places, Survey, rows_of
 from okstan.read.table import Table
 from okstan.read.text import GUESSED
@@ -116,6 +116,7 @@ def _read_tables(tables: dict[str, Table], origin: dict[str, Any], files: Files)
     idcr = files.options.get("preset") == "idcr"
     for table in tables.values() if idcr else ():
         table.blank("speed_kn", IDCR_NO_SPEED)
+    require_optics(tables)
     has_effort, records = "strata" in tables, tables["sightings"]
     distance = records.unit("radial", LENGTH) or records.unit("perpendicular", LENGTH) or "nm"
     units, strata, effort, logged = Units(distance), None, None, None

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from okstan.read.survey import Survey
 
 EARTH_M = 6_371_009  # the mean radius
+EXAMPLES = {
+    "eye_height_m": "the eye's height above the sea, such as 18",
+    "reticle_rad": "the radians in one reticle, such as 0.0049",
+}
 
 
 def distance_m(below_horizon: pd.Series, height_m: pd.Series, refraction: float = 0) -> pd.Series:
@@ -92,13 +96,23 @@ def _optic(survey: "Survey", table: Table, name: str) -> pd.Series:
     if values.isna().any() and not table.problems:
         row = values.isna().idxmax()
         key = f"{name}.{platform[row]}" if values.notna().any() else name
-        example = {"eye_height_m": "the eye's height above the sea, such as 18"}.get(
-            name, "the radians in one reticle, such as 0.0049"
-        )
-        cure = f"Give {example}, in the setting {key} or in a column {name}."
-        fault = f"A reticle needs {name} to become a distance."
-        reading = table.text("reticle")[row]
-        table.problems.append(
-            Problem(table.source, fault, cure, int(row), table.header("reticle"), reading)
-        )
+        table.problems.append(_lacking(table, int(row), name, key))
     return values
+
+
+def require_optics(tables: dict[str, Table]) -> None:
+    """Before anything else is read, so that the user hears of it with the other faults."""
+    table = tables["sightings"]
+    if (needed := needs_reticles(table)).any():
+        for name in OPTICS:
+            is_set = any(key.startswith(name) for key in table.options.values)
+            if not is_set and not any(other.has(name) for other in tables.values()):
+                table.problems.append(_lacking(table, int(needed.idxmax()), name, name))
+
+
+def _lacking(table: Table, row: int, name: str, key: str) -> Problem:
+    fault = f"A reticle needs {name} to become a distance."
+    cure = f"Give {EXAMPLES[name]}, in the setting {key} or in a column {name}."
+    return Problem(
+        table.source, fault, cure, row, table.header("reticle"), table.text("reticle")[row]
+    )

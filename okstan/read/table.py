@@ -24,6 +24,7 @@ YES = "yes y true t 1 1.0 ja j oui vrai si sí sim wahr sann はい"
 NO = "no n false f 0 0.0 nei nej nein nee non faux não falsch usann いいえ"
 YES_NO = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
 NO_LABELS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", '"', "''", "\u3003")
+UNKNOWN_CODE = "This is not a known code."
 TIMES = ("time", "start", "end")
 ADDED_UP = ("area", "length")
 
@@ -199,7 +200,7 @@ class Table(NamedColumns):
         usual = {value: key for key, value in reversed(list(codes.items()))}
         cure = f"Use one of: {', '.join(key for key in codes if key in usual.values())}"
         cure += f", or set codes.{column}.{hint}" if self.takes_settings else "."
-        self.refuse(given & values.isna(), column, "This is not a known code.", cure)
+        self.refuse(given & values.isna(), column, UNKNOWN_CODE, cure)
         return values.astype(object)
 
     def seconds(self, column: str) -> pd.Series:

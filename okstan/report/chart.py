@@ -13,6 +13,8 @@ from okstan.common.globe import Floats, wrapped
 WIDE_DEG, POLAR_DEG = 150, 30  # a survey so wide, and so far from the equator, rings a pole
 SHAPES = (0.45, 1.0)  # the frame's height over its width
 LEAST_M = 2000
+LABEL: dict[str, Any] = {"ha": "center", "va": "center", "size": 9, "zorder": 6}
+LABEL["bbox"] = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85, "lw": 0}
 GRID: dict[str, Any] = {"color": "#b9c0c7", "linewidth": 0.5, "zorder": 2}
 
 
@@ -76,7 +78,7 @@ class Chart:
         level = {p: self.flat(np.column_stack(np.broadcast_arrays(along[1], p))) for p in parallels}
         for line in (*across.values(), *level.values()):
             axes.plot(*line.T, **GRID)
-        axes.set_xticks(*self._ticks(across, "EW", 1, self.width / 6.5))
+        axes.set_xticks(*self._ticks(across, "EW", 1, self.width / 6))
         if self.is_polar:
             self._name_parallels(axes, parallels)
         else:
@@ -108,7 +110,7 @@ class Chart:
             room = self.width / 20
             if left + room < x < right - room and bottom + room < y < top - room:
                 words = _named(degrees, "NS")
-                axes.text(x, y, words, ha="center", va="center", fontsize=9, color="#555555")
+                axes.text(x, y, words, color="#555555", **LABEL)
 
 
 def _round_degrees(low: float, high: float) -> Floats:

@@ -92,7 +92,10 @@ def check(rows: pd.DataFrame) -> Plot:
 def _draw(bins: pd.DataFrame, axes: Axes) -> None:
     if bins["start"].isna().all():
         middle, width = np.arange(len(bins)), np.full(len(bins), 0.85)
-        axes.set_xticks(middle, bins["bin"], fontsize=8 if len(bins) < 10 else 6.5)
+        labels = bins["bin"].astype(str)
+        if len(bins) * labels.str.len().max() > 48:  # a range then takes two lines
+            labels = labels.str.replace(r"(?<=\d\d)-", "-\n", regex=True)
+        axes.set_xticks(middle, labels, fontsize=8 if len(bins) < 10 else 6.5)
     else:
         width = (bins["end"] - bins["start"]).ffill().to_numpy()
         middle = bins["start"].to_numpy() + width / 2

@@ -20,16 +20,16 @@ from matplotlib.transforms import Bbox, ScaledTranslation
 from okstan.common.globe import M_PER_NM, Floats
 from okstan.common.messages import counted, in_words
 from okstan.common.units import LENGTH
-from okstan.report.chart import Chart
+from okstan.report.chart import LABEL, Chart
 from okstan.report.panels import INK, ORANGE, Panel, Plot, literal
 
-WIDTH, LEFT = 5.8, 0.75  # inches
+WIDTH, LEFT = 5.1, 0.8  # inches
 FRAME = 0.95 * WIDTH - LEFT
 SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.06, 0.62, 64)))  # a track shows on each
 UNSEARCHED = "#e4e4e4"
-TRACKS = {"effort": ("Effort for abundance", INK), "other effort": ("Other effort", "#8b949c")}
+TRACKS = {"effort": ("Effort counted", INK), "other effort": ("Other effort", "#8b949c")}
 SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000)  # at which a class may start
-MOST_CLASSES, FONT = 4, 9
+MOST_CLASSES, FEW_STRATA, FONT = 4, 6, 9
 
 Lines = dict[str, list[tuple[str, Floats]]]  # by kind: each one's stratum and places
 
@@ -44,7 +44,6 @@ def survey_map(positions: pd.DataFrame, abundance: pd.DataFrame, n_schools: int)
     column = next(name for name in abundance if name.startswith("density_per_"))
     density = abundance[abundance["level"] == "stratum"].set_index("name")[column]
     shapes = _shapes(lines, chart)
-    names = _names(shapes, chart)
     effort_unit = next(name for name in abundance if name.startswith("effort_")).partition("_")[2]
 
     def draw(axes: Axes) -> None:
@@ -54,9 +53,7 @@ def survey_map(positions: pd.DataFrame, abundance: pd.DataFrame, n_schools: int)
         if shapes:
             _strata(axes, shapes, density)
             _shading_key(axes, density, column.rpartition("_")[2], chart)
-        for name, (x, y) in names.items():
-            backing = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85, "lw": 0}
-            axes.text(x, y, name, ha="center", va="center", size=FONT, bbox=backing, zorder=6)
+        _name(axes, shapes, chart)
         _scale(axes, chart, effort_unit)
 
     shown = ["strata shaded by density"] * bool(shapes)
@@ -67,8 +64,8 @@ def survey_map(positions: pd.DataFrame, abundance: pd.DataFrame, n_schools: int)
         reading += f" The other {n_schools - len(schools):,} schools have no position."
     if not shapes:
         reading += " To shade the strata, give their outlines in strata.geojson."
-    elif len(names) < len(shapes):
-        reading += f" There is room to name {len(names)} of the {len(shapes)} strata."
+    elif len(shapes) > FEW_STRATA:
+        reading += " Strata are named where there is room."
     if any(pd.isna(density.get(name)) for name in shapes):
         reading += " A grey stratum has no estimate."
     bottom = 1.75 if shapes else 1.15
@@ -124,22 +121,24 @@ def _range(density: pd.Series) -> Normalize:
     return Normalize(0, most if most > 0 else 1)
 
 
-def _names(shapes: dict[str, shapely.Geometry], chart: Chart) -> dict[str, tuple[float, float]]:
-    """Each within its stratum, from the largest down, wherever it covers no other."""
-    point = chart.width / FRAME / 72
-    left, right, bottom, top = chart.limits
-    names, taken = {}, list[Bbox]()
-    for name, shape in sorted(shapes.items(), key=lambda item: -item[1].area):
-        text = literal(name)
+def _name(axes: Axes, shapes: dict[str, shapely.Geometry], chart: Chart) -> None:
+    """Each within its stratum, from the largest down, wherever it covers no other words."""
+
+    def room(text: str, middle: Any) -> Bbox:
         letters = sum(0.72 if c.isascii() else 1.05 for c in text)
-        half = point * np.array([FONT * letters / 2 + 3, FONT / 2 + 3])
-        middle = shapely.get_coordinates(shape.representative_point())[0]
-        box = Bbox([middle - half, middle + half])
+        half = chart.width / FRAME / 72 * np.array([FONT * letters / 2 + 3, FONT / 2 + 4])
+        return Bbox([middle - half, middle + half])
+
+    left, right, bottom, top = chart.limits
+    taken = [room(text.get_text(), np.array(text.get_position())) for text in axes.texts]
+    for name, shape in sorted(shapes.items(), key=lambda item: -item[1].area):
+        x, y = middle = shapely.get_coordinates(shape.representative_point())[0]
+        box = room(text := literal(name), middle)
         within = left < box.x0 and box.x1 < right and bottom < box.y0 and box.y1 < top
-        if within and not box.count_overlaps(taken) and text not in names:
-            names[text] = tuple(middle)
+        fits = box.width * box.height < shape.area or len(shapes) <= FEW_STRATA
+        if within and fits and not box.count_overlaps(taken):
+            axes.text(x, y, text, **LABEL)
             taken.append(box)
-    return names
 
 
 def _track(axes: Axes, lines: Lines, chart: Chart) -> Iterator[Line2D]:
@@ -160,7 +159,7 @@ def _schools(axes: Axes, schools: pd.DataFrame, chart: Chart) -> Iterator[Line2D
     for n, (low, high) in enumerate(pairwise([*starts, np.inf])):
         if (own := size.between(low, high - 1).to_numpy()).any():
             sizes = f"{low}+" if high == np.inf else f"{low}" + f"-{high - 1}" * (high > low + 1)
-            label = "School" if size.max() == 1 else f"School of {sizes}"
+            label = "School" if size.max() == 1 else f"Size {sizes}"
             diameter = smallest * (1 + 0.6 * n)
             yield from axes.plot(*chart.flat(places[own]).T, "o", ms=diameter, label=label, **style)
 

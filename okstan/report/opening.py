@@ -31,7 +31,7 @@ def trust_in(result: Stored) -> Trust:
     if (totals["cv"] > ROUGH_CV).any():
         findings.append(f"With a CV over {ROUGH_CV}, the estimate is rough: quote its interval.")
     if (totals["g0"].eq(1) & ~(totals["cv_g0"] > 0)).any():
-        findings.append("g(0) is taken as 1. If animals on the line are missed, it is too low.")
+        findings.append("g(0) is taken as 1. Any animals missed on the line make the estimate low.")
     findings.append("No check can show that the lines cover each stratum evenly.")
     if not result.converged:
         return Trust(True, "No.", findings)
@@ -43,6 +43,8 @@ def trust_in(result: Stored) -> Trust:
 def checks_text(checks: pd.DataFrame | None, noun: str = "panels") -> str:
     panels = _panels(checks)
     n = (panels["p_adjusted"] <= MISFIT).sum()
+    if len(panels) == 1:
+        return f"The one check of fit shows {'a' if n else 'no'} misfit."
     shows = "show" if n > 1 else "shows"
     return f"{n or 'None'} of the {len(panels)} {noun} {shows} a misfit." * bool(len(panels))
 
@@ -58,7 +60,7 @@ def strata_table(rows: pd.DataFrame) -> pd.DataFrame:
 
     def measure(stem: str, title: str) -> tuple[str, pd.Series]:
         column = next(name for name in rows if name.startswith(f"{stem}_"))
-        unit = column.removeprefix(f"{stem}_").replace("_", " ").replace("2", "²")
+        unit = column.removeprefix(f"{stem}_").replace("_", "\xa0").replace("2", "²")
         return f"{title} ({unit})", rows[column].map(figure)
 
     levels = rows["level"].map({"block": "Block ", "region": "Region "}).fillna("")

@@ -100,3 +100,7 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {okstan.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -1,11 +1,18 @@
 """Settings and formulas."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import coefficients, fit, prepared, read_tables, total, write_survey
+from click.testing import CliRunner
+from helpers import ROOT, coefficients, fit, prepared, read_tables, total, write_survey
 
 from okstan import InputError
+from okstan.cli import main
+from okstan.common.settings import READING, parsers_of
+from okstan.methods import METHODS
+from okstan.workflows.settings import as_markdown
 
 
 @pytest.fixture(scope="module")
@@ -152,4 +159,24 @@ def test_an_unknown_column_changes_nothing(small, small_fit, tmp_path):
             table[name] = "odd"
     pd.testing.assert_frame_equal(
         fit(write_survey(tmp_path, **tables)).abundance, small_fit.abundance
+    )
+
+
+@pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
+def test_okstan_settings_lists_all_that_a_method_takes(method):
+    listed = CliRunner().invoke(main, ["settings", "--method", method.name]).output
+    defaults = dict(re.findall(r"^(\S+)  \[default: (.*)\]$", listed, re.M))
+    refused = {"adjustment", "order", "nadj", "cutpoints"} if method.name == "jarpa" else set()
+    taken = {*parsers_of(method.settings), *method.defaults, *READING, "prior.PARAMETER.TERM"}
+    assert defaults.keys() == taken - refused
+    assert all(defaults[key] == str(value) for key, value in method.defaults.items() if value)
+
+
+def test_the_manual_has_the_same_settings():
+    manual = (ROOT / "docs" / "settings.md").read_text("utf-8")
+    assert as_markdown() in manual, "Run python docs/update_settings.py."
+    assert re.search(
+        r"truncation  \[default: 1.5nm\].*Example:",
+        CliRunner().invoke(main, ["fit", "-h"]).output,
+        re.S,
     )

@@ -10,7 +10,7 @@ import pytest
 from helpers import fit, prepared, read_tables, refusal, said, total, write_survey, write_workbook
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from voyage import GEOD, NM, box, collection, sail
+from voyage import GEOD, NM, box, collection, in_minutes, sail
 
 import okstan
 from okstan.read import files, limits, text
@@ -190,7 +190,7 @@ FAULTS = {
     "stray fixes": (lambda log: moved(log, [40, 41, 42], "lon", -10), "row 42 to 44"),
     "a stray first fix": (lambda log: moved(log, [0], "lat", 60), "does not come back"),
     "a stray last fix": (lambda log: moved(log, [120], "lat", 60), "does not come back"),
-    "a shift": (lambda log: moved(log, log.index[40:], "lat", 0.5), "after row 41.*12 knots"),
+    "a shift": (lambda log: moved(log, log.index[40:], "lon", 0.5), "after row 41.*12 knots"),
     "a gap": (
         lambda log: log.drop(range(20, 70)),
         "1 gap.*51 minutes.*row 21.*straight line counts",
@@ -271,12 +271,6 @@ def test_sightings_in_another_time_zone_are_noticed(voyage, tmp_path):
     assert "if their times were 2 h earlier" in survey.remarks.warnings[0]
 
 
-def in_minutes(degrees, letters, form):
-    whole, minutes = np.divmod(np.abs(degrees) * 60, 60)
-    sides = np.where(degrees < 0, letters[1], letters[0])
-    return [form.format(d=int(d), m=m, h=h) for d, m, h in zip(whole, minutes, sides, strict=True)]
-
-
 def placed(form):
     return lambda log: log.assign(
         lat=in_minutes(log["lat"], "NS", form),
@@ -305,7 +299,11 @@ SAVED = {
         time=(log["time"] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
     ).to_csv(index=False),
     "titles and notes": lambda log: (
-        f"Cruise 7\n\n{log[:1500].to_csv(index=False)}\n# lunch\n,,,,\n{log[1500:].to_csv(index=False)}Checked by the mate, twice\n"
+        "".join(
+            words + part.to_csv(index=False)
+            for words, part in (("Cruise 7\n\n", log[:1500]), ("\n# lunch\n,,,,\n", log[1500:]))
+        )
+        + "Checked by the mate, twice\n"
     ),
     "spaces": lambda log: log.to_csv(index=False).replace(",", " , ").replace("\n", " ,,\n"),
     "newest first": lambda log: log[::-1].to_csv(index=False),
@@ -400,7 +398,7 @@ def test_too_long_a_log_is_refused_before_it_is_parsed(tmp_path):
     (logged(tmp_path, None) / "log.csv").write_text(
         "time,lat,lon\n" + ",\n" * (limits.MOST_FIXES + 99)
     )
-    with pytest.raises(okstan.InputError, match="log.csv: It has more than 3,000,000 rows"):
+    with pytest.raises(okstan.InputError, match="It has more than 3,000,000 rows"):
         files.read_files(tmp_path, {})
 
 

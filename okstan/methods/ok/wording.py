@@ -25,6 +25,8 @@ def account_of(result: Stored) -> Account:
     if any(name.startswith("log_phi") for name in fitted):
         errors = ", with errors in those that were not confirmed" * ("size_error" in fitted)
         sentences.append(f"School sizes were modelled in the same likelihood{errors}.")
+    if "region" in result.parameters:
+        sentences.append("Each region had a hazard of its own.")
     if rate := settings.get("surfacing_rate"):
         sentences.append(f"A single animal's cue rate was fixed at {rate:g} an hour.")
     if settings.get("heterogeneity") == "latent":

@@ -75,7 +75,7 @@ def _parsed(table: Table) -> tuple[pd.DataFrame, list[Problem]]:
     table.join_dates()
     lenient = table.with_cells(table.cells).unchecked()
     columns = {"time": lenient.seconds("time")}
-    lenient.refuse(_are_blank(table, columns["time"]), "time", "A time is needed.", "Fill it in.")
+    lenient.refuse(~table.given("time"), "time", "A time is needed.", "Fill it in.")
     for axis in PLACE:
         columns[axis], faulty = positions.read_degrees(table, axis)
         fault = f"This is not a {'latitude' if axis == 'lat' else 'longitude'}."
@@ -87,10 +87,6 @@ def _parsed(table: Table) -> tuple[pd.DataFrame, list[Problem]]:
     rows = pd.DataFrame(columns)
     rows.loc[rows[PLACE].isna().any(axis=1), PLACE] = np.nan
     return rows, lenient.problems
-
-
-def _are_blank(table: Table, time: pd.Series) -> pd.Series:
-    return time.isna() & ~table.given("time") if time.isna().any() else time.isna()
 
 
 def _doubt_decimals(places: pd.DataFrame, table: Table) -> None:

@@ -36,6 +36,10 @@ def in_strata(
 
     line = (steps[["stretch", "transect"]].diff() != 0).any(axis=1).cumsum()
     visit = ((number.diff() != 0) | (line.diff() != 0)).cumsum()
+    outside = np.flatnonzero(number == NOWHERE)
+    middle = part_way(steps[START].to_numpy()[outside], steps[END].to_numpy()[outside], 0.5)
+    beside = pd.Series(outlines.beside(middle), outside)
+    number.update(beside[beside.groupby(visit[outside]).transform("min") != NOWHERE])
     is_sliver = steps["length_nm"].groupby(visit).transform("sum") < SLIVER_NM
     _require_apart(steps, (number == SEVERAL) & ~is_sliver, outlines, source)
     settled = number.mask(is_sliver | (number == SEVERAL)).groupby(line).ffill()

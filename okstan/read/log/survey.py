@@ -13,7 +13,7 @@ from okstan.read.options import LOG
 from okstan.read.outlines import Outlines
 from okstan.read.positions import read_places
 from okstan.read.survey import Places
-from okstan.read.table import Table
+from okstan.read.table import UNKNOWN_CODE, Table
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ def read_logged(
     table, records, names = tables[LOG], tables["sightings"], strata["stratum"]
     log = read_log(table, outlines, names.iloc[0] if len(names) == 1 else None)
     if log is None or (placed := place_sightings(records, log, table.source, idcr)) is None:
+        _check_anyway(records, idcr)
         return None
     if table.has("stratum") and tables["strata"].has("stratum"):
         unknown = table.cells.index.isin(log.legs.index[~log.legs["stratum"].isin(names)])
@@ -61,3 +62,10 @@ def read_logged(
         off_effort[~on],
         Places({}, log.steps[["leg", *START, *END]].dropna(), placed.loc[on, ["lon", "lat"]]),
     )
+
+
+def _check_anyway(records: Table, idcr: bool) -> None:
+    """For the faults of the sightings that do not depend on which of them are on effort."""
+    lenient = records.unchecked()
+    read_sightings(lenient, has_effort=True, idcr=idcr, legs=lenient.label("leg"))
+    records.problems += [p for p in lenient.problems if p.row is None or p.fault == UNKNOWN_CODE]

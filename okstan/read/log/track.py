@@ -85,6 +85,7 @@ class Track:
         """The interval between fixes, the speed, and from these what is a jump or a gap."""
         first, last = self.pairs()
         seconds, miles = self.time[last] - self.time[first], self.miles(first, last)
+        is_rounded = (miles == 0).mean() > 0.1  # so that the ship stands still, and then leaps
         seconds, miles = (v[v > 0] if (v > 0).any() else np.zeros(1) for v in (seconds, miles))
         self.interval_s = float(np.median(seconds))
         self.gap_s = max(LEAST_GAP_S, GAP_INTERVALS * np.quantile(seconds, 0.9, method="lower"))
@@ -101,7 +102,7 @@ class Track:
             found = "no speed" if np.isnan(self.speed_kn) else f"{self.speed_kn:,.0f} knots"
             raise self._refusal(f"On effort, its positions and times give {found}.", first[0])
         self.fastest_kn = max(LEAST_JUMP_KN, 2 * self.speed_kn)
-        self.slack_nm = max(LEAST_JUMP_NM, 1.5 * min(float(np.median(miles)), ROUNDED_NM))
+        self.slack_nm = max(LEAST_JUMP_NM, is_rounded * 2 * min(np.median(miles), ROUNDED_NM))
 
     def mend_clock(self) -> np.ndarray:
         """Sets `clock`, which never runs backwards. Returns the rows at which `time` still does."""
