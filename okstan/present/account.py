@@ -76,7 +76,9 @@ def methods_text(
         _outside_g0(run["settings"]),
         _fitting(run),
         uncertainty,
-        f"Further settings were {in_words(others)}." if others else "",
+        f"Other settings, as given or as found from the data, were {in_words(others)}."
+        if others
+        else "",
         _estimates(result),
         f"The analysis used okstan {versions['okstan']} on Python {versions['python']}, with the "
         f"likelihood in Stan (Carpenter et al. 2017), run by {ENGINES.get(engine, engine)} "

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from okstan.common.messages import Problem, Remarks, listed, suggestion
@@ -71,6 +72,11 @@ class NamedColumns:
                 new = max(self._names) + 1
                 self._names[new], self._written[new] = name, other._written[place]
                 self.cells[new] = rows.map(other.cells[place]).fillna("").astype(object)
+
+    def release(self, but: str) -> None:
+        """Empties the columns that have been read."""
+        for place in self._read - {self._place(but)}:
+            self.cells[place] = np.full(len(self.cells), "", object)
 
     def is_at(self, column: str, place: int) -> bool:
         return self._place(column) == place

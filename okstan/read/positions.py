@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.read.bulk import ZERO, as_matrix, distinct_rows
+from okstan.read.numbers import WIDE
 from okstan.read.table import NO_NUMBER, Table
 
 SPELLINGS = {"lat": ("lat", "latitude"), "lon": ("lon", "long", "longitude", "lng")}
@@ -14,12 +15,13 @@ HEMISPHERES = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "W": -1}}
 SIGNS = {axis: letters | {"+": 1, "-": -1} for axis, letters in HEMISPHERES.items()}
 LIMITS = {"lat": (-90, 90), "lon": (-180, 360)}
 CURES = {
-    "lat": "Write decimal degrees with south negative, as in -62.51, or 62 30.6 S.",
-    "lon": "Write decimal degrees with west negative, as in -170.25, or 170 15.0 W.",
+    "lat": "Write decimal degrees with south negative, as in -62.51, or 62 30.6 S with N or S.",
+    "lon": "Write decimal degrees with west negative, as in -170.25, or 170 15.0 W with E or W.",
 }
 NUMBER, MARK = r"(\d+(?:\.\d*)?)", r"[ °º\u02da*:D'\u2019\u2032\u00b4\"\u201d\u2033-]"
 WRITTEN = re.compile(
-    rf"([-+NSEW]?) ?{NUMBER}(?:{MARK}+{NUMBER})?(?:{MARK}+{NUMBER})?{MARK}*([NSEW]?)", re.ASCII
+    rf"([-+NSEW]?) ?{NUMBER}(?:{MARK}+{NUMBER})?(?:{MARK}+{NUMBER})?{MARK}*(?<!-)([NSEW]?)",
+    re.ASCII,
 )
 
 
@@ -79,6 +81,8 @@ def _parsed(cells: np.ndarray, axis: str) -> np.ndarray:
         return np.where(cells == "", "nan", cells).astype(float)
     text, degrees = as_matrix(cells), np.full(len(cells), np.nan)
     codes, forms = distinct_rows(np.where(text - ZERO < 10, np.uint8(ZERO), text))
+    if {*"".join(forms)} & {chr(wide) for wide in WIDE if wide > 0xFF00}:
+        return _parsed(np.array([cell.translate(WIDE) for cell in cells], object), axis)
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
         form = forms[code].upper().replace(",", ".").replace("\u2212", "-")
         if parts := WRITTEN.fullmatch(form):

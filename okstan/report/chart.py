@@ -71,7 +71,9 @@ class Chart:
         if self.is_polar:
             meridians, ends[0] = np.linspace(-150, 180, 12), (-180, 180)
             parallels = parallels[np.abs(parallels) < 85]
-        along = np.linspace(*ends[1], 200), np.linspace(*ends[0], 200)
+        beyond = np.linspace(-0.01, 1.01, 200)  # so that each line crosses the frame
+        (west, east), (south, north) = ends
+        along = (south + (north - south) * beyond).clip(-90, 90), west + (east - west) * beyond
         across = {
             m: self.flat(np.column_stack(np.broadcast_arrays(m, along[0]))) for m in meridians
         }
@@ -92,10 +94,8 @@ class Chart:
         ticks: dict[float, str] = {}
         for degrees, line in lines.items():
             past = line[:, axis] - self.limits[2 * axis]
-            if not (crossed := np.flatnonzero(past[:-1] * past[1:] <= 0)).size > 0:
-                if np.abs(past).min() > self.width / 1000:
-                    continue
-                crossed = np.abs(past[:-1]).argmin(0, keepdims=True)
+            if not len(crossed := np.flatnonzero(past[:-1] * past[1:] < 0)):
+                continue
             i = crossed[0]
             share = past[i] / (past[i] - past[i + 1])
             at = (line[i] + share * (line[i + 1] - line[i]))[1 - axis]

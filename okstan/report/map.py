@@ -1,6 +1,7 @@
 """The map: strata shaded by density, the track on effort, and the schools by size."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -29,49 +30,72 @@ SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.06, 0.62, 64)))  # a tr
 UNSEARCHED = "#e4e4e4"
 TRACKS = {"effort": ("Effort counted", INK), "other effort": ("Other effort", "#8b949c")}
 SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000)  # at which a class may start
+OVERLAP = 0.05  # of the smaller stratum
 MOST_CLASSES, FEW_STRATA, FONT = 4, 6, 9
 
 Lines = dict[str, list[tuple[str, Floats]]]  # by kind: each one's stratum and places
+Shapes = dict[str, Any]  # shapely's, on the chart, by stratum
 
 
 def survey_map(positions: pd.DataFrame, abundance: pd.DataFrame, n_schools: int) -> Plot:
     """Of one set."""
-    positions = positions.reset_index(drop=True)
-    lines = {kind: _lines(rows) for kind, rows in positions.dropna(subset="part").groupby("kind")}
-    schools = positions[positions["kind"] == "school"]
-    every = [line for of_kind in lines.values() for _, line in of_kind]
-    chart = Chart.around(np.concatenate([*every, schools[["lon", "lat"]].to_numpy()]))
-    column = next(name for name in abundance if name.startswith("density_per_"))
-    density = abundance[abundance["level"] == "stratum"].set_index("name")[column]
-    shapes = _shapes(lines, chart)
-    effort_unit = next(name for name in abundance if name.startswith("effort_")).partition("_")[2]
-
-    def draw(axes: Axes) -> None:
-        chart.draw(axes)
-        keys = [*_track(axes, lines, chart), *_schools(axes, schools, chart)]
-        _under(axes, keys)
-        if shapes:
-            _strata(axes, shapes, density)
-            _shading_key(axes, density, column.rpartition("_")[2], chart)
-        _name(axes, shapes, chart)
-        _scale(axes, chart, effort_unit)
-
+    every = [line for _, line in _lines(positions.dropna(subset="part"))]
+    is_school = positions["kind"] == "school"
+    chart = Chart.around(np.concatenate([*every, positions.loc[is_school, ["lon", "lat"]]]))
+    shapes = _shapes(_by_kind(positions), chart)
     shown = ["strata shaded by density"] * bool(shapes)
-    shown += ["the track on effort"] * bool(TRACKS.keys() & lines.keys())
-    shown += [f"{counted(len(schools), 'school')} by size"] * bool(len(schools))
+    shown += ["the track on effort"] * bool(positions["kind"].isin(TRACKS).any())
+    shown += [f"{counted(is_school.sum(), 'school')} by size"] * bool(is_school.any())
     reading = f"It shows {in_words(shown)}. The projection is {chart.name}, and no land is drawn."
-    if 0 < len(schools) < n_schools:
-        reading += f" The other {n_schools - len(schools):,} schools have no position."
+    if 0 < is_school.sum() < n_schools:
+        reading += f" The other {n_schools - is_school.sum():,} schools have no position."
     if not shapes:
         reading += " To shade the strata, give their outlines in strata.geojson."
-    elif len(shapes) > FEW_STRATA:
-        reading += " Strata are named where there is room."
-    if any(pd.isna(density.get(name)) for name in shapes):
-        reading += " A grey stratum has no estimate."
-    bottom = 1.75 if shapes else 1.15
-    height = FRAME * chart.shape + bottom + 0.32
-    panel = Panel("", "Longitude", "Latitude", draw, height, LEFT, WIDTH, bottom, in_words(shown))
-    return Plot("Map of the survey", reading, [panel])
+    reading += " Strata are named where there is room." * (len(shapes) > FEW_STRATA)
+
+    density = abundance.query("level == 'stratum'").set_index("name").filter(regex="^density_per_")
+    density = density.iloc[:, 0]
+    reading += " A grey stratum has no estimate." * any(pd.isna(density.get(n)) for n in shapes)
+    unit = next(name for name in abundance if name.startswith("effort_")).partition("_")[2]
+
+    def draw(own: Shapes, rows: pd.DataFrame, axes: Axes) -> None:
+        chart.draw(axes)
+        schools = _schools(axes, rows[rows["kind"] == "school"], chart)
+        _under(axes, [*_track(axes, _by_kind(rows), chart), *schools])
+        if own:
+            _strata(axes, own, density)
+            _shading_key(axes, density, chart)
+            _name(axes, own, chart)
+        _scale(axes, chart, unit)
+
+    layers, bottom = _layers(shapes), 1.75 if shapes else 1.15
+    reading += " Strata that overlap are on different panels." * (len(layers) > 1)
+    layer = positions["stratum"].map({name: n for n, own in enumerate(layers) for name in own})
+    height, alt = FRAME * chart.shape + bottom + 0.32, in_words(shown)
+    draws = (partial(draw, own, positions[layer.fillna(0) == n]) for n, own in enumerate(layers))
+    panels = [
+        Panel("", "Longitude", "Latitude", d, height, LEFT, WIDTH, bottom, alt) for d in draws
+    ]
+    return Plot("Map of the survey", reading, panels)
+
+
+def _by_kind(positions: pd.DataFrame) -> Lines:
+    return {kind: _lines(rows) for kind, rows in positions.dropna(subset="part").groupby("kind")}
+
+
+def _layers(shapes: Shapes) -> list[Shapes]:
+    """Each stratum in the first where it hides no other, as one of another season would."""
+    layers: list[Shapes] = [{}]
+    for name, shape in shapes.items():
+        for layer in layers:
+            others = np.array(list(layer.values()), object)
+            shared = shapely.area(shapely.intersection(others, shape))
+            if (shared <= OVERLAP * np.minimum(shapely.area(others), shape.area)).all():
+                layer[name] = shape
+                break
+        else:
+            layers.append({name: shape})
+    return layers
 
 
 def _lines(rows: pd.DataFrame) -> list[tuple[str, Floats]]:
@@ -86,7 +110,7 @@ def _lines(rows: pd.DataFrame) -> list[tuple[str, Floats]]:
     return lines
 
 
-def _shapes(lines: Lines, chart: Chart) -> dict[str, shapely.Geometry]:
+def _shapes(lines: Lines, chart: Chart) -> Shapes:
     """Each stratum on the chart, in one piece across 180 degrees."""
     parts: dict[str, list[tuple[float, str, shapely.Geometry]]] = {}
     for kind in ("outline", "hole"):
@@ -106,7 +130,7 @@ def _shapes(lines: Lines, chart: Chart) -> dict[str, shapely.Geometry]:
     return shapes
 
 
-def _strata(axes: Axes, shapes: dict[str, shapely.Geometry], density: pd.Series) -> None:
+def _strata(axes: Axes, shapes: Shapes, density: pd.Series) -> None:
     for name, shape in shapes.items():
         polygons = map(shapely.geometry.polygon.orient, shapely.get_parts(shape))
         rings = [ring for polygon in polygons for ring in shapely.get_rings(polygon)]
@@ -121,7 +145,7 @@ def _range(density: pd.Series) -> Normalize:
     return Normalize(0, most if most > 0 else 1)
 
 
-def _name(axes: Axes, shapes: dict[str, shapely.Geometry], chart: Chart) -> None:
+def _name(axes: Axes, shapes: Shapes, chart: Chart) -> None:
     """Each within its stratum, from the largest down, wherever it covers no other words."""
 
     def room(text: str, middle: Any) -> Bbox:
@@ -172,7 +196,8 @@ def _under(axes: Axes, keys: list[Line2D]) -> None:
         axes.legend(handles=keys, loc="upper center", ncols=3, **where, **style)
 
 
-def _shading_key(axes: Axes, density: pd.Series, unit: str, chart: Chart) -> None:
+def _shading_key(axes: Axes, density: pd.Series, chart: Chart) -> None:
+    unit = str(density.name).rpartition("_")[2]
     inch = 1 / (FRAME * chart.shape)
     bar = axes.inset_axes((0.2, -1.2 * inch, 0.6, 0.12 * inch))
     shading = ScalarMappable(_range(density), SHADES)

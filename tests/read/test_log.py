@@ -121,11 +121,19 @@ def test_a_turn_within_a_leg_is_followed(tmp_path):
     assert (miles(survey), warnings) == (pytest.approx(24, 1e-5), "")
 
 
+def test_a_ship_that_weaves_is_followed(tmp_path):
+    log = steaming(lon=0, lat=0, course=90)
+    log["lat"] += 0.00167 * (log.index % 2)
+    expected = GEOD.line_length(log["lon"], log["lat"]) / NM
+    assert miles(read(tmp_path, log)[0]) == pytest.approx(expected) != pytest.approx(24, 0.1)
+
+
 @pytest.mark.parametrize(
     ("every_s", "sd_m", "decimals"), [(1, 3, 6), (10, 10, 5), (1, 0, 4), (60, 0, 3)]
 )
 def test_scatter_and_rounding_do_not_lengthen_the_track(tmp_path, every_s, sd_m, decimals):
     log = steaming(360, every_s)
+    log["heading"], log["row"] = log.index % 7, log.index * every_s // 200 % 2
     noise = np.random.default_rng(1).normal(0, sd_m / 111_000, (len(log), 2)) * [1, 2]
     log[["lat", "lon"]] = (log[["lat", "lon"]] + noise).round(decimals)
     survey, warnings = read(tmp_path, log)
@@ -144,6 +152,13 @@ def test_events_need_no_position_and_fixes_no_conditions(tmp_path):
     survey, warnings = read(tmp_path, pd.concat([steaming()[["time", "lat", "lon"]], events]))
     assert survey.effort["length_nm"].tolist() == pytest.approx([6, 17.8], 1e-5)
     assert (survey.condition("beaufort").tolist(), warnings) == ([5, 5], "")
+
+
+def test_effort_may_start_before_the_first_fix_and_end_after_the_last(tmp_path):
+    log = steaming(every_s=300)
+    log.loc[[0, 24], ["lat", "lon"]] = np.nan
+    survey, warnings = read(tmp_path, log)
+    assert (miles(survey), warnings) == (pytest.approx(24, 1e-5), "")
 
 
 def test_sightings_off_effort_are_dropped_whatever_their_cells(tmp_path):
@@ -183,6 +198,12 @@ def moved(log, rows, column, by):
     return log
 
 
+def frozen(log, first, last):
+    log = log.copy()
+    log.loc[first:last, ["lat", "lon"]] = log.loc[first, ["lat", "lon"]].to_numpy(float)
+    return log
+
+
 HOUR = pd.Timedelta(hours=1)
 FAULTS = {
     "a stray fix": (lambda log: moved(log, [40], "lat", 1), "jumps away and back.*row 42\\."),
@@ -202,6 +223,7 @@ FAULTS = {
         lambda log: moved(log, log.index[115:], "time", -HOUR / 20),
         "row 117.*new leg",
     ),
+    "a frozen GPS": (lambda log: frozen(log, 50, 80), "no new position, of 31 minutes.*row 52"),
     "swapped rows": (lambda log: log.iloc[[*range(40), 41, 40, *range(42, 121)]], "sorted by time"),
     "rows pasted twice": (lambda log: pd.concat([log[:80], log[50:]]), "backwards.*repeated"),
 }
@@ -215,6 +237,59 @@ def test_a_fault_on_effort_gets_one_warning_and_leaves_the_effort_right(tmp_path
     assert survey.condition("speed_kn").tolist() == pytest.approx([12, 12], 1e-3)
     assert len(survey.remarks.warnings) == 1
     assert re.search(words, warnings), warnings
+
+
+def test_a_clock_put_back_an_hour_is_a_warning_however_many_sightings_it_touches(tmp_path):
+    ada = moved(steaming(vessel="Ada"), range(80, 121), "time", -HOUR)
+    log = pd.concat([ada, later(steaming(vessel="Bo"), days=1)])
+    survey, warnings = read(tmp_path, log)
+    assert miles(survey) == pytest.approx(48, 1e-4)
+    assert re.search("runs backwards(.|\n)*row 2: log.csv has two legs", warnings)
+
+
+def test_events_that_copy_the_last_fix_lose_no_effort_and_no_sighting(tmp_path):
+    log = steaming(beaufort=2)
+    events = later(log.loc[[30]], seconds=20).assign(beaufort=3), later(log.loc[[30]], seconds=40)
+    survey, warnings = read(tmp_path, pd.concat([log[:31], *events, log[31:]]))
+    assert (miles(survey), warnings) == (pytest.approx(24, 1e-5), "")
+    assert survey.condition("beaufort").tolist() == [3, 2]
+
+
+def test_an_off_effort_row_with_a_wrong_time_does_not_end_an_earlier_leg(tmp_path):
+    log = steaming(240)
+    log.loc[120:179, "effort"] = "off"
+    log.loc[150, ["lat", "lon"]] = np.nan
+    survey, warnings = read(tmp_path, moved(log, [150], "time", -2 * HOUR))
+    assert (miles(survey), warnings) == (pytest.approx(36, 1e-5), "")
+
+
+def test_a_log_of_events_alone(tmp_path):
+    log = steaming(1500).loc[[0, 7, 60, 75, 200, 620, 700]]
+    log.loc[700, "effort"] = "off"
+    survey, warnings = read(tmp_path, log)
+    assert (miles(survey), warnings) == (pytest.approx(140, 1e-5), "")
+    assert (
+        "for its usual 12, or the like, after row 5"
+        in read(tmp_path, moved(log, [200], "lon", 1))[1]
+    )
+    assert "left out of the effort" in read(tmp_path, moved(log, [700], "time", 12 * HOUR))[1]
+
+
+@pytest.mark.parametrize(
+    ("log", "words"),
+    [
+        (steaming()[:100], "ends on effort, in row 101"),
+        (steaming().assign(effort=["on"] * 60 + [None] * 60 + ["off"]), "then empty, from row 62"),
+        (
+            later(steaming(), hours=9).to_csv(index=False, date_format="%Y-%m-%d %H:%M:%S+09:00"),
+            "as UTC",
+        ),
+        (steaming(600, 10).round({"lat": 2, "lon": 2}), "at least four decimals"),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_other_doubts(tmp_path, log, words):
+    assert words in read(tmp_path, log)[1]
 
 
 def test_a_night_left_on_effort_is_left_out_with_its_sightings(tmp_path):
@@ -292,9 +367,7 @@ SAVED = {
     "tabs in UTF-16": lambda log: log.to_csv(index=False, sep="\t").encode("utf-16"),
     "by R": lambda log: log.to_csv(quoting=2),
     "American": lambda log: log.to_csv(index=False, date_format="%m/%d/%Y %I:%M:%S %p"),
-    "zoned": lambda log: later(log, hours=9).to_csv(
-        index=False, date_format="%Y-%m-%dT%H:%M:%S+09:00"
-    ),
+    "in UTC": lambda log: log.to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%S.%fZ"),
     "day numbers": lambda log: log.assign(
         time=(log["time"] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
     ).to_csv(index=False),
@@ -373,6 +446,8 @@ def with_cell(row, column, value):
         (with_cell(1500, "lat", "61 75.0 S"), "log.csv, row 1502, column lat: found '61 75.0 S'"),
         (with_cell(5, "lat", "60 10.0 W"), "row 7, column lat.*not a latitude"),
         (with_cell(5, "lon", "10 10.0"), "row 7, column lon.*170 15.0 W"),
+        (with_cell(5, "lat", "60.1-"), "row 7, column lat.*not a latitude"),
+        (steaming(every_s=3600).assign(lat=[-60, -59.9, None]), "row 4.*no fix is within"),
         (with_cell(5, "lat", -999), "row 7, column lat: found '-999'"),
         (with_cell(5, "time", "noon"), "row 7, column time: found 'noon'"),
         (with_cell(5, "time", "NA"), "row 7, column time.*needed"),

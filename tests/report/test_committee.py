@@ -139,6 +139,16 @@ def test_a_map_from_the_positions_in_real_tables():
     assert "160°W" in [label.get_text() for label in result.plot("map").axes[0].get_xticklabels()]
 
 
+def test_strata_that_overlap_are_on_panels_of_their_own(tmp_path):
+    shapes = {"N": [box(0, 60, 1, 61)], "S": [box(0, 60, 1, 61)], "E": [box(1, 60, 2, 61)]}
+    frames = read_tables(write_survey(tmp_path)) | {"strata": None, "outlines": collection(shapes)}
+    panels = fit(frames, "distance").plot("map").axes
+    assert [{text.get_text() for text in axes.texts} & {*shapes} for axes in panels] == [
+        {*"NE"},
+        {"S"},
+    ]
+
+
 def test_without_positions_there_is_no_map(small_fit):
     assert "map" not in small_fit.plots
     assert (small_fit.legs, small_fit.positions) == (None, None)

@@ -1,16 +1,15 @@
 """The rows of a log that bear on effort, in the order in which each ship made them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from okstan.common.globe import Floats, part_way, roughly_between
+from okstan.common.globe import part_way
 from okstan.common.messages import Problem, counted, listed_rows
 from okstan.read import positions
+from okstan.read.log.order import in_order
 from okstan.read.table import NO_NUMBER, NO_VALUE, YES_NO, Table
-from okstan.read.times import DAY_S
 
 ON_OFF = {"on": True, "off": False, "oneffort": True, "offeffort": False} | YES_NO
 PLACE = ["lon", "lat"]
@@ -47,8 +46,9 @@ def read_fixes(table: Table) -> Fixes | None:
         "effort", ON_OFF, complete=False
     )
     vessel = _blanked(table.text("vessel")[rows.index], NO_NUMBER).ffill().bfill()
+    _doubt_blanks(rows, table)
     rows["ship"] = pd.factorize(vessel)[0]
-    ships = [_in_order(own, table) for _, own in rows.groupby("ship")]
+    ships = [in_order(own, table) for _, own in rows.groupby("ship")]
     rows = pd.concat(ships)
     on, ship = rows["on"].to_numpy(bool), rows["ship"].to_numpy()
     follows_on = np.append(False, on[:-1] & (ship[1:] == ship[:-1]))
@@ -67,6 +67,7 @@ def read_fixes(table: Table) -> Fixes | None:
     _place_ends(
         rows, (on != follows_on) | (matters & np.append(ship[1:] != ship[:-1], True)), table
     )
+    table.release(but="vessel")  # the text of times and positions is most of the memory
     stated = table.with_cells(_carried_down(table, rows.index, ship, on)[matters])
     return None if len(table.problems) > before else Fixes(rows[matters], stated, in_minutes)
 
@@ -87,6 +88,18 @@ def _parsed(table: Table) -> tuple[pd.DataFrame, list[Problem]]:
     rows = pd.DataFrame(columns)
     rows.loc[rows[PLACE].isna().any(axis=1), PLACE] = np.nan
     return rows, lenient.problems
+
+
+def _doubt_blanks(rows: pd.DataFrame, table: Table) -> None:
+    """A log that says on at every fix, and then nothing, may mean off by that."""
+    said = rows.loc[rows["lat"].notna(), "on"]
+    starts = said.isna() & said.shift(-1).isna() & said.shift().eq(1)
+    if starts.any() and (said.eq(1) & said.shift().eq(1)).sum() > 5 * starts.sum():
+        table.remarks.warn(
+            f"In {table.source}, effort is on at every fix and then empty, from row "
+            f"{listed_rows(said.index[starts])}. An empty cell leaves it on. If it means off, "
+            "write that."
+        )
 
 
 def _doubt_decimals(places: pd.DataFrame, table: Table) -> None:
@@ -116,48 +129,6 @@ def _without_notes(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     return rows[~is_note]
 
 
-def _in_order(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """One ship's. Of the file's order and the clock's, that with the shorter track is true."""
-    time = rows["time"].ffill().bfill().fillna(0)
-    if (time.diff() < 0).sum() > 9 * (time.diff() > 0).sum() + 1:
-        table.remarks.note(f"{table.source} is read from its last row up.", routine=True)
-        rows, time = rows[::-1], rows["time"][::-1].ffill().bfill()
-    back = (time.diff() < 0).to_numpy()
-    if time.max() <= DAY_S and (again := time.diff() < -3600).any():
-        fault, cure = "The times have no dates, and start again here.", "Add the dates."
-        table.refuse(table.cells.index == again.idxmax(), "time", fault, cure)
-    elif back.any():
-        places, as_written = rows[PLACE].to_numpy(), np.arange(len(rows))
-        by_clock = np.argsort(time.to_numpy(), kind="stable")
-        order = as_written.copy()
-        for run in _disordered(by_clock):
-            wider = slice(max(run.start - 1, 0), run.stop + 1)
-            order[run] = by_clock[run]
-            if _length(places[order[wider]]) > (1 + 1e-9) * _length(places[wider]):
-                order[run] = as_written[run]
-        on = rows["on"].ffill().eq(1).to_numpy()
-        if len(moved := rows.index[back & on & np.roll(on, 1) & (order != as_written)]):
-            table.remarks.warn(
-                f"In {table.source}, the clock runs backwards on effort at row "
-                f"{listed_rows(moved)}. The positions show that rows are out of order or repeated, "
-                "so they are sorted by time. Check that none is missing."
-            )
-        rows = rows.iloc[order]
-    return rows.assign(on=rows["on"].ffill().eq(1))
-
-
-def _disordered(order: np.ndarray) -> Iterator[slice]:
-    """The shortest runs of rows that sorting moves only among themselves."""
-    ends = np.flatnonzero(np.maximum.accumulate(order) == np.arange(len(order))) + 1
-    starts = np.append(0, ends[:-1])
-    return map(slice, starts[ends > starts + 1], ends[ends > starts + 1])
-
-
-def _length(places: Floats) -> float:
-    places = places[~np.isnan(places[:, 0])]
-    return float(roughly_between(places[:-1], places[1:])[1].sum())
-
-
 def _spread_within_minutes(rows: pd.DataFrame, on_effort: np.ndarray, table: Table) -> bool:
     """A spreadsheet saves a time as it shows it, which is often without the seconds."""
     if (rows["time"] % 60 > 0).any():
@@ -177,21 +148,26 @@ def _spread_within_minutes(rows: pd.DataFrame, on_effort: np.ndarray, table: Tab
 
 
 def _place_ends(rows: pd.DataFrame, is_end: np.ndarray, table: Table) -> None:
-    """A start or an end of effort with no position lies between the fixes on either side."""
-    if not (lacking := is_end & rows["lat"].isna().to_numpy()).any():
+    """A start or an end of effort with no position is in line with the fixes on either side or,
+    if only one side has a fix that is near, with the two on that side."""
+    placed, time, ship = (c.to_numpy() for c in (rows["lat"].notna(), rows["time"], rows["ship"]))
+    ends, fixes = np.flatnonzero(is_end & ~placed), np.flatnonzero(placed & ~np.isnan(time))
+    if not len(ends):
         return
-    fixed = rows[["time", *PLACE]].where(rows[["time", "lat"]].notna().all(axis=1))
-    last, following = (
-        getattr(fixed.groupby(rows["ship"]), way)()[lacking] for way in ("ffill", "bfill")
-    )
-    last, following = last.fillna(following), following.fillna(last)
-    since, until = (rows["time"][lacking] - fix["time"] for fix in (last, following))
-    alone = ~(np.minimum(since.abs(), until.abs()) <= NEAREST_FIX_S)
+    around = np.searchsorted(fixes, ends) + np.arange(-2, 2)[:, None]
+    known = (around >= 0) & (around < len(fixes))
+    around = np.append(fixes, 0)[np.where(known, around, -1)]
+    since = np.where(known & (ship[around] == ship[ends]), time[ends] - time[around], np.nan)
+    pair = np.dot([-1, 1], np.abs(since[1:3]) <= NEAREST_FIX_S) + 1, np.arange(len(ends))
+    span = (since[:-1] - since[1:])[pair]
+    alone = ~(np.fmin(*np.abs(since[1:3])) <= NEAREST_FIX_S) | np.isnan(span)
     fault = f"Effort starts or ends here, and no fix is within {NEAREST_FIX_S // 60} minutes."
     column = positions.column_of(table, "lat") or ""
-    table.refuse(table.cells.index.isin(alone.index[alone]), column, fault, "Give the position.")
-    share = (since / (since - until)).fillna(0).clip(0, 1)
-    rows.loc[lacking, PLACE] = part_way(last[PLACE].to_numpy(), following[PLACE].to_numpy(), share)
+    lacking = table.cells.index.isin(rows.index[ends[alone]])
+    table.refuse(lacking, column, fault, "Give the position.")
+    places, share = rows[PLACE].to_numpy(), since[:-1][pair] / np.where(span > 0, span, np.inf)
+    first, last = places[around[:-1][pair]], places[around[1:][pair]]
+    rows.loc[rows.index[ends], PLACE] = part_way(first, last, share)
 
 
 def _carried_down(table: Table, order: pd.Index, ship: np.ndarray, on: np.ndarray) -> pd.DataFrame:

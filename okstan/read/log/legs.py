@@ -9,16 +9,16 @@ from okstan.common.messages import InputError, Problem, counted
 from okstan.common.units import SPEED
 from okstan.read.columns import conditions, with_unknown
 from okstan.read.log.fixes import Fixes, read_fixes
+from okstan.read.log.steps import END, START, steps_of
 from okstan.read.log.strata import doubt_labels, in_strata
-from okstan.read.log.track import END, START, steps_of
 from okstan.read.numbers import to_numbers
 from okstan.read.outlines import Outlines
 from okstan.read.reticles import read_optics
 from okstan.read.table import Table
 
-MOST_LEVELS = 100  # a column of the user's with more is a measurement, and cuts no leg
 LABELS = ("transect", "stratum", "vessel", "mode", "platforms", "clock", "activity", "trackline")
-SHORT_S = 120  # the speed of a shorter leg is that of its stretch
+MOST_LEVELS = 100  # a column of the user's with more is a measurement, and cuts no leg
+SHORT_S = 120  # so is one that changes as often. So short a leg has the speed of its stretch
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Log:
     steps: pd.DataFrame  # as steps_of gives them, with their `leg`, if they count
     measured: Table  # its rows on effort, in the columns that cut no leg
     in_minutes: bool
+    unended: pd.DataFrame  # each ship's last row, if that is on effort
 
 
 def read_log(table: Table, outlines: Outlines | None, only_stratum: str | None) -> Log | None:
@@ -37,22 +38,21 @@ def read_log(table: Table, outlines: Outlines | None, only_stratum: str | None) 
     if not (fixes := read_fixes(table)):
         return None
     stated, measured = _parted(fixes)
-    changes = np.zeros(len(stated.cells), bool)
-    for _, cells in stated.cells.items():
-        changes |= np.diff(pd.factorize(cells.to_numpy())[0], prepend=-1) != 0
-    on = fixes.rows["on"].to_numpy()
-    changes = on & (changes | (np.diff(fixes.rows["stretch"], prepend=-1) != 0))
+    on, opens = fixes.rows["on"].to_numpy(), np.diff(fixes.rows["stretch"], prepend=-1) != 0
+    changes = on & np.any([opens, *(_changes(cells) for _, cells in stated.cells.items())], axis=0)
     states = _states(stated.only(changes))
     if len(table.problems) > before:
         return None
 
-    ships = fixes.rows.groupby("ship").indices.values()
+    rows = fixes.rows.assign(changes=changes, turns=opens | _changes(stated.text("transect")))
     steps = pd.concat(
-        [steps_of(fixes.rows.iloc[i], changes[i], table.source, table.remarks) for i in ships],
+        [steps_of(own, table.source, table.remarks) for _, own in rows.groupby("ship")],
         ignore_index=True,
     )
     state = pd.Series(changes.cumsum() - 1, fixes.rows.index)[steps["row"]].to_numpy()
-    kinds = states.groupby(list(states), dropna=False, sort=False).ngroup()  # 3 is 3.0
+    kinds = (
+        states.rename_axis(None).groupby(list(states), dropna=False, sort=False).ngroup()
+    )  # 3 is 3.0
     steps = steps.assign(
         state=state,
         kind=kinds.to_numpy()[state],
@@ -75,7 +75,12 @@ def read_log(table: Table, outlines: Outlines | None, only_stratum: str | None) 
         f"{table.source} gives {counted(len(legs), 'leg')}, of {legs['length_nm'].sum():,.1f} nm "
         "in all. A fit writes them to legs.csv."
     )
-    return Log(legs, steps, measured, fixes.in_minutes)
+    last = rows.groupby("ship").tail(1)
+    return Log(legs, steps, measured, fixes.in_minutes, last[last["on"]])
+
+
+def _changes(cells: pd.Series) -> np.ndarray:
+    return np.diff(pd.factorize(cells.to_numpy())[0], prepend=-1) != 0
 
 
 def _parted(fixes: Fixes) -> tuple[Table, Table]:
@@ -83,11 +88,16 @@ def _parted(fixes: Fixes) -> tuple[Table, Table]:
     table, on = fixes.stated, fixes.rows["on"].to_numpy()
     speeds = [f"speed_{unit}" for unit in SPEED]
     places = [p for p in table.cells if not any(table.is_at(name, p) for name in speeds)]
+    searched_s = fixes.rows["time"].diff().shift(-1)[on].clip(0).sum()
+
+    def is_steady(cells: pd.Series) -> bool:
+        return cells.nunique() <= MOST_LEVELS and _changes(cells).sum() <= 20 + searched_s / SHORT_S
+
     cutting = [
         place
         for place in places
         if any(table.is_at(name, place) for name in (*LABELS, "beaufort"))
-        or len(pd.unique(table.cells[place].to_numpy()[on])) <= MOST_LEVELS
+        or is_steady(table.cells[place][on])
     ]
     others = [place for place in places if place not in cutting]
     return table.with_cells(table.cells[cutting]), table.with_cells(table.cells[others])
@@ -104,10 +114,15 @@ def _legs(steps: pd.DataFrame, states: pd.DataFrame, measured: Table) -> pd.Data
     end_s = steps["start_s"] + steps["seconds"]
     starts = (keys != keys.shift()).any(axis=1) | ((steps["start_s"] - end_s.shift()).abs() > 1)
     part = starts.cumsum()
-    counts = ~steps["lost"] & steps["stratum"].notna()
-    counts &= steps["length_nm"].groupby(part).transform("sum") > 0
+    searched = ~steps["lost"] & steps["stratum"].notna()
+    counts = searched & (steps["length_nm"].groupby(part).transform("sum") > 0)
     number = (starts & counts).cumsum().where(counts)
-    steps["leg"] = number.map({n: str(int(n)) for n in number.dropna().unique()}).astype(object)
+
+    # A leg of no length is none, but its time on effort is its neighbour's.
+    near = (
+        number.groupby(steps["stretch"]).ffill().groupby(steps["stretch"]).bfill().where(searched)
+    )
+    steps["leg"] = near.map({n: str(int(n)) for n in number.dropna().unique()}).astype(object)
 
     firsts = dict.fromkeys(
         ["leg", "stratum", "row", "state", "stretch", "start_s", *START], "first"

@@ -7,7 +7,7 @@ from okstan.common.globe import part_way, roughly_between
 from okstan.common.messages import InputError, Problem, counted, listed, listed_rows
 from okstan.read.columns import CLOCKS, read_platforms
 from okstan.read.log.legs import Log
-from okstan.read.log.track import END, START
+from okstan.read.log.steps import END, START
 from okstan.read.table import Table
 from okstan.read.times import DAY_S, as_written
 
@@ -36,7 +36,8 @@ def place_sightings(table: Table, log: Log, source: str, idcr: bool) -> pd.DataF
         return None
 
     step = _steps_of(time, ship, table, log, idcr)
-    _doubt_clocks(time, ship, table, steps, source)
+    _doubt_clocks(time, ship, table, steps[~steps["lost"]], source)
+    _doubt_ends(time[step == NONE], log, table, source)
     step = _with_their_schools(step, time, table, steps)
     own = steps.reindex(step).set_axis(time.index)
     reason = np.select([step == NONE, own["lost"].eq(True), own["stratum"].isna()], [0, 1, 2], 0)
@@ -103,9 +104,10 @@ def _steps_of(time: pd.Series, ship: pd.Series, table: Table, log: Log, idcr: bo
     in_minutes = lenient.code("clock", CLOCKS, complete=False).eq("minute") | log.in_minutes
     legs = log.legs.set_index("leg")
     step = _at(time + EXACT_S, ship, log.steps)[0]
-    settled = np.zeros(len(time), bool)
-    for shift in (EXACT_S, -EXACT_S, 30, -30, 60, -60):
-        near = _at(time + shift, ship, log.steps)[0]
+    settled, counted_steps = np.zeros(len(time), bool), log.steps.dropna(subset="leg")
+    is_rough = in_minutes.any() or legs["clock"].eq("minute").any()
+    for shift in (EXACT_S, -EXACT_S, *(30, -30, 60, -60) * bool(is_rough)):
+        near = _at(time + shift, ship, counted_steps)[0]
         leg = log.steps["leg"].reindex(near).set_axis(time.index)
         watch = leg.map(legs["platforms"]).fillna("ABC")
         fits = leg.notna() & np.array([p in on for p, on in zip(platform, watch, strict=True)])
@@ -130,6 +132,16 @@ def _with_their_schools(
     return np.where(follows & (leg != first_leg), first["step"], step).astype(int)
 
 
+def _doubt_ends(off_effort: pd.Series, log: Log, table: Table, source: str) -> None:
+    """A last row holds for no time. That matters if it starts a transect, or sightings follow."""
+    for row, last in log.unended.iterrows():
+        if last["turns"] or (off_effort - last["time"]).between(0, DAY_S / 2).any():
+            table.remarks.warn(
+                f"{source} ends on effort, in row {row}. Nothing after that counts, and any later "
+                "sighting is dropped. Add the row at which effort ended."
+            )
+
+
 def _doubt_clocks(
     time: pd.Series, ship: pd.Series, table: Table, steps: pd.DataFrame, source: str
 ) -> None:
@@ -137,7 +149,9 @@ def _doubt_clocks(
     if (ambiguous := n > 1).any():
         fault = f"{source} has two legs at this time."
         cure = "If they are two ships', give both files a column vessel; else correct its clock."
-        if ambiguous.mean() > MOST_AMBIGUOUS or steps["ship"].nunique() > 1 > ship.count():
+        ships = sum(_at(time, ship, own)[1] > 0 for _, own in steps.groupby("ship"))
+        was_reset = (steps.groupby("stretch")["start_s"].diff() < 0).any()  # which has its warning
+        if np.any(ships > 1) or (ambiguous.mean() > MOST_AMBIGUOUS and not was_reset):
             return table.refuse(pd.Series(ambiguous, time.index), "time", fault, cure)
         table.remarks.warn(
             f"In {table.source}, row {listed_rows(time.index[ambiguous])}: {fault} The sighting "

@@ -5,7 +5,7 @@ import pandas as pd
 
 from okstan.common.globe import part_way
 from okstan.common.messages import InputError, Problem, Remarks, listed, listed_rows
-from okstan.read.log.track import END, START, pieces
+from okstan.read.log.steps import END, START, pieces
 from okstan.read.outlines import NOWHERE, SEVERAL, Outlines
 
 LONGEST_NM, MOST_PIECES = 0.5, 1_000_000  # a narrower island or corner may be missed

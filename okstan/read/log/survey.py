@@ -1,5 +1,6 @@
 """The effort and the sightings of a survey that has a log."""
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -8,7 +9,7 @@ from okstan.common.messages import listed_rows
 from okstan.read.columns import read_sightings
 from okstan.read.log.legs import read_log, values_at
 from okstan.read.log.sightings import doubt_places, place_sightings
-from okstan.read.log.track import END, START
+from okstan.read.log.steps import END, START
 from okstan.read.options import LOG
 from okstan.read.outlines import Outlines
 from okstan.read.positions import read_places
@@ -30,6 +31,13 @@ def read_logged(
 ) -> Logged | None:
     """None if the log or the sightings' times have faults."""
     table, records, names = tables[LOG], tables["sightings"], strata["stratum"]
+    zones = [_zone_of(own) for own in (table, records)]
+    if None in zones and any(zones):
+        zoned, bare = (table, records) if zones[0] else (records, table)
+        table.remarks.warn(
+            f"The times of {zoned.source} have a zone, and those of {bare.source} have none and "
+            "are taken as UTC. Give both their zone, or neither."
+        )
     log = read_log(table, outlines, names.iloc[0] if len(names) == 1 else None)
     if log is None or (placed := place_sightings(records, log, table.source, idcr)) is None:
         _check_anyway(records, idcr)
@@ -62,6 +70,13 @@ def read_logged(
         off_effort[~on],
         Places({}, log.steps[["leg", *START, *END]].dropna(), placed.loc[on, ["lon", "lat"]]),
     )
+
+
+def _zone_of(table: Table) -> bool | None:
+    """Whether its first time names a zone other than UTC. None if it names none."""
+    time = next(filter(None, table.unchecked().text("time")), "").lower()
+    zone = re.search(r"\d:\d\d(?:[.,]\d+)? ?(z|utc|gmt)?([-+]\d\d(?::?\d\d)?)?$", time)
+    return bool(re.search("[1-9]", zone[2] or "")) if zone and any(zone.groups()) else None
 
 
 def _check_anyway(records: Table, idcr: bool) -> None:
