@@ -81,3 +81,7 @@ def binned(values: Floats, edges: Floats, unit: str) -> Classes:
     # A rounded value that lies on an edge goes to the upper bin, whatever the arithmetic did to it.
     place = np.searchsorted(edges[1:-1] * (1 - 1e-9), values)
     return Classes(place, labels, edges, unit).where(~np.isnan(values))
+
+
+def usual_bins(schools: int) -> int:
+    return int(np.clip(np.sqrt(schools).round(), 4, 20))

@@ -95,7 +95,10 @@ class Files:
         if LOG in self.sheets and "strata" not in self.sheets:
             log = self.sheets.pop(LOG)
             say = self.remarks.note if log.lacking(LOG, self.options) else self.remarks.warn
-            say(f"{log.source} is not read, because there is no strata.csv or strata.geojson.")
+            say(
+                f"{log.source} is not read, and there is no abundance: that needs strata.csv or "
+                "strata.geojson in the survey's folder."
+            )
         present = {*self.sheets, *["effort"] * (LOG in self.sheets)}
         absent = [name for name in TABLES if name not in present]
         if FLATFILE not in present and absent and absent != ["strata", "effort"]:
@@ -146,6 +149,10 @@ class Files:
         if len(books) == 1 and not any(map(self._is_a_main_table, only)):
             self.read_workbook(books[0])
             used = {books[0].name}
+            log = next((path for path in only if _answers_to(LOG, path.name, path.stem)), None)
+            if log and log != books[0] and not self.sheets.keys() & {"effort", LOG, FLATFILE}:
+                self.sheets[LOG] = self.read_table(log, LOG)  # which is too long for a sheet
+                used.add(log.name)
         else:
             found = self.among(str(folder), {path.name: path.stem for path in tables})
             if not found and len(only) == 1:

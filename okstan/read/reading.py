@@ -125,8 +125,7 @@ def _read_tables(tables: dict[str, Table], origin: dict[str, Any], files: Files)
         if LOG in tables:
             from okstan.read.log.survey import read_logged
 
-            logged = read_logged(tables, strata, files.outlines, idcr)
-            if logged is None:
+            if not (logged := read_logged(tables, strata, files.outlines, idcr)):
                 _raise_any(tables, files)
         effort = logged.legs if logged else read_effort(tables["effort"])
         for column in CONDITIONS:

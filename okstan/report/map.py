@@ -76,7 +76,7 @@ def survey_map(positions: pd.DataFrame, abundance: pd.DataFrame, n_schools: int)
     panels = [
         Panel("", "Longitude", "Latitude", d, height, LEFT, WIDTH, bottom, alt) for d in draws
     ]
-    return Plot("Map of the survey", reading, panels)
+    return Plot("Map of the survey", reading, panels, fixed_margins=True)
 
 
 def _by_kind(positions: pd.DataFrame) -> Lines:

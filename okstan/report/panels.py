@@ -41,11 +41,16 @@ class Panel:
         axes.set_xlabel(self.x_label, fontsize=9.5)
         axes.set_ylabel(self.y_label, fontsize=9.5)
 
+    def fill_at(self, figure: Figure, x: float = 0, y: float = 0) -> None:
+        """So many inches from the lower left. Fixed margins draw faster than fitted ones."""
+        left, bottom, (across, up) = x + self.left, y + self.bottom, figure.get_size_inches()
+        width, height = 0.95 * self.width - self.left, self.height - self.bottom - 0.32
+        self.fill(figure.add_axes((left / across, bottom / up, width / across, height / up)))
+
     def as_image(self) -> str:
-        """A data address. Fixed margins draw several times faster than fitted ones."""
+        """A data address."""
         figure = Figure(figsize=(self.width, self.height))
-        left, bottom = self.left / self.width, self.bottom / self.height
-        self.fill(figure.add_axes((left, bottom, 0.95 - left, 1 - bottom - 0.32 / self.height)))
+        self.fill_at(figure)
         svg = io.BytesIO()
         as_text = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "okstan"})
         with as_text, warnings.catch_warnings():
@@ -60,14 +65,20 @@ class Plot:
     reading: str  # how to read it
     panels: list[Panel]
     place: str = ""  # of a method's own in the report, among page.PLACES; by default detection
+    fixed_margins: bool = False  # as a figure too, because its panels draw in them
 
     def as_figure(self) -> Figure:
         columns = min(3, len(self.panels))
         rows = -(-len(self.panels) // columns)
-        height = rows * max(panel.height for panel in self.panels) + 0.4
-        figure = Figure(figsize=(self.panels[0].width * columns, height), layout="constrained")
-        for place, panel in enumerate(self.panels, 1):
-            panel.fill(figure.add_subplot(rows, columns, place))
+        width, height = self.panels[0].width, max(panel.height for panel in self.panels)
+        size = width * columns, rows * height + 0.4
+        figure = Figure(figsize=size, layout=None if self.fixed_margins else "constrained")
+        for place, panel in enumerate(self.panels):
+            if self.fixed_margins:
+                row, column = divmod(place, columns)
+                panel.fill_at(figure, column * width, (rows - 1 - row) * height)
+            else:
+                panel.fill(figure.add_subplot(rows, columns, place + 1))
         figure.suptitle(self.title)
         return figure
 

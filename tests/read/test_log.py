@@ -420,6 +420,13 @@ def test_a_log_in_a_workbook_with_names_of_its_own(tmp_path):
     assert miles(survey) == pytest.approx(24, 1e-5)
 
 
+def test_a_log_beside_a_workbook_of_the_other_tables(tmp_path):
+    sheets = {"Strata": STRATA, "Sightings": SEEN}
+    write_workbook(tmp_path, {k: pd.read_csv(io.StringIO(v)) for k, v in sheets.items()})
+    steaming().to_csv(tmp_path / "log.csv", index=False)
+    assert miles(okstan.read_survey(tmp_path)) == pytest.approx(24, 1e-5)
+
+
 def test_times_that_have_lost_their_seconds(tmp_path):
     log = steaming(every_s=10).to_csv(index=False, date_format="%d/%m/%Y %H:%M")
     survey, warnings = read(tmp_path, log)

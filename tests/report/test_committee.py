@@ -85,6 +85,7 @@ def test_the_verdict_follows_convergence_warnings_and_misfits(cruise):
     assert verdict(warnings=[], converged=False) == "No."
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_the_map_is_of_equal_areas_shaded_by_density_and_survives_saving(cruise, tmp_path):
     cruise.save(tmp_path, report=False)
     loaded = okstan.load(tmp_path)
@@ -99,6 +100,8 @@ def test_the_map_is_of_equal_areas_shaded_by_density_and_survives_saving(cruise,
     dots = [line for line in axes.lines if line.get_label().startswith("Size")]
     assert sum(len(line.get_xdata()) for line in dots) == cruise.run["schools"]
     assert len(dots[0].get_xdata()) == (cruise.fitted_schools["size"] == 1).sum()
+    drawn = axes.figure.get_tightbbox(FigureCanvasAgg(axes.figure).get_renderer())
+    assert axes.figure.bbox_inches.count_contains(drawn.corners()) == 4
     assert "180°" in [label.get_text() for label in axes.get_xticklabels()]
     svg = base64.b64decode(loaded._plots("all")["map"].panels[0].as_image().partition(",")[2])
     assert all(f">{html.escape(name)}<" in svg.decode() for name in HOSTILE)

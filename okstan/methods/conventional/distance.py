@@ -15,6 +15,7 @@ from okstan.methods.conventional.goodness import chi_square, cramer_von_mises
 from okstan.methods.conventional.program import Program
 from okstan.methods.conventional.settings import CurveSettings, DistanceSettings
 from okstan.methods.conventional.strip import at_middles, bin_edges, within_the_strip
+from okstan.methods.conventional.terms import Form, key_terms, scale_covariates
 from okstan.model.base import Progress, Solution
 from okstan.model.histograms import Histograms
 from okstan.prepare.merging import merge_records, with_every_size
@@ -60,17 +61,17 @@ class Model(model.Model):
     ) -> "Model":
         x, edges = sample.schools["perpendicular_nm"].to_numpy(), bin_edges(sample.survey, settings)
         x = x if edges is None else at_middles(x, edges)
-        covariates, slopes = model.scale_covariates(sample, settings)
+        covariates, slopes = scale_covariates(sample, settings)
         if slopes and settings.key == "uniform":
             fault, cure = "The uniform key has no scale for it to act on.", "Use another key."
             raise InputError(Problem("Setting formula", fault, cure))
         monotonicity = "none" if slopes else settings.monotonicity or "strict"
         adjustments = Adjustments(settings.adjustment or "cos", orders, monotonicity)
-        of_key = model.key_terms("Intercept", x, sample, settings)
+        of_key = key_terms("Intercept", x, sample, settings)
         scale, *rest = ((term, np.ones(len(x))) for term in [*of_key, *adjustments.terms()])
         distinct, place = np.unique(x, return_inverse=True)
         shares = sparse.csr_array((np.ones(len(x)), (np.arange(len(x)), place)))
-        form = model.Form(settings.left_truncation or 0, edges, adjustments, part)
+        form = Form(settings.left_truncation or 0, edges, adjustments, part)
         made = cls(sample, settings, covariates, [scale, *slopes, *rest], distinct, shares, form)
         if made.has_too_few_bins and (settings.order or settings.nadj or not orders):
             fault = "The detection function has as many coefficients as there are bins."

@@ -1,7 +1,7 @@
 """A detection function on one sample, with g(0) taken as 1 or from outside."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,72 +10,27 @@ import pandas as pd
 from scipy import special
 
 from okstan.common.messages import listed
-from okstan.common.parsers import Prior
 from okstan.common.settings import WithOutsideG0
 from okstan.common.units import LENGTH
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
 from okstan.methods.conventional import keys, outside
-from okstan.methods.conventional.adjustments import Adjustments
 from okstan.methods.conventional.flat import FlatKeys
 from okstan.methods.conventional.monotone import highest, monotone_mode
 from okstan.methods.conventional.program import Points, Program
 from okstan.methods.conventional.settings import KeySettings
 from okstan.methods.conventional.strip import at_middles
+from okstan.methods.conventional.terms import Form
 from okstan.model.base import Derived, FixedTarget, Progress, Solution
-from okstan.model.coefficients import Coefficients, Term, slopes
-from okstan.model.histograms import Classes, Histograms, Observations, binned, labelled
-from okstan.prepare.covariates import covariates, in_bins
-from okstan.prepare.formulas import Design, Formula, with_whole_levels
+from okstan.model.coefficients import Coefficients, Term
+from okstan.model.histograms import Classes, Histograms, Observations, binned, labelled, usual_bins
+from okstan.prepare.covariates import in_bins
 from okstan.prepare.sample import Sample
 
-LOG_SHAPE = Prior(np.log(2.5), 0.6)
-SCALE_SD, SLOPE_SD = 1.2, 1.0  # the scale's prior is about 0.4 of the truncation
 TOLERANCE = 1e-6  # the relative error in a half-width
 MANY = 5_000  # schools, which leave no doubt between two modes
 MOST_CURVES = 300  # classes that are averaged for the plot
 MOST_PANELS = 12
-ENORMOUS = 25  # added to the log of a scale, for the uniform key
-
-
-@dataclass(frozen=True, eq=False)
-class Form:
-    """What a plain key does without. Distances are in nm."""
-
-    left: float = 0
-    edges: Floats | None = None
-    adjustments: Adjustments = field(default_factory=Adjustments)
-    part: bool = False  # of a larger model, whose coefficients the user's priors may name
-
-
-def key_terms(name: str, x: Floats, sample: Sample, settings: KeySettings) -> list[Term]:
-    """The scale, and any shape, of one detection function with these distances in nm."""
-    unit = LENGTH[sample.survey.units.distance]
-    prior = Prior(np.log(0.4 * settings.truncation / unit), SCALE_SD)
-    start = np.log(max(float(np.mean(x)), settings.truncation / 50) / unit)
-    terms = [Term("log_scale", name, prior, start), Term("log_shape", name, LOG_SHAPE, np.log(2))]
-    if settings.key == "uniform":  # Stan needs one free coefficient, so it is given an idle one
-        flat = replace(terms[0], fixed=prior.mean + ENORMOUS, reported=False)
-        return [flat, Term("idle", name, Prior(0, 1), 0, reported=False, has_data=False)]
-    return terms[: 1 + (settings.key == "hazard-rate")]
-
-
-def scale_covariates(
-    sample: Sample, settings: KeySettings
-) -> tuple[pd.DataFrame, list[tuple[Term, Floats]]]:
-    """The covariates of the scale, and each of its slopes with its value for each school."""
-    formula, size = Formula("log_scale", settings.formula["log_scale"]), sample.schools["size"]
-    own = {"size": size, "log_size": np.log(size), "platform": sample.schools["platform"]}
-    if sample.survey.flatfile is not None:
-        del own["platform"]
-    names = {name: formula.setting for name in formula.variables if name not in own}
-    found = covariates(sample, names, formula.factors, settings.bad_weather)
-    found = found.assign(**{name: own[name] for name in formula.variables if name in own})
-    found = with_whole_levels(found, formula)
-    design = Design.of(formula, found)
-    design.remark(sample.remarks)
-    terms = slopes("log_scale", design, Prior(0, SLOPE_SD))
-    return found, list(zip(terms, design.matrix(found).T[1:], strict=True))
 
 
 class Model:
@@ -201,7 +156,7 @@ class Model:
 
     def histograms(self) -> Histograms:
         schools, unit = self.sample.schools, self.sample.survey.units.distance
-        n = int(np.clip(np.sqrt(len(schools)).round(), 4, 20))
+        n = usual_bins(len(schools))
         even = np.linspace(self.form.left, self.settings.truncation, n + 1)
         edges = (even if self.form.edges is None else self.form.edges) / self.unit
         groups = {"": Classes(np.zeros(len(schools), dtype=int), ["All schools"])}

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from okstan.engines.base import Floats
+from okstan.model.histograms import usual_bins
 from okstan.present.numbers import ratio
 from okstan.present.stored import Stored, rows_of
 from okstan.present.tables import column_of
@@ -44,7 +45,7 @@ def detection(surface: pd.DataFrame, schools: pd.DataFrame, edges: Floats | None
     curve, width = surface["probability"].to_numpy(), surface[x].max()
     area = np.sum(np.diff(surface[x]) * (curve[1:] + curve[:-1]) / 2)
     if edges is None:
-        n = int(np.clip(np.sqrt(len(schools)).round(), 4, 20))
+        n = usual_bins(len(schools))
         edges = np.linspace(surface[x].min(), width, n + 1)
     within = (schools[x] * (1 - 1e-9)).clip(edges[0], edges[-1])  # closed on the right
     heights, _ = np.histogram(within, edges, weights=schools.get("weight"), density=True)

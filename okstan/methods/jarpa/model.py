@@ -12,6 +12,7 @@ from okstan.common.messages import InputError, Problem, Remarks, listed
 from okstan.common.units import LENGTH
 from okstan.engines.base import Floats
 from okstan.methods.conventional import model
+from okstan.methods.conventional.terms import key_terms, scale_covariates
 from okstan.methods.jarpa import smearing
 from okstan.methods.jarpa.lines import by_line, own_column
 from okstan.methods.jarpa.settings import JarpaSettings
@@ -83,7 +84,7 @@ def make_samples(survey: Survey, settings: JarpaSettings, remarks: Remarks) -> P
 def make_model(sample: Sample, settings: JarpaSettings) -> "Model":
     schools = sample.schools
     pool = schools["stratum"].map(_pools(sample, settings.pool_below or 0))
-    covariates, slopes = model.scale_covariates(sample, settings)
+    covariates, slopes = scale_covariates(sample, settings)
     x = schools["perpendicular_nm"].to_numpy()
     columns = [
         (
@@ -91,7 +92,7 @@ def make_model(sample: Sample, settings: JarpaSettings) -> "Model":
             (pool == name).to_numpy(dtype=float),
         )
         for name in sorted(pool.unique())
-        for term in model.key_terms(f"pool[{name}]", x[pool == name], sample, settings)
+        for term in key_terms(f"pool[{name}]", x[pool == name], sample, settings)
     ]
     # Each pool has its own intercept, so a covariate is centred here, and is reported so.
     columns += [(replace(term, centre=0), values - term.centre) for term, values in slopes]

@@ -11,7 +11,7 @@ from okstan.engines.base import Floats
 from okstan.methods.conventional.strip import bin_edges
 from okstan.methods.mrds.logit import Logit
 from okstan.methods.mrds.settings import MrdsSettings
-from okstan.model.histograms import Classes, Histograms, Observations, binned
+from okstan.model.histograms import Classes, Histograms, Observations, binned, usual_bins
 from okstan.prepare.sample import PATTERNS, Sample
 
 HISTORIES = ["A", "B", "AxB"]
@@ -23,7 +23,7 @@ def histograms_of(sample: Sample, settings: MrdsSettings, logit: Logit) -> Histo
     unit, edges = sample.survey.units.distance, bin_edges(sample.survey, settings)
     x = logit.frame["distance"].to_numpy()[: logit.n]
     if edges is None:
-        n = int(np.clip(np.sqrt(logit.counted.sum()).round(), 4, 20))
+        n = usual_bins(logit.counted.sum())
         edges = np.linspace(settings.left_truncation or 0, settings.truncation, n + 1)
     edges = edges / LENGTH[unit]
     inner = np.quantile(x, np.arange(1, BANDS) / BANDS)

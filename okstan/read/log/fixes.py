@@ -64,9 +64,8 @@ def read_fixes(table: Table) -> Fixes | None:
     _doubt_decimals(rows.loc[on, PLACE], table)
     rows = rows.assign(stretch=(on & ~follows_on).cumsum())
     in_minutes = _spread_within_minutes(rows, follows_on, table)
-    _place_ends(
-        rows, (on != follows_on) | (matters & np.append(ship[1:] != ship[:-1], True)), table
-    )
+    is_last = np.append(ship[1:] != ship[:-1], True)
+    _place_ends(rows, (on != follows_on) | (matters & is_last), table)
     table.release(but="vessel")  # the text of times and positions is most of the memory
     stated = table.with_cells(_carried_down(table, rows.index, ship, on)[matters])
     return None if len(table.problems) > before else Fixes(rows[matters], stated, in_minutes)
@@ -74,7 +73,7 @@ def read_fixes(table: Table) -> Fixes | None:
 
 def _parsed(table: Table) -> tuple[pd.DataFrame, list[Problem]]:
     table.join_dates()
-    lenient = table.with_cells(table.cells).unchecked()
+    lenient = table.with_cells(table.cells).unchecked()  # with one reading of its notation
     columns = {"time": lenient.seconds("time")}
     lenient.refuse(~table.given("time"), "time", "A time is needed.", "Fill it in.")
     for axis in PLACE:
@@ -154,6 +153,7 @@ def _place_ends(rows: pd.DataFrame, is_end: np.ndarray, table: Table) -> None:
     ends, fixes = np.flatnonzero(is_end & ~placed), np.flatnonzero(placed & ~np.isnan(time))
     if not len(ends):
         return
+    # Two fixes before each end and two after, of which one of the three pairs will place it.
     around = np.searchsorted(fixes, ends) + np.arange(-2, 2)[:, None]
     known = (around >= 0) & (around < len(fixes))
     around = np.append(fixes, 0)[np.where(known, around, -1)]

@@ -50,12 +50,10 @@ def read_log(table: Table, outlines: Outlines | None, only_stratum: str | None) 
         ignore_index=True,
     )
     state = pd.Series(changes.cumsum() - 1, fixes.rows.index)[steps["row"]].to_numpy()
-    kinds = (
-        states.rename_axis(None).groupby(list(states), dropna=False, sort=False).ngroup()
-    )  # 3 is 3.0
+    alike = states.rename_axis(None).groupby(list(states), dropna=False, sort=False)  # 3 is 3.0
     steps = steps.assign(
         state=state,
-        kind=kinds.to_numpy()[state],
+        kind=alike.ngroup().to_numpy()[state],
         transect=pd.factorize(states["transect"])[0][state],
         ship=fixes.rows["ship"][steps["row"]].to_numpy(),
     )
@@ -119,16 +117,14 @@ def _legs(steps: pd.DataFrame, states: pd.DataFrame, measured: Table) -> pd.Data
     number = (starts & counts).cumsum().where(counts)
 
     # A leg of no length is none, but its time on effort is its neighbour's.
-    near = (
-        number.groupby(steps["stretch"]).ffill().groupby(steps["stretch"]).bfill().where(searched)
-    )
+    stretch = steps["stretch"]
+    near = number.groupby(stretch).ffill().groupby(stretch).bfill().where(searched)
     steps["leg"] = near.map({n: str(int(n)) for n in number.dropna().unique()}).astype(object)
 
-    firsts = dict.fromkeys(
-        ["leg", "stratum", "row", "state", "stretch", "start_s", *START], "first"
-    )
-    sums = dict.fromkeys(["length_nm", "seconds"], "sum") | dict.fromkeys(END, "last")
-    legs = steps.groupby(number).agg(firsts | sums)
+    firsts = ["leg", "stratum", "row", "state", "stretch", "start_s", *START]
+    by_leg = steps.groupby(number)
+    parts = by_leg[firsts].first(), by_leg[END].last(), by_leg[["length_nm", "seconds"]].sum()
+    legs = pd.concat(parts, axis=1)
     totals = legs.groupby("stretch")[["length_nm", "seconds"]].transform("sum")
     timed = legs[["length_nm", "seconds"]].where(legs["seconds"] >= SHORT_S, totals)
     legs = legs.assign(
@@ -138,13 +134,7 @@ def _legs(steps: pd.DataFrame, states: pd.DataFrame, measured: Table) -> pd.Data
     )
     own = states.iloc[legs["state"]].set_axis(legs.index).drop(columns=["stratum", "speed_kn"])
     for name, cells in values_at(measured, steps["row"]).items():
-        numbers = pd.Series(cells.unique(), cells.unique(), object)
-        numbers = cells.map(to_numbers(numbers))
-        own[name] = cells.groupby(number).first()
-        if numbers.notna().equals(cells != ""):  # the mean along the leg, as a file would have it
-            weights = steps["length_nm"].where(numbers.notna())
-            means = (numbers * weights).groupby(number).sum() / weights.groupby(number).sum()
-            own[name] = means.map("{:.6g}".format).where(means.notna(), "")
+        own[name] = _along_legs(cells, number, steps["length_nm"])
     rows = legs.pop("row").astype(int)
     legs = legs.drop(columns=["state", "stretch", "seconds"])
     legs = legs.join(own.drop(columns=list(legs), errors="ignore"))
@@ -152,6 +142,17 @@ def _legs(steps: pd.DataFrame, states: pd.DataFrame, measured: Table) -> pd.Data
     rows = rows.sort_values(kind="stable")
     rows = (rows - np.arange(len(rows))).cummax() + np.arange(len(rows))
     return legs.set_axis(pd.Index(rows[legs.index], name="row"))
+
+
+def _along_legs(cells: pd.Series, leg: pd.Series, length: pd.Series) -> pd.Series:
+    """Each leg's mean, as a file would have it; or its first value, if these are no numbers."""
+    distinct = cells.unique()
+    numbers = cells.map(to_numbers(pd.Series(distinct, distinct, object)))
+    if not numbers.notna().equals(cells != ""):
+        return cells.groupby(leg).first()
+    weights = length.where(numbers.notna())
+    means = (numbers * weights).groupby(leg).sum() / weights.groupby(leg).sum()
+    return means.map("{:.6g}".format).where(means.notna(), "")
 
 
 def values_at(measured: Table, rows: pd.Series) -> pd.DataFrame:
