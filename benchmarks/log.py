@@ -35,7 +35,7 @@ def with_instruments(log: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> None:
-    begin("log", __doc__)
+    begin("ok2011", __doc__)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         okstan.simulate(folder / "tables", schools=1000, strata=12, transects=6)

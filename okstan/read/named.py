@@ -74,9 +74,10 @@ class NamedColumns:
                 self.cells[new] = rows.map(other.cells[place]).fillna("").astype(object)
 
     def release(self, but: str) -> None:
-        """Empties the columns that have been read."""
-        for place in self._read - {self._place(but)}:
-            self.cells[place] = np.full(len(self.cells), "", object)
+        """Empties the columns that have been read. A view of the rest would keep them alive."""
+        read, empty = self._read - {self._place(but)}, np.full(len(self.cells), "", object)
+        kept = {p: empty if p in read else self.cells[p].to_numpy(copy=True) for p in self.cells}
+        self.cells = pd.DataFrame(kept, self.cells.index, dtype=object, copy=False)
 
     def is_at(self, column: str, place: int) -> bool:
         return self._place(column) == place

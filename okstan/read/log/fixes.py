@@ -48,8 +48,7 @@ def read_fixes(table: Table) -> Fixes | None:
     vessel = _blanked(table.text("vessel")[rows.index], NO_NUMBER).ffill().bfill()
     _doubt_blanks(rows, table)
     rows["ship"] = pd.factorize(vessel)[0]
-    ships = [in_order(own, table) for _, own in rows.groupby("ship")]
-    rows = pd.concat(ships)
+    rows = pd.concat(in_order(own, table) for _, own in rows.groupby("ship"))
     on, ship = rows["on"].to_numpy(bool), rows["ship"].to_numpy()
     follows_on = np.append(False, on[:-1] & (ship[1:] == ship[:-1]))
     matters = on | follows_on
@@ -67,7 +66,7 @@ def read_fixes(table: Table) -> Fixes | None:
     is_last = np.append(ship[1:] != ship[:-1], True)
     _place_ends(rows, (on != follows_on) | (matters & is_last), table)
     table.release(but="vessel")  # the text of times and positions is most of the memory
-    stated = table.with_cells(_carried_down(table, rows.index, ship, on)[matters])
+    stated = table.with_cells(_carried_down(table, rows, matters))
     return None if len(table.problems) > before else Fixes(rows[matters], stated, in_minutes)
 
 
@@ -170,16 +169,17 @@ def _place_ends(rows: pd.DataFrame, is_end: np.ndarray, table: Table) -> None:
     rows.loc[rows.index[ends], PLACE] = part_way(first, last, share)
 
 
-def _carried_down(table: Table, order: pd.Index, ship: np.ndarray, on: np.ndarray) -> pd.DataFrame:
+def _carried_down(table: Table, rows: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
     """All but the times, positions and effort. A value holds until the next in its column."""
-    columns, most, places = {}, 0, table.cells.index.get_indexer(order)
+    columns, most, places = {}, 0, table.cells.index.get_indexer(rows.index)
+    on, ship = rows["on"].to_numpy(), rows["ship"].to_numpy()
     for place in table.unread("vessel"):
         blanks = ("",) if table.is_at("stratum", place) else NO_VALUE
         codes, distinct = pd.factorize(table.cells[place].to_numpy()[places])
         given = ~pd.Series(distinct, dtype=object).str.lower().isin(blanks).to_numpy()[codes]
         source = np.where(given | np.append(True, ship[1:] != ship[:-1]), np.arange(len(ship)), 0)
         source = np.maximum.accumulate(source)
-        columns[place] = np.append(distinct, "")[np.where(given, codes, -1)[source]]
+        columns[place] = np.append(distinct, "")[np.where(given, codes, -1)[source[kept]]]
         most = max(most, int((on & ~given & given[source]).sum()))
     if most:
         table.remarks.note(
@@ -187,7 +187,7 @@ def _carried_down(table: Table, order: pd.Index, ship: np.ndarray, on: np.ndarra
             f"{counted(most, 'row')} on effort.",
             routine=True,
         )
-    return pd.DataFrame(columns, order, dtype=object)
+    return pd.DataFrame(columns, rows.index[kept], dtype=object, copy=False)
 
 
 def _blanked(cells: pd.Series, blanks: tuple[str, ...]) -> pd.Series:
