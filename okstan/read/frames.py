@@ -3,11 +3,14 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from okstan.common.messages import InputError, Problem, suggestion
+from okstan.read.cells import tidy
 from okstan.read.files import Files
 from okstan.read.limits import MOST_FIXES, MOST_ROWS, require_at_most
 from okstan.read.options import ALL_TABLES, FLATFILE, LOG, OUTLINES, Options
@@ -30,10 +33,13 @@ def read_frames(frames: Mapping[str, Any], given: Mapping[str, Any]) -> Files:
         if not isinstance(frame, pd.DataFrame):
             fault = f"It is a {type(frame).__name__}."
             raise InputError(Problem(name, fault, "Give a pandas DataFrame."))
+        if frame.index.name == "row" and {"signed_angle_deg", "start_s"} & {*frame}:
+            fault = "It is a table of a Survey, whose columns are no longer those of a file."
+            raise InputError(Problem(name, fault, "Read the file with pandas, and change that."))
         require_at_most(name, len(frame), MOST_FIXES if name == LOG else MOST_ROWS, "rows")
         files.sheets[name] = sheet_of(frame, f"the data frame {name}", name)
         digest = hashlib.sha256(str(list(frame)).encode())
-        digest.update(pd.util.hash_pandas_object(frame.astype(str), index=False).to_numpy())
+        digest.update(pd.util.hash_pandas_object(_hashable(frame), index=False).to_numpy())
         files.checksums[name] = digest.hexdigest()
     for one, other in ((LOG, "effort"), (FLATFILE, "sightings")):
         if {one, other} <= frames.keys():
@@ -51,24 +57,33 @@ def read_frames(frames: Mapping[str, Any], given: Mapping[str, Any]) -> Files:
     return files
 
 
+def _hashable(frame: pd.DataFrame) -> pd.DataFrame:
+    numbered = frame.set_axis(range(frame.shape[1]), axis=1)
+    return numbered.astype({i: str for i, kind in numbered.dtypes.items() if kind == "object"})
+
+
 def sheet_of(frame: pd.DataFrame, source: str, table: str = "") -> Sheet:
     """An index with a name is a column."""
     named = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(named) if named else frame
-    blocks = _blocks(frame)
-    rows = [list(map(as_text, frame.columns)), *next(blocks, [])]
-    if table == LOG:
-        return Sheet(source, rows, table, rest=blocks)
-    return Sheet(source, rows + [row for block in blocks for row in block], table)
+    header, blocks = list(map(as_text, frame.columns)), _blocks(frame)
+    at_once = islice(blocks, 1 if table == LOG else None)
+    rows = [header, *(row for block in at_once for row in block.tolist())]
+    return Sheet(source, rows, table, rest=blocks if table == LOG else ())
 
 
-def _blocks(frame: pd.DataFrame) -> Iterator[list[list[str]]]:
-    for start in range(0, len(frame), BLOCK_ROWS):
+def _blocks(frame: pd.DataFrame) -> Iterator[np.ndarray]:
+    for start in range(0, len(frame) if frame.size else 0, BLOCK_ROWS):
         block = frame.iloc[start : start + BLOCK_ROWS]
-        yield [*map(list, zip(*(_texts(values) for _, values in block.items()), strict=True))]
+        yield np.column_stack([_texts(values) for _, values in block.items()])
 
 
-def _texts(values: pd.Series) -> list[str]:
+def _texts(values: pd.Series) -> np.ndarray:
+    codes, distinct = pd.factorize(
+        values.map(as_text, "ignore") if values.dtype == object else values
+    )
     if pd.api.types.is_datetime64_any_dtype(values):
-        return values.astype(str).where(values.notna(), "").tolist()
-    return list(map(as_text, values.astype(object).where(values.notna(), None)))
+        texts = distinct.astype(str).tolist()
+    else:
+        texts = [tidy(as_text(value)) for value in distinct.tolist()]
+    return np.array([*texts, ""], object)[codes]

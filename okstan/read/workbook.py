@@ -59,7 +59,7 @@ def as_text(value: Any) -> str:
     """A cell's value, in a form that can be read only one way."""
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() else str(value)
-        return text + "0" * bool(re.fullmatch(EITHER, text))
+        return text + "0" * bool(len(text) < 9 and re.fullmatch(EITHER, text))
     if isinstance(value, timedelta):  # such as 24:10, on a watch that has passed midnight
         value = (datetime.min + value % timedelta(days=1)).time()
     if isinstance(value, datetime) and value.year <= 1900:  # the same, in another format

@@ -196,6 +196,7 @@ def test_data_frames_get_the_same_checks(tmp_path):
     assert "the data frame effort, row 3, column length_nm: found '-4'" in refusal(wrong)
     assert "Did you mean sightings?" in refusal({"sighting": frames["sightings"]})
     assert "It has no strata" in refusal(frames | {"strata": None})
+    assert "of a Survey" in refusal(frames | {"effort": okstan.read_survey(frames).effort})
     assert "It is a list" in refusal(frames | {"strata": []})
     assert "data frames by name" in refusal(frames["sightings"])
     drawn = frames | {"strata": None, "outlines": collection({"N": [box(0, 60, 1, 61)]})}
