@@ -31,16 +31,8 @@ from okstan.common.messages import InputError, Problem
 from okstan.methods import DEFAULT, choose_method
 from okstan.workflows.settings import as_text, entries, for_reading
 
-USUAL: tuple[str, ...] = (
-    "truncation",
-    "formula.omega",
-    "priors",
-    "surfacing_rate",
-    "g0",
-    "g0_cv",
-    "speed_kn",
-)
-USUAL += ("duplicates", "species", "eye_height_m", "reticle_rad")
+USUAL = {"truncation", "formula.omega", "priors", "surfacing_rate", "g0", "g0_cv", "speed_kn"}
+USUAL |= {"duplicates", "species", "eye_height_m", "reticle_rad"}
 EXAMPLE = """okstan fit data/example --set truncation=2km \\
     --set "formula.omega=platform + beaufort" --out results/narrow"""
 

@@ -12,6 +12,7 @@ from okstan.common.units import Units
 from okstan.present.numbers import count, figure, ratio
 from okstan.present.stored import Stored
 from okstan.present.summary import density_text, sampling_text
+from okstan.present.tables import column_of
 
 STAN = (
     "Carpenter, B., Gelman, A., Hoffman, M. D., Lee, D., Goodrich, B., Betancourt, M., Brubaker, "
@@ -101,7 +102,7 @@ def _totals(result: Stored) -> pd.DataFrame:
 
 def _data(result: Stored) -> list[str]:
     run, totals, derived = result.run, _totals(result), result.run.get("derived", ())
-    settings, effort = run["settings"], next(c for c in totals if c.startswith("effort_"))
+    settings, (effort, unit) = run["settings"], column_of(totals, "effort")
     species = f" of species {as_stated(result, 'species')}" if settings.get("species") else ""
     dropped = [f"{counted(n, 'record')} ({reason})" for reason, n in run["dropped"].items()]
     sentences = [
@@ -116,7 +117,7 @@ def _data(result: Stored) -> list[str]:
         n = (strata[effort] > 0).sum()
         sentences.append(
             f"The encounter rate came from {count(totals['schools'].sum())} schools on "
-            f"{figure(totals[effort].sum())} {effort.partition('_')[2]} of effort, in "
+            f"{figure(totals[effort].sum())} {unit} of effort, in "
             f"{counted(int(totals['transects'].sum()), 'transect')} and "
             + ("1 stratum." if n == 1 else f"{n:,} strata.")
         )

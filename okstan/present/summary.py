@@ -101,8 +101,12 @@ def sampling_text(run: Mapping[str, Any]) -> str:
     )
 
 
+def takes_g0_as_1(total: Any) -> bool:
+    return bool(total["g0"] == 1 and not total["cv_g0"] > 0)
+
+
 def g0_text(total: Any) -> str:
-    if total["g0"] == 1 and not total["cv_g0"] > 0:
+    if takes_g0_as_1(total):
         return "taken as 1"
     return f"{ratio(total['g0'])} (CV {ratio(total['cv_g0'])})"
 

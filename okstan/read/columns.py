@@ -9,6 +9,7 @@ import pandas as pd
 from okstan.common.messages import listed_rows
 from okstan.common.units import ANGLE, AREA, FASTEST_KN, LENGTH, SPEED
 from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
+from okstan.read.polar import across_and_ahead
 from okstan.read.reticles import needs_reticles
 from okstan.read.table import YES_NO, Table
 from okstan.read.times import DAY_S, elapsed_s
@@ -227,19 +228,18 @@ def _position(table: Table) -> dict[str, pd.Series]:
         cure = "Give a radial distance and an angle, or perpendicular and forward distances."
         placed = by_angle | by_axes | (by_reticle & angle.notna())
         table.refuse(~placed, column, "The row has no position.", cure)
-    _doubt_both_pairs(table, radial, angle, x.abs())
+    across_nm, ahead_nm = across_and_ahead(radial, angle)
+    _doubt_both_pairs(table, radial, across_nm, x.abs())
     return {
-        "perpendicular_nm": x.abs().mask(by_angle, radial * np.sin(np.radians(angle))),
-        # The sine is exactly zero abeam, where the cosine is not.
-        "forward_nm": y.mask(by_angle, radial * np.sin(np.radians(90 - angle))),
+        "perpendicular_nm": x.abs().mask(by_angle, across_nm),
+        "forward_nm": y.mask(by_angle, ahead_nm),
         "angle_deg": angle.where(by_angle),
         "radial_nm": radial.mask(by_axes & ~by_angle, np.hypot(x, y)),
         "signed_angle_deg": bearing.mask(by_axes & ~by_angle, np.degrees(np.arctan2(x, y))),
     }
 
 
-def _doubt_both_pairs(table: Table, radial: pd.Series, angle: pd.Series, x: pd.Series) -> None:
-    ours = radial * np.sin(np.radians(angle))
+def _doubt_both_pairs(table: Table, radial: pd.Series, ours: pd.Series, x: pd.Series) -> None:
     off = ((ours - x).abs() > 0.1 * np.maximum(ours, x) + 0.05 * radial)[(ours + x).notna()]
     if off.mean() > 0.2:
         table.remarks.warn(

@@ -12,11 +12,7 @@ from typing import TYPE_CHECKING, Any
 from okstan.common.messages import InputError, Problem, Remarks, suggestion
 from okstan.read import text
 from okstan.read.headers import exactly
-from okstan.read.limits import (
-    MOST_BYTES,
-    MOST_SETTINGS_BYTES,
-    require_at_most,
-)
+from okstan.read.limits import MOST_BYTES, MOST_SETTINGS_BYTES, require_at_most
 from okstan.read.options import (
     ALL_TABLES,
     FLATFILE,
@@ -50,6 +46,13 @@ class Files:
     outlines: "Outlines | None" = None
     unread: list[Unread] = field(default_factory=list)
     workbook: tuple[str, list[str]] | None = None  # the name and sheets of one with all the tables
+
+    @property
+    def absent(self) -> list[str]:
+        """The tables that it cannot do without. Sightings alone, or a flatfile, are a survey."""
+        present = {*self.sheets, *["effort"] * (LOG in self.sheets)}
+        absent = [name for name in TABLES if name not in present]
+        return [] if FLATFILE in present or absent == ["strata", "effort"] else absent
 
     def read_table(self, path: Path, table: str = "") -> Sheet:
         """A text file, or the first sheet of a workbook."""
@@ -99,9 +102,7 @@ class Files:
                 f"{log.source} is not read, and there is no abundance: that needs strata.csv or "
                 "strata.geojson in the survey's folder."
             )
-        present = {*self.sheets, *["effort"] * (LOG in self.sheets)}
-        absent = [name for name in TABLES if name not in present]
-        if FLATFILE not in present and absent and absent != ["strata", "effort"]:
+        if absent := self.absent:
             raise InputError(
                 missing_tables(source, absent, names, self.unread, bool(self.workbook))
             )
@@ -160,7 +161,7 @@ class Files:
             kinds = (".csv", Path(found.get("sightings", "")).suffix.lower())
             for table, name in found.items():
                 needed = table == FLATFILE or (table in TABLES and {"strata", "effort"} <= {*found})
-                needed |= LOG in found and table in (LOG, *TABLES) and "effort" not in found
+                needed |= LOG in found and table in (LOG, *TABLES)
                 if needed or name.lower().endswith(kinds) or self.options.get(f"files.{table}"):
                     self._take(self.read_table(folder / name, table), name)
                 else:  # it may be someone's notes

@@ -49,9 +49,7 @@ def read_frames(frames: Mapping[str, Any], given: Mapping[str, Any]) -> Files:
         text = json.dumps(shapes, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
         files.take_outlines(f"the {OUTLINES}", text)
         files.checksums[OUTLINES] = hashlib.sha256(text.encode()).hexdigest()
-    present = {*files.sheets, *["effort"] * (LOG in frames)}
-    absent = [name for name in ("strata", "effort", "sightings") if name not in present]
-    if FLATFILE not in present and absent and absent != ["strata", "effort"]:
+    if absent := files.absent:
         cure = "Abundance needs strata (or outlines), effort (or a log), and sightings."
         raise InputError(Problem(NAME, f"It has no {' or '.join(absent)}.", cure))
     return files

@@ -8,7 +8,7 @@ import pandas as pd
 
 from okstan.read.bulk import ZERO, as_matrix, distinct_rows
 from okstan.read.numbers import WIDE
-from okstan.read.table import NO_NUMBER, Table
+from okstan.read.table import NO_NUMBER, Table, has_value
 
 SPELLINGS = {"lat": ("lat", "latitude"), "lon": ("lon", "long", "longitude", "lng")}
 HEMISPHERES = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "W": -1}}
@@ -37,7 +37,7 @@ def read_degrees(table: Table, axis: str, end: str = "") -> tuple[pd.Series, pd.
     values, (low, high) = pd.Series(_parsed(cells.to_numpy(), axis), cells.index), LIMITS[axis]
     values = values.where(values.between(low, high))
     values, faulty = values.mask(values > 180, values - 360), values.isna()
-    faulty[faulty] = ~cells[faulty].str.lower().isin(NO_NUMBER).to_numpy()
+    faulty[faulty] = has_value(cells[faulty], NO_NUMBER).to_numpy()
     return values, faulty
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from okstan.common.messages import Problem, listed_rows
 from okstan.common.units import LENGTH
 from okstan.read.options import OPTICS, TABLES
+from okstan.read.polar import across_and_ahead
 from okstan.read.table import Table
 
 if TYPE_CHECKING:
@@ -81,9 +82,7 @@ def with_reticles(survey: "Survey", tables: dict[str, Table]) -> "Survey":
     angle = records.loc[radial.index, "signed_angle_deg"].abs()
     records = records.copy()
     records.loc[radial.index, ["radial_nm", "angle_deg", "perpendicular_nm", "forward_nm"]] = (
-        np.column_stack(
-            [radial, angle, *(radial.to_numpy() * np.sin(np.radians([angle, 90 - angle])))]
-        )
+        np.column_stack([radial, angle, *across_and_ahead(radial, angle)])
     )
     return replace(survey, sightings=records, derived=survey.derived | {"distances"})
 

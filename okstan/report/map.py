@@ -21,6 +21,7 @@ from matplotlib.transforms import Bbox, ScaledTranslation
 from okstan.common.globe import M_PER_NM, Floats
 from okstan.common.messages import counted, in_words
 from okstan.common.units import LENGTH
+from okstan.present.tables import column_of
 from okstan.report.chart import LABEL, Chart
 from okstan.report.panels import INK, ORANGE, Panel, Plot, literal
 
@@ -39,10 +40,11 @@ Shapes = dict[str, Any]  # shapely's, on the chart, by stratum
 
 def survey_map(positions: pd.DataFrame, abundance: pd.DataFrame, n_schools: int) -> Plot:
     """Of one set."""
-    every = [line for _, line in _lines(positions.dropna(subset="part"))]
+    lines = {kind: _lines(rows) for kind, rows in positions.dropna(subset="part").groupby("kind")}
+    every = [line for of_kind in lines.values() for _, line in of_kind]
     is_school = positions["kind"] == "school"
     chart = Chart.around(np.concatenate([*every, positions.loc[is_school, ["lon", "lat"]]]))
-    shapes = _shapes(_by_kind(positions), chart)
+    shapes = _shapes(lines, chart)
     shown = ["strata shaded by density"] * bool(shapes)
     shown += ["the track on effort"] * bool(positions["kind"].isin(TRACKS).any())
     shown += [f"{counted(is_school.sum(), 'school')} by size"] * bool(is_school.any())
@@ -56,12 +58,14 @@ def survey_map(positions: pd.DataFrame, abundance: pd.DataFrame, n_schools: int)
     density = abundance.query("level == 'stratum'").set_index("name").filter(regex="^density_per_")
     density = density.iloc[:, 0]
     reading += " A grey stratum has no estimate." * any(pd.isna(density.get(n)) for n in shapes)
-    unit = next(name for name in abundance if name.startswith("effort_")).partition("_")[2]
+    unit = column_of(abundance, "effort")[1]
 
     def draw(own: Shapes, rows: pd.DataFrame, axes: Axes) -> None:
         chart.draw(axes)
         schools = _schools(axes, rows[rows["kind"] == "school"], chart)
-        _under(axes, [*_track(axes, _by_kind(rows), chart), *schools])
+        strata = set(rows["stratum"])
+        tracks = {kind: [t for t in lines.get(kind, ()) if t[0] in strata] for kind in TRACKS}
+        _under(axes, [*_track(axes, tracks, chart), *schools])
         if own:
             _strata(axes, own, density)
             _shading_key(axes, density, chart)
@@ -77,10 +81,6 @@ def survey_map(positions: pd.DataFrame, abundance: pd.DataFrame, n_schools: int)
         Panel("", "Longitude", "Latitude", d, height, LEFT, WIDTH, bottom, alt) for d in draws
     ]
     return Plot("Map of the survey", reading, panels, fixed_margins=True)
-
-
-def _by_kind(positions: pd.DataFrame) -> Lines:
-    return {kind: _lines(rows) for kind, rows in positions.dropna(subset="part").groupby("kind")}
 
 
 def _layers(shapes: Shapes) -> list[Shapes]:

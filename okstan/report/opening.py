@@ -8,6 +8,7 @@ from okstan.common.messages import counted
 from okstan.estimate.checks import MISFIT
 from okstan.present.numbers import count, figure, ratio
 from okstan.present.stored import Stored
+from okstan.present.summary import takes_g0_as_1
 
 ROUGH_CV = 0.5
 
@@ -22,7 +23,6 @@ class Trust:
 def trust_in(result: Stored) -> Trust:
     """It rests on what okstan can test, and says so."""
     totals, n = result.abundance.query("level == 'total'"), len(result.warnings)
-    misfits = len(_panels(result.checks).query(f"p_adjusted <= {MISFIT}"))
     findings = [
         ("The fit converged" if result.converged else "The fit did not converge")
         + (f", with {counted(n, 'warning')}." if n else ". There are no warnings."),
@@ -30,29 +30,30 @@ def trust_in(result: Stored) -> Trust:
     ]
     if (totals["cv"] > ROUGH_CV).any():
         findings.append(f"With a CV over {ROUGH_CV}, the estimate is rough: quote its interval.")
-    if (totals["g0"].eq(1) & ~(totals["cv_g0"] > 0)).any():
+    if any(map(takes_g0_as_1, totals.to_dict("records"))):
         findings.append("g(0) is taken as 1. Any animals missed on the line make the estimate low.")
     findings.append("No check can show that the lines cover each stratum evenly.")
     if not result.converged:
         return Trust(True, "No.", findings)
-    if n or misfits:
+    if n or any(_misfits(result.checks)):
         return Trust(True, f"Read the {'warnings' if n else 'checks of fit'} first.", findings)
     return Trust(False, "okstan found nothing against it.", findings)
 
 
 def checks_text(checks: pd.DataFrame | None, noun: str = "panels") -> str:
-    panels = _panels(checks)
-    n = (panels["p_adjusted"] <= MISFIT).sum()
+    panels = _misfits(checks)
+    n = sum(panels)
     if len(panels) == 1:
         return f"The one check of fit shows {'a' if n else 'no'} misfit."
     shows = "show" if n > 1 else "shows"
     return f"{n or 'None'} of the {len(panels)} {noun} {shows} a misfit." * bool(len(panels))
 
 
-def _panels(checks: pd.DataFrame | None) -> pd.DataFrame:
+def _misfits(checks: pd.DataFrame | None) -> list[bool]:
+    """For each panel."""
     if checks is None or checks.empty:
-        return pd.DataFrame({"p_adjusted": []})
-    return checks.drop_duplicates(["set", "check", "group"])
+        return []
+    return list(checks.drop_duplicates(["set", "check", "group"])["p_adjusted"] <= MISFIT)
 
 
 def strata_table(rows: pd.DataFrame) -> pd.DataFrame:

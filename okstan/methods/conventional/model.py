@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from okstan.common.messages import listed
 from okstan.common.settings import WithOutsideG0
 from okstan.common.units import LENGTH
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
 from okstan.methods.conventional import keys, outside
+from okstan.methods.conventional.doubts import doubt_flat, doubt_shapes, doubt_spike
 from okstan.methods.conventional.flat import FlatKeys
 from okstan.methods.conventional.monotone import highest, monotone_mode
 from okstan.methods.conventional.program import Points, Program
@@ -139,7 +138,7 @@ class Model:
         solution = self.completed(solution, program)
         may_be_flat = not (mode.failure or self.form.adjustments or self.settings.key == "uniform")
         if may_be_flat and (flat := FlatKeys.of(program, mode.point, self.of_class)):
-            self._doubt_flat(flat)
+            doubt_flat(self.sample, self.x, flat)
             return replace(solution, linearised=flat.linearised(solution, conditions.index))
         if solution.information is None or _invertible(solution.information):
             return solution
@@ -208,37 +207,11 @@ class Model:
             return float(np.abs(coarse / fine - 1).max())
 
     def _doubt(self, mode: Mode, mu: Floats, error: float) -> None:
-        remarks, w = self.sample.remarks, self.settings.truncation
+        sample, w = self.sample, self.settings.truncation
         if error > TOLERANCE and not mode.failure:
-            remarks.warn(f"The half-widths have an integration error of {error:.1g}.")
-        # A shoulder would put about as many schools in the first twentieth as in each of the next.
-        reach = np.quantile(self.x, 0.95)
-        near, next_out = (self.x <= reach / 20).sum(), (self.x <= reach / 5).sum()
-        spike = near > 0.45 * next_out and special.bdtrc(near - 1, next_out, 1 / 4) < 0.01
-        narrow = np.median(mu[self.of_class]) * self.unit < min(reach, w) / 10
-        if (spike or narrow) and not self.form.left and self.form.edges is None:
-            remarks.warn(
-                f"The distances have a spike at zero: {near:,} of {len(self.x):,} schools are "
-                f"within {self.sample.survey.units.show_distance(reach / 20)}, and "
-                f"{(self.x == 0).sum():,} exactly on the line. With no shoulder, abundance depends "
-                "much on the key. Look for rounding to zero, or for animals drawn to the ship."
-            )
-        theta = self.coefficients.theta(mode.point)
-        terms = zip(self.coefficients.terms, theta, strict=True)
-        if steep := [t.label for t, value in terms if t.parameter == "log_shape" and value < -1e-6]:
-            zeros = "Distances of exactly 0 then draw its scale towards 0, and can spoil sampling. "
-            remarks.warn(
-                f"The hazard-rate's shape is below 1, so it has no shoulder: {listed(steep)}. "
-                f"{zeros * bool((self.x == 0).any())}Try key=half-normal."
-            )
-
-    def _doubt_flat(self, flat: FlatKeys) -> None:
-        self.sample.remarks.warn(
-            f"The fitted detection function is flat for {flat.schools.sum():,} of {len(self.x):,} "
-            "schools, so the delta method would give their half-width no variance. At the mode, "
-            "its CV is that of a half-normal that is all but flat. Try a wider truncation, or let "
-            "them share a detection function with others."
-        )
+            sample.remarks.warn(f"The half-widths have an integration error of {error:.1g}.")
+        doubt_spike(sample, self.x, np.median(mu[self.of_class]) * self.unit, w, self.form)
+        doubt_shapes(sample, self.x, self.coefficients, mode.point)
 
     def _conditions(self) -> pd.DataFrame:
         """One school for each set of covariates, with a continuous one at a few of its values."""

@@ -9,7 +9,7 @@ from okstan.common.globe import part_way
 from okstan.common.messages import Problem, counted, listed_rows
 from okstan.read import positions
 from okstan.read.log.order import in_order
-from okstan.read.table import NO_NUMBER, NO_VALUE, YES_NO, Table
+from okstan.read.table import NO_VALUE, YES_NO, Table, has_value
 
 ON_OFF = {"on": True, "off": False, "oneffort": True, "offeffort": False} | YES_NO
 PLACE = ["lon", "lat"]
@@ -45,7 +45,7 @@ def read_fixes(table: Table) -> Fixes | None:
     table.only(table.cells.index.isin(unknown.index[unknown][:MOST_FAULTS])).code(
         "effort", ON_OFF, complete=False
     )
-    vessel = _blanked(table.text("vessel")[rows.index], NO_NUMBER).ffill().bfill()
+    vessel = table.text("vessel").where(table.given("vessel"))[rows.index].ffill().bfill()
     _doubt_blanks(rows, table)
     rows["ship"] = pd.factorize(vessel)[0]
     rows = pd.concat(in_order(own, table) for _, own in rows.groupby("ship"))
@@ -176,7 +176,7 @@ def _carried_down(table: Table, rows: pd.DataFrame, kept: np.ndarray) -> pd.Data
     for place in table.unread("vessel"):
         blanks = ("",) if table.is_at("stratum", place) else NO_VALUE
         codes, distinct = pd.factorize(table.cells[place].to_numpy()[places])
-        given = ~pd.Series(distinct, dtype=object).str.lower().isin(blanks).to_numpy()[codes]
+        given = has_value(pd.Series(distinct, dtype=object), blanks).to_numpy()[codes]
         source = np.where(given | np.append(True, ship[1:] != ship[:-1]), np.arange(len(ship)), 0)
         source = np.maximum.accumulate(source)
         columns[place] = np.append(distinct, "")[np.where(given, codes, -1)[source[kept]]]
@@ -188,7 +188,3 @@ def _carried_down(table: Table, rows: pd.DataFrame, kept: np.ndarray) -> pd.Data
             routine=True,
         )
     return pd.DataFrame(columns, rows.index[kept], dtype=object, copy=False)
-
-
-def _blanked(cells: pd.Series, blanks: tuple[str, ...]) -> pd.Series:
-    return cells.mask(cells.isin([cell for cell in cells.unique() if cell.lower() in blanks]))

@@ -40,8 +40,9 @@ def place_sightings(table: Table, log: Log, source: str, idcr: bool) -> pd.DataF
     _doubt_ends(time[step == NONE], log, table, source)
     step = _with_their_schools(step, time, table, steps)
     own = steps.reindex(step).set_axis(time.index)
-    reason = np.select([step == NONE, own["lost"].eq(True), own["stratum"].isna()], [0, 1, 2], 0)
-    reason = pd.Series(np.array([OFF_EFFORT, IN_A_GAP, OUTSIDE], object)[reason], time.index)
+    is_outside = (step != NONE) & own["stratum"].isna()
+    reason = pd.Series(OFF_EFFORT, time.index, object).mask(is_outside, OUTSIDE)
+    reason = reason.mask(own["lost"].eq(True), IN_A_GAP)
     share = ((time - own["start_s"]) / own["seconds"]).clip(0, 1).fillna(0)
     lon, lat = part_way(own[START].to_numpy(), own[END].to_numpy(), share).T
     placed = own[["leg", "row"]].assign(reason=reason.where(own["leg"].isna()), lon=lon, lat=lat)
