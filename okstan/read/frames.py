@@ -39,7 +39,8 @@ def read_frames(frames: Mapping[str, Any], given: Mapping[str, Any]) -> Files:
         require_at_most(name, len(frame), MOST_FIXES if name == LOG else MOST_ROWS, "rows")
         files.sheets[name] = sheet_of(frame, f"the data frame {name}", name)
         digest = hashlib.sha256(str(list(frame)).encode())
-        digest.update(pd.util.hash_pandas_object(_hashable(frame), index=False).to_numpy())
+        is_named = any(level is not None for level in frame.index.names)  # and so is a column
+        digest.update(pd.util.hash_pandas_object(_hashable(frame), index=is_named).to_numpy())
         files.checksums[name] = digest.hexdigest()
     for one, other in ((LOG, "effort"), (FLATFILE, "sightings")):
         if {one, other} <= frames.keys():

@@ -190,6 +190,12 @@ def test_data_frames_give_what_their_files_give_and_are_left_alone(small):
     assert ours.checksums.keys() == frames.keys()
 
 
+def test_a_frames_checksum_covers_an_index_that_is_read(tmp_path):
+    seen = read_tables(write_survey(tmp_path))["sightings"].assign(stratum="N")
+    one, other = ({"sightings": seen.assign(size=n).set_index("size")} for n in (1, 2))
+    assert okstan.read_survey(one).checksums != okstan.read_survey(other).checksums
+
+
 def test_data_frames_get_the_same_checks(tmp_path):
     frames = read_tables(write_survey(tmp_path))
     wrong = frames | {"effort": frames["effort"].assign(length_nm=[5, -4, 3])}
