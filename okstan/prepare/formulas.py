@@ -1,8 +1,8 @@
 """Formulas to design matrices, with the term names of parameters.csv."""
 
-import ast
 import math
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,14 +14,8 @@ from formulaic.parser.algos import tokenize
 from numpy.typing import NDArray
 
 from okstan.common.messages import InputError, Problem, Remarks, listed
+from okstan.prepare.expressions import FUNCTIONS, Expression
 
-# formulaic evaluates a term as Python. A formula can come with someone else's survey, so only
-# arithmetic, comparisons and these functions are let through.
-FUNCTIONS = ("C", "I", "log", "exp", "sqrt")
-SYNTAX = (ast.Expression, ast.Name, ast.Load, ast.Constant, ast.Call, ast.Compare, ast.cmpop)
-ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub)
-TOO_LARGE = (OverflowError, RecursionError, MemoryError)
-UNPARSED = (FormulaicError, SyntaxError, ValueError, AttributeError, IndexError, *TOO_LARGE)
 LONGEST, MOST_TERMS, MOST_COEFFICIENTS = 2000, 20_000, 5000
 COLLINEAR = 1e-3  # a correlation of 0.999, for two
 
@@ -32,21 +26,24 @@ class Formula:
     def __init__(self, parameter: str, text: str) -> None:
         self.setting = f"formula.{parameter}"
         self.text = text
-        self.factors: set[str] = set()
-        self.stepped: set[str] = set()  # in a comparison or a factor, so not smooth
+        self.expressions: dict[str, Expression] = {}  # by their names
         try:
             if len(text) > LONGEST or _most_terms(_from_r(text)) > MOST_TERMS:
                 raise ValueError("it is too long, or has too many interactions.")
-            self.parsed = formulaic.Formula(_from_r(text))
-        except UNPARSED as error:
+            with warnings.catch_warnings(action="ignore"):  # Python's, on the text of a term
+                self.parsed = formulaic.Formula(self._without_python(_from_r(text)))
+        except InputError:
+            raise
+        except Exception as error:  # formulaic passes on errors of many kinds
             reason = str(error).partition("\n")[0]
             raise self.refusal(f"It does not parse: {reason}") from None
         if not isinstance(self.parsed, formulaic.SimpleFormula):
             raise self.refusal("Only a right-hand side is wanted.")
         if "1" not in map(str, self.parsed):
             raise self.refusal("The intercept cannot be removed.")
-        self._of_factor = {f.expr: self._screen(f) for term in self.parsed for f in term.factors}
-        self.variables = list(dict.fromkeys(v for names in self._of_factor.values() for v in names))
+        self.variables = list(dict.fromkeys(v for t in self.parsed for v in self.variables_of(t)))
+        self.factors = {name for each in self.expressions.values() for name in each.factors}
+        self.stepped = {name for each in self.expressions.values() for name in each.stepped}
 
     @property
     def outside(self) -> str:
@@ -55,35 +52,34 @@ class Formula:
         return "".join("()" if t.kind.value == "python" else t.token for t in tokens)
 
     def variables_of(self, term: Any) -> list[str]:
-        return [name for factor in term.factors for name in self._of_factor[factor.expr]]
+        names = (factor.expr for factor in term.factors if factor.eval_method.value == "lookup")
+        computed = self.expressions
+        return [v for n in names for v in (computed[n].variables if n in computed else [n])]
 
     def refusal(self, fault: str, cure: str = "Write it like: platform + log_size.") -> InputError:
         return InputError(Problem(f"Setting {self.setting}", fault, cure, value=self.text))
 
-    def _screen(self, factor: Any) -> list[str]:
-        """The variables of a factor, if it is safe to evaluate."""
-        expression = factor.expr
-        if factor.eval_method.value != "python":
-            return [expression] if factor.eval_method.value == "lookup" else []
-        cure = f"Use columns, arithmetic, comparisons and the functions {', '.join(FUNCTIONS)}."
-        refusal = self.refusal(f"The term {expression} is not allowed.", cure)
-        try:
-            tree = ast.parse(expression, mode="eval")
-        except SyntaxError:
-            raise refusal from None
-        for node in ast.walk(tree):
-            if not isinstance(node, SYNTAX + ARITHMETIC) or _can_explode(node):
-                raise refusal
-            if isinstance(node, ast.Compare):
-                self.stepped.update(_variables(node))
-            if isinstance(node, ast.Call):
-                if ast.unparse(node.func) not in FUNCTIONS or len(node.args) != 1:
-                    raise refusal
-                if ast.unparse(node.func) == "C":
-                    self.stepped.update(_variables(node))
-                    if isinstance(node.args[0], ast.Name):
-                        self.factors.add(node.args[0].id)
-        return _variables(tree)
+    def _without_python(self, text: str) -> str:
+        """formulaic runs expressions as Python, even while it parses them. So it is given only
+        their names, as those of columns, and okstan computes these itself."""
+        for token in reversed(_python_tokens(text)):
+            try:
+                expression = Expression(token.token)
+            except (SyntaxError, ValueError, RecursionError, MemoryError):
+                functions = ", ".join(FUNCTIONS)
+                cure = f"Use columns, arithmetic, comparisons and the functions {functions}."
+                raise self.refusal(f"The term {token.token} is not allowed.", cure) from None
+            self.expressions[expression.name] = expression
+            start, stop = token.source_start, token.source_end + 1
+            stop += text[start] == "{"  # its closing brace
+            text = f"{text[:start]}`{expression.name}`{text[stop:]}"
+        if _python_tokens(text):
+            raise ValueError("an operator is missing between two terms.")
+        return text
+
+
+def _python_tokens(text: str) -> list[Any]:
+    return [token for token in tokenize(text) if token.kind.value == "python"]
 
 
 def _most_terms(text: str) -> float:
@@ -109,7 +105,7 @@ def _from_r(text: str) -> str:
     """factor(x) is C(x), I(x^2) is a power, and a dot in a name is an underscore, as in a
     flatfile's headers."""
     text = re.sub(r"\b(as\.)?factor\(", "C(", text)
-    for token in reversed([t for t in tokenize(text) if t.kind.value == "python"]):
+    for token in reversed(_python_tokens(text)):
         call = slice(token.source_start, token.source_end + 1)
         powers = re.sub(
             r"([`'\"]).*?\1|\^", lambda found: found[0] if found[1] else "**", text[call]
@@ -120,17 +116,6 @@ def _from_r(text: str) -> str:
 
 def _undotted(name: re.Match[str]) -> str:
     return name[0] if name[1] else name[0].replace(".", "_")
-
-
-def _variables(tree: ast.AST) -> list[str]:
-    functions = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    return [n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in functions]
-
-
-def _can_explode(node: ast.AST) -> bool:
-    """Arithmetic on constants alone, such as 9**9**9, which Python would try to finish."""
-    is_power_or_product = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow | ast.Mult)
-    return is_power_or_product and not _variables(node)
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,14 +210,16 @@ def _evaluate(formula: Formula, spec: Any, data: pd.DataFrame) -> Any:
     cure = "Check that each term suits its column, such as log() only of numbers above 0."
     try:
         with np.errstate(all="ignore"):
+            data = data.reset_index(drop=True)
+            computed = {text: each.values(data) for text, each in formula.expressions.items()}
             matrix = spec.get_model_matrix(
-                data.reset_index(drop=True),
-                context={"sqrt": np.sqrt},
+                pd.DataFrame(dict(data.items()) | computed, data.index),
+                context={},
                 output="numpy",
                 na_action="ignore",
             )
         finite = np.isfinite(np.asarray(matrix, dtype=float)).all()
-    except (FormulaicError, TypeError, ValueError) as error:
+    except (FormulaicError, TypeError, ValueError, ArithmeticError, RecursionError) as error:
         raise formula.refusal(f"It cannot be evaluated: {error}", cure) from None
     if not finite:
         raise formula.refusal("It is not finite for every school.", cure)
