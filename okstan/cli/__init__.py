@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
 import gc
+import io
 import os
 import sys
 from typing import Any
@@ -22,6 +23,12 @@ COMMANDS = [
 
 
 class Commands(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # its code page may lack a label's letters
+                stream.reconfigure(errors="replace")
+        return super().main(*args, **options)
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)

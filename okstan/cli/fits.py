@@ -1,7 +1,7 @@
 """The commands that fit a survey, or work on fits."""
 
 import sys
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from textwrap import indent
 from typing import Any
@@ -26,7 +26,7 @@ from okstan.cli.options import (
     xlsx_option,
 )
 from okstan.cli.terminal import show_progress
-from okstan.common.folders import contents
+from okstan.common.folders import contents, require_closed
 from okstan.common.messages import InputError, Problem
 from okstan.methods import DEFAULT, choose_method
 from okstan.workflows.settings import as_text, entries, for_reading
@@ -68,13 +68,14 @@ def fit(
     """Estimate abundance from SURVEY, a folder of CSV files, a workbook or a flatfile."""
     with show_progress() as say:
         say("Reading the survey")
-        from okstan.present.stored import WORKBOOK
+        from okstan.present.stored import TABLES, WORKBOOK
         from okstan.workflows import fit as fitting
         from okstan.workflows.batch import open_executor
         from okstan.workflows.result import check_destination
 
         if out:
-            check_destination(out, [WORKBOOK] * xlsx)
+            earlier = check_destination(out, [WORKBOOK] * xlsx)
+            require_closed(out, [*earlier, *(f"{name}.csv" for name in TABLES)])
         else:
             contents(RESULTS)
         if scheduler and not options["calibrate"]:
@@ -83,11 +84,17 @@ def fit(
         apart = options["calibrate"] and (scheduler or options["threads"] != 1)
         with open_executor(options["threads"], scheduler) if apart else nullcontext() as executor:
             result = fitting.fit(survey, executor=executor, progress=say, **options)
-    click.echo(f"{result}\n")
     out = out or new_folder(survey)
     with show_progress() as say:
         say("Writing the results" if no_report else "Writing the results and report.html")
-        result.save(out, report=not no_report, xlsx=xlsx)
+        try:
+            result.save(out, report=not no_report, xlsx=xlsx)
+        except InputError:  # a long fit must not be lost to a file that is open
+            with suppress(InputError):
+                result.save(spare := new_folder(survey), report=not no_report, xlsx=xlsx)
+                click.echo(f"{result}\n\nResults are in {spare}, because {out} cannot take them.")
+            raise
+    click.echo(f"{result}\n")
     click.echo(f"Results are in {out} ({result.run['seconds']:.1f} s, {result.run['engine']}).")
     if not result.converged:
         sys.exit(NOT_CONVERGED)

@@ -15,6 +15,8 @@ from okstan.common.scratch import HIDDEN, scratch, sweep
 
 COMMITTED = HIDDEN + "committed"
 REMOVE = ".okstan-remove"  # ends the name of an empty file that stands for one to delete
+CLUTTER = {".ds_store", ".directory", ".localized", "thumbs.db", "ehthumbs.db", "desktop.ini"}
+CLUTTER |= {"icon\r", "__macosx"}
 
 
 def contents(folder: Path) -> list[str]:
@@ -27,7 +29,28 @@ def contents(folder: Path) -> list[str]:
     if existing != folder:
         return []
     finish_writing(folder)
-    return sorted(name for name in os.listdir(folder) if not name.startswith(HIDDEN))
+    return sorted(name for name in os.listdir(folder) if not is_clutter(name))
+
+
+def is_clutter(name: str) -> bool:
+    """Our own working folders, and what file managers and spreadsheets leave in a folder."""
+    return name.startswith((HIDDEN, "._", "~$", ".~lock.")) or name.lower() in CLUTTER
+
+
+def require_closed(folder: Path, names: Iterable[str]) -> None:
+    """Windows cannot replace a file that is open in Excel, nor even rename it to its own name."""
+    for path in filter(Path.is_file, (folder / name for name in names)):
+        try:
+            os.replace(path, path)
+        except PermissionError:
+            raise _in_use(path, "The folder is as it was.") from None
+        except OSError:  # the write itself will say why
+            continue
+
+
+def _in_use(path: Path, state: str) -> InputError:
+    fault = f"It cannot be replaced, because it is open in another program or is protected. {state}"
+    return InputError(Problem(str(path), fault, f"Please close {path.name}, and try again."))
 
 
 def require_empty(folder: Path) -> None:
@@ -39,15 +62,19 @@ def require_empty(folder: Path) -> None:
 def write_folder(
     folder: Path, files: Mapping[str, str | bytes], remove: Iterable[str] = ()
 ) -> None:
+    replaced = [*files, *(remove := list(remove))]
     files = {**files, **{name + REMOVE: "" for name in remove}}
     is_new = not folder.exists()
     try:
         with scratch(folder) as staging:
             for name, content in files.items():
                 with open(staging / name, "wb") as file:
-                    file.write(content.encode() if isinstance(content, str) else content)
+                    file.write(
+                        content.encode(errors="replace") if isinstance(content, str) else content
+                    )
                     file.flush()
                     os.fsync(file.fileno())
+            require_closed(folder, replaced)
             _commit(staging, folder)
     except BaseException as error:
         if is_new:
@@ -81,11 +108,17 @@ def finish_writing(folder: Path) -> None:
     except (FileNotFoundError, NotADirectoryError):
         return
     for path in paths:
-        with contextlib.suppress(FileNotFoundError):  # another process has moved it
+        target = folder / path.name.removesuffix(REMOVE)
+        try:
             if path.name.endswith(REMOVE):
-                (folder / path.name.removesuffix(REMOVE)).unlink(missing_ok=True)
+                target.unlink(missing_ok=True)
                 path.unlink()
             else:
-                path.replace(folder / path.name)
+                path.replace(target)
+        except FileNotFoundError:  # another process has moved it
+            continue
+        except PermissionError:  # it was opened after the check
+            state = "The new results are kept, and okstan will put them in place when it is closed."
+            raise _in_use(target, state) from None
     with contextlib.suppress(OSError):
         committed.rmdir()

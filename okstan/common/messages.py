@@ -1,9 +1,13 @@
 """What okstan tells its user: errors that name a place and a cure, warnings and notes."""
 
+import tomllib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import cache
+from importlib import resources
 from itertools import groupby
+from typing import NamedTuple
 
 MOST_LISTED = 12  # rows, or runs of rows, in one message
 
@@ -75,29 +79,76 @@ class Step(str):
         return step
 
 
+WARNING, NOTE = "warning", "note"
+
+
+@cache
+def catalogue() -> dict[str, dict[str, str]]:
+    """What each code is about, by topic."""
+    return tomllib.loads(resources.files(__package__).joinpath("catalogue.toml").read_text("utf-8"))
+
+
+def as_markdown() -> str:
+    return "".join(
+        f"\n## {topic}\n\n| Code | Meaning |\n|---|---|\n"
+        + "".join(f"| `{code}` | {meaning} |\n" for code, meaning in codes.items())
+        for topic, codes in catalogue().items()
+    )
+
+
+class Message(NamedTuple):
+    code: str  # in catalogue.toml
+    level: str  # WARNING or NOTE
+    text: str
+    routine: bool = False  # a note that a fit's summary only counts
+
+
 @dataclass
 class Remarks:
-    """Warnings are for the user to act on. Notes say what was assumed or left out."""
+    """Warnings are for the user to act on. Notes say what was assumed or left out.
 
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    routine: list[str] = field(default_factory=list)  # the notes that a fit's summary only counts
+    The program knows a message only by its code, so its words can change freely.
+    """
 
-    def warn(self, sentence: str) -> None:
-        if sentence not in self.warnings:
-            self.warnings.append(sentence)
+    messages: list[Message] = field(default_factory=list)
 
-    def note(self, sentence: str, *, routine: bool = False) -> None:
-        if sentence not in self.notes:
-            self.notes.append(sentence)
-            if routine:
-                self.routine.append(sentence)
+    @property
+    def warnings(self) -> list[str]:
+        return [message.text for message in self.messages if message.level == WARNING]
+
+    @property
+    def notes(self) -> list[str]:
+        return [message.text for message in self.messages if message.level == NOTE]
+
+    @property
+    def routine(self) -> list[str]:
+        return [message.text for message in self.messages if message.routine]
+
+    def warn(self, code: str, text: str, *, first: bool = False) -> None:
+        self.add(Message(code, WARNING, text), first=first)
+
+    def note(self, code: str, text: str, *, routine: bool = False) -> None:
+        self.add(Message(code, NOTE, text, routine))
+
+    def add(self, message: Message, *, first: bool = False) -> None:
+        if not any(message.code in codes for codes in catalogue().values()):
+            raise KeyError(f"The catalogue has no code {message.code}.")
+        if message not in self.messages:
+            self.messages.insert(0 if first else len(self.messages), message)
 
     def absorb(self, other: "Remarks", prefix: str = "") -> None:
-        for sentence in other.warnings:
-            self.warn(prefix + sentence)
-        for sentence in other.notes:
-            self.note(prefix + sentence, routine=sentence in other.routine)
+        for message in other.messages:
+            self.add(message._replace(text=prefix + message.text))
+
+    def having(self, *codes: str) -> list[Message]:
+        return [message for message in self.messages if message.code in codes]
+
+    def withdraw(self, *codes: str) -> None:
+        self.messages = [message for message in self.messages if message.code not in codes]
+
+    def as_records(self) -> list[dict[str, str]]:
+        """The list `messages` of run.json."""
+        return [{"code": m.code, "level": m.level, "text": m.text} for m in self.messages]
 
 
 def silent(_text: str) -> None:
@@ -113,6 +164,13 @@ def prefixed(say: Callable[[str], None], label: str) -> Callable[[str], None]:
 def counted(n: int, noun: str) -> str:
     """'1 school' or '2,500 schools'."""
     return f"{n:,} {noun}" + ("" if n == 1 else "s")
+
+
+def percent(share: float) -> str:
+    """A part is never rounded to nothing, or to the whole."""
+    if 0 < min(share, 1 - share) < 0.001:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.1 else f"{share:.0%}"
 
 
 def listed(items: Iterable[object], most: int = 8, between: str = ", ") -> str:

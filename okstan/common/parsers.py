@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,7 +111,8 @@ def distance(value: Any, *, shares: bool = False, zero: bool = False) -> Distanc
 
 
 def labels(value: Any) -> list[str]:
-    items = value if isinstance(value, list | tuple) else str(value).split(",")
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    items = value if is_list else str(value).split(",")
     return [str(item).strip() for item in items]
 
 

@@ -25,10 +25,11 @@ NO_LOCK = (OSError, NotImplementedError)  # it is taken, or the file system has 
 @contextmanager
 def scratch(parent: Path | None = None) -> Iterator[Path]:
     """An empty folder, hidden in `parent` or among the temporary files. It may be moved away."""
-    parent = parent or Path(tempfile.gettempdir())
+    # What is moved out keeps its permissions. On Windows, 0o700 would make those private.
+    mode, parent = (0o777, parent) if parent else (0o700, Path(tempfile.gettempdir()))
     sweep(parent)
     holder = parent / f"{HIDDEN}{uuid.uuid4().hex}"
-    holder.mkdir(0o700, parents=True)
+    holder.mkdir(mode, parents=True)
     with ExitStack() as stack:
         stack.callback(shutil.rmtree, holder, ignore_errors=True)
         with suppress(*NO_LOCK):

@@ -4,7 +4,7 @@ These are the ones that every method has. A method adds its own in a subclass.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, Field, asdict, dataclass, field, fields
 from typing import Any, NamedTuple, TypeVar
 
@@ -93,11 +93,12 @@ class Settings:
     truncation: float = setting(MISSING, distance, TRUNCATION, is_distance=True)
     formula: dict[str, str] = field(default_factory=dict)
     prior: dict[str, Prior] = field(default_factory=dict)
+    abundance_effort: dict[str, list[str]] = field(default_factory=dict)  # by column of the effort
     priors: str = setting(
         "weak",
         choice("weak", "flat", "original"),
         "`weak` [priors](model.md#priors), which `--bayes` needs; `flat` for maximum likelihood; "
-        "or `original`, those of format 1",
+        "or `original`, the weak priors of okstan's first release",
     )
     speed_kn: float | None = setting(
         None, number(0, FASTEST_KN), "The ship's speed, where the files have none"
@@ -154,9 +155,17 @@ class Settings:
         "0.7, or 0.95 under 1,000 schools",
     )
 
+    def contradictions(self) -> Iterator[Problem]:
+        """Between settings that can each be used alone."""
+        return iter(())
+
     def as_given(self) -> dict[str, Any]:
         """The settings in a form that can be given again."""
-        names = {"formula", *(key.partition(".")[0] for key in parsers_of(self))}
+        names = {
+            "formula",
+            "abundance_effort",
+            *(key.partition(".")[0] for key in parsers_of(self)),
+        }
         plain = {key: value for key, value in asdict(self).items() if key in names}
         plain["prior"] = {name: str(value) for name, value in self.prior.items()}
         for f in fields(self):
@@ -170,13 +179,25 @@ class WithOutsideG0(Settings):
     g0: float | None = setting(
         None,
         number(0, 1),
-        "An outside estimate of the survey's mean g(0). In the OK methods it is a prior in each "
-        "set, even with `priors=flat`",
+        "An [outside estimate](model.md#an-outside-g0) of the survey's mean g(0), which abundance "
+        "then uses. In the OK methods, a set that has duplicates takes it as a prior instead",
     )
     g0_cv: float | None = setting(None, number(0), "The CV of `g0`")
 
 
 Kind = TypeVar("Kind", bound=Settings)
+
+
+def by_whole_name(settings: Mapping[str, Any], formulas: Sequence[str]) -> dict[str, Any]:
+    """Those that have a value. A bare formula is that of the detection function, if the method's
+    `formulas` leave no doubt of which that is."""
+    flat = {key: value for key, value in flattened(settings) if value is not None}
+    if len(formulas) in (1, 2) and "formula" in flat:
+        bare = flat.pop("formula")
+        if str(flat.setdefault(formulas[0], bare)).split() != str(bare).split():
+            fault = "They are one setting, and have two values."
+            raise InputError(Problem(f"Settings formula and {formulas[0]}", fault, "Remove one."))
+    return flat
 
 
 def resolve(
@@ -197,16 +218,19 @@ def resolve(
     values: dict[str, Any] = {}
     problems: list[Problem] = []
     for source, settings in (("Setting", defaults), ("settings.toml:", stored), ("Setting", given)):
-        flat = {key: value for key, value in flattened(settings) if value is not None}
+        flat = by_whole_name(settings, formulas)
         flat = {key: value for key, value in flat.items() if key.partition(".")[0] not in READING}
-        if len(formulas) in (1, 2) and "formula" in flat:  # that of the detection function
-            flat[formulas[0]] = flat.pop("formula")
         others = {key: problem for key in flat if (problem := foreign(key))}
         if settings is not stored:
             problems += others.values()
         elif others:  # the survey's file may serve several methods
-            remarks.note(f"These in settings.toml are for other methods: {listed(others)}.")
+            remarks.note(
+                "settings-of-other-methods",
+                f"These in settings.toml are for other methods: {listed(others)}.",
+            )
         parsers |= {key: prior for key in flat if key.startswith("prior.")}
+        rules = ["abundance_effort.mode", *(k for k in flat if k.startswith("abundance_effort."))]
+        parsers |= dict.fromkeys(rules, labels)
         own = {key: value for key, value in flat.items() if key not in others}
         values |= parse(own, parsers, source, problems)
     for name in (key.removesuffix("_cv") for key in parsers if key.endswith("_cv")):
@@ -227,4 +251,7 @@ def resolve(
             nested[key] = value.number * LENGTH[value.unit or unit]
         else:
             nested[group] = nested.get(group, {}) | {name: value} if dot else value
-    return kind(**nested)
+    resolved = kind(**nested)
+    if problems := list(resolved.contradictions()):
+        raise InputError(*problems)
+    return resolved

@@ -2,13 +2,13 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from okstan.common.messages import EngineError, InputError, Problem, suggestion
+from okstan.engines import translation
 from okstan.engines.base import Engine
 from okstan.engines.child import StanliInChild
 from okstan.engines.cmdstan import CmdStan, is_installed, obstacle
-from okstan.engines.translation import translation
 
 ENGINES = ("auto", "cmdstan", "stanli")
 
@@ -44,17 +44,18 @@ def choose_engine(name: str, threads: int | None, seed: int) -> Engine:
 
 def start_engine(
     name: str,
-    program: str,
+    programs: str | Sequence[str],
     threads: int | None,
     seed: int,
     say: Callable[[str], None],
     note: Callable[[str], None],
 ) -> Engine:
-    """An engine that can run the program. `note` hears why, if `auto` gives up on CmdStan."""
+    """An engine that can run the programs. `note` hears why, if `auto` gives up on CmdStan."""
     engine = choose_engine(name, threads, seed)
     if isinstance(engine, CmdStan):
         try:
-            engine.load(program, say, retry=name == "cmdstan")
+            for program in [programs] if isinstance(programs, str) else programs:
+                engine.load(program, say, retry=name == "cmdstan")
         except EngineError as error:
             if name == "cmdstan":
                 raise
@@ -64,7 +65,8 @@ def start_engine(
     return engine
 
 
-def anticipate(name: str, program: str) -> None:
-    """Has stanli's compiler start on the program, if that is to be the engine."""
+def anticipate(name: str, programs: Sequence[str]) -> None:
+    """Has stanli's compiler start on the programs, if that is to be the engine."""
     if name == "stanli" or (name == "auto" and not is_installed()):
-        translation(program)
+        for program in programs:
+            translation.translation(program)

@@ -137,7 +137,10 @@ class BoundCmdStan:
     def gradients(self, points: Floats) -> tuple[Floats, Floats]:
         words = "log_prob constrained_params=points.csv"
         _, rows, failure = self._run(words, {"points.csv": _as_draws(points)}, self.threads)
-        if failure:  # a domain error
+        if failure and len(points) > 1:  # a domain error, which ends the run at its point
+            values, slopes = zip(*map(self.gradients, np.array_split(points, 2)), strict=True)
+            return np.concatenate(values), np.vstack(slopes)
+        if failure:
             rows = np.full((len(points), points.shape[1] + 1), np.nan)
         return rows[:, 0], rows[:, 1:]
 

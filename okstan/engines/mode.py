@@ -33,6 +33,7 @@ class Mode:
     gradient: Floats
     precision: Floats  # minus the Hessian of the log density
     fault: str | None = None  # that only the method can see
+    cure: str | None = None  # of its failure, if the method knows one
 
     @classmethod
     def at(cls, bound: Whitened, point: Floats, precision: Floats) -> "Mode":

@@ -9,6 +9,7 @@ import pandas as pd
 from okstan.engines.base import Floats
 from okstan.estimate.intervals import log_normal_factor, satterthwaite, with_interval
 from okstan.model.base import Derived
+from okstan.prepare.blocks import shares_of_strata
 from okstan.prepare.sample import Sample
 
 FIGURES = ["mean_size", "g0", "esw_nm", "abundance", "se", "cv", "lower", "upper"]
@@ -161,10 +162,8 @@ def _levels(sample: Sample) -> tuple[pd.DataFrame, Floats]:
     groups += [("region", name, own) for name, own in parts.groupby("region", sort=False)]
     groups.append(("total", "Total", parts))
 
-    def shares(own: pd.DataFrame) -> np.ndarray:
-        share = (own["area_nm2"] / own["stratum"].map(strata["area_nm2"])).fillna(1) * own["weight"]
-        return np.bincount(strata.index.get_indexer(own["stratum"]), share, len(strata))
-
     rows = [("stratum", name) for name in strata.index] + [group[:2] for group in groups]
-    members = np.vstack([np.eye(len(strata)), *(shares(own) for *_, own in groups)])
+    members = np.vstack(
+        [np.eye(len(strata)), *(shares_of_strata(own, strata) for *_, own in groups)]
+    )
     return pd.DataFrame(rows, columns=["level", "name"]), members

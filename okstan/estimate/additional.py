@@ -28,17 +28,22 @@ def additional_cv(blocks: pd.DataFrame, correlation: Floats, remarks: Remarks) -
     contrasts = linalg.null_space(np.hstack([effects, slopes]).T) if len(rows) else np.zeros((0, 0))
     if not (freedom := contrasts.shape[1]):
         remarks.note(
+            "no-additional-cv",
             "There is no additional CV: it needs a region with two blocks that were each surveyed "
-            "in two years, or with one surveyed in three."
+            "in two years, or with one surveyed in three.",
         )
         return np.nan
     if not usable.all():
         remarks.note(
+            "additional-cv-omits",
             f"The additional CV leaves out {counted((~usable).sum(), 'estimate')} with no year "
-            "or no animals."
+            "or no animals.",
         )
     if freedom < 5:
-        remarks.warn(f"The additional CV is rough: its degrees of freedom are only {freedom}.")
+        remarks.warn(
+            "additional-cv-rough",
+            f"The additional CV is rough: its degrees of freedom are only {freedom}.",
+        )
 
     s = np.sqrt(np.log1p(rows["cv"].to_numpy(dtype=float) ** 2))
     sampling = correlation[np.ix_(usable, usable)] * np.outer(s, s)

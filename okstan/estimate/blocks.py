@@ -51,15 +51,18 @@ def with_blocks(sets: list[Estimates], remarks: Remarks) -> tuple[list[Estimates
             abundance=rows.assign(cv_with_additional=cv_with_additional(rows, by_row, sigma)),
         )
 
+    # Only its name tells apart two surveys of a block in one year, or in none that is known.
+    named = ["estimate"] * bool(table.duplicated(["set", "block", "year"]).any())
+    table["estimate"] = table["name"]
     one, other = np.nonzero(np.triu(correlation, 1))
     pairs = {
         f"{c}_{n}": table[c].to_numpy()[rows]
         for n, rows in ((1, one), (2, other))
-        for c in ("block", "year")
+        for c in ("block", "year", *named)
     }
     pairs = {"set": table["set"].to_numpy()[one], **pairs, "correlation": correlation[one, other]}
     optional = ["effort_nm"] * bool(table["averaged"].any()) + ["df"] * ("df" in table)
-    shown = table[COLUMNS + optional].assign(
+    shown = table[COLUMNS + optional + named].assign(
         counted=np.select([table["averaged"], table["counted"]], ["average", "yes"], "no")
     )
     return [widened(estimates) for estimates in sets], Blocks(shown, pd.DataFrame(pairs), sigma)

@@ -19,7 +19,7 @@ from okstan.model.base import Progress
 class Calibration:
     table: pd.DataFrame  # the rows of calibration.csv
     cv: float  # of the product of their factors
-    corrected: tuple[str, ...]  # how the warnings start that no longer hold
+    corrected: tuple[str, ...]  # the codes of the warnings that no longer hold
 
 
 class Runner(Protocol):

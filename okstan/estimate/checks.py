@@ -66,12 +66,15 @@ def check_fit(model: Model, replicates: Observations) -> pd.DataFrame | None:
         return None
     sample, lost = model.sample, np.isnan(replicates["perpendicular_nm"][:, 0])
     if lost.mean() > MOST_LOST:
-        sample.remarks.warn("There are no checks of fit: the model is too extreme to simulate.")
+        sample.remarks.warn(
+            "no-checks", "There are no checks of fit: the model is too extreme to simulate."
+        )
         return None
     if lost.any():
         replicates = {name: values[~lost] for name, values in replicates.items()}
         sample.remarks.note(
-            f"The checks of fit leave out draws too extreme to simulate ({lost.sum()})."
+            "extreme-draws",
+            f"The checks of fit leave out draws too extreme to simulate ({lost.sum()}).",
         )
     used = slice(None, None, -(-len(lost) // MOST_CHECKED))
     histograms = model.histograms()
@@ -89,8 +92,9 @@ def check_fit(model: Model, replicates: Observations) -> pd.DataFrame | None:
     table = table[kept].assign(p_value=p_value[number], p_adjusted=p_adjusted[number])
     if len(failed := table.loc[table["p_adjusted"] <= MISFIT, "check"].unique()):
         sample.remarks.warn(
+            "misfit",
             f"The model does not fit these data: {listed(failed, most=12)}. Abundance may be "
-            "biased, and its interval does not show it. See the checks of fit in the report."
+            "biased, and its interval does not show it. See the checks of fit in the report.",
         )
     return table
 

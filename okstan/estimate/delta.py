@@ -65,7 +65,9 @@ class Delta:
             cv := abundance["cv_detection"].iloc[-1]
         ) > UNDETERMINED_CV and not solution.mode.failure:
             model.sample.remarks.warn(
-                f"Abundance is not determined: at the mode, detection alone gives a CV of {cv:.3g}."
+                "abundance-undetermined",
+                "Abundance is not determined: at the mode, detection alone gives a CV of "
+                f"{cv:.3g}.",
             )
         return Estimates(
             model.sample,

@@ -26,16 +26,23 @@ def judge(
     """
     remarks, coefficients = model.sample.remarks, model.coefficients
     if failure := solution.mode.failure:
-        remarks.warnings.insert(
-            0,
-            f"The fit did not converge: {failure}. Do not use its figures. Try simpler formulas, "
-            "the weak priors, or a larger max_iterations.",
+        cure = (
+            solution.mode.cure
+            or "Try simpler formulas, the weak priors, or a larger max_iterations."
+        )
+        remarks.warn(
+            "not-converged",
+            f"The fit did not converge: {failure}. Do not use its figures. {cure}",
+            first=True,
         )
         return
     terms = zip(coefficients.terms, values, strict=True)
     at_bound = [term for term, value in terms if term.positive and value < AT_BOUND]
     for term in at_bound:
-        remarks.note(f"{term.title} is at its bound of 0, where its standard error means little.")
+        remarks.note(
+            "coefficient-at-bound",
+            f"{term.title} is at its bound of 0, where its standard error means little.",
+        )
     vague = [
         t for t in coefficients.undetermined(solution.mode) if t.has_data and t not in at_bound
     ]
@@ -45,11 +52,13 @@ def judge(
         basis = "rest on the priors" if weak else "are close to arbitrary"
         lost = " If one has run to infinity, the CVs may lack its part: compare with priors=weak."
         remarks.warn(
+            "coefficients-undetermined",
             f"The data do not determine these coefficients, which {basis}: {_named(serious)}."
-            + lost * (not weak and not solution.linearised)
+            + lost * (not weak and not solution.linearised),
         )
     if harmless:
         remarks.note(
+            "coefficients-undetermined",
             f"The data barely determine these coefficients, which hardly touch the total: "
             f"{_named(harmless)}.",
             routine=True,

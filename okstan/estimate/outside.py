@@ -17,14 +17,14 @@ def with_outside_cv(covariance: Floats, model: Model, derived: Derived, cv: floa
     _, present, on_trackline = Tally(model.sample).sums(derived)
     own = coefficients.coordinates(list(strata.index))
     # Each region that is fitted apart has a datum of its own.
-    regions = {term.region for term in coefficients.terms}
+    last = coefficients.terms[-1]  # where g(0) is a coefficient, the user may have set its prior
+    regions = {None} if last.outside else {term.region for term in coefficients.terms}
     members = np.array([(strata["region"].fillna("none") == r) | (r is None) for r in regions])
     with np.errstate(all="ignore"):  # no schools that count
         above, below = (
             members @ coefficients.stencil.jacobian(sums, own) / (members @ sums[0])[:, None]
             for sums in (on_trackline, present)
         )
-    last = coefficients.terms[-1]  # where g(0) is a coefficient, the user may have set its prior
     variance = last.prior.sd**2 if last.outside else np.log1p(cv**2)
     pull = np.nan_to_num(above - below) @ covariance / variance  # on the mode, by the datum
     return covariance + (np.expm1(variance) - variance) * pull.T @ pull

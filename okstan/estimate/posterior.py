@@ -99,8 +99,9 @@ def _abundance(drawing: Drawing) -> pd.DataFrame:
         }
     if spreads["se"][-1] > LONG_TAIL * np.ptp(np.quantile(total[:, -1], MIDDLE_AND_ENDS)):
         tally.sample.remarks.warn(
+            "long-tail",
             "Abundance has so long a tail that its se and CV depend on a few draws. Quote the "
-            "median and the interval."
+            "median and the interval.",
         )
     return drawing.at_mode.abundance.assign(**tally.table(medians | spreads))
 
@@ -129,14 +130,19 @@ def _judge(drawing: Drawing) -> dict[str, Any]:
     remarks, chains, table = drawing.at_mode.model.sample.remarks, drawing.chains, drawing.mixing
     found = faults(table, chains.stats, chains.runs[0].target_accept)
     if found:
-        remarks.warnings[:0] = ["Sampling did not converge. Do not use its figures.", *found]
+        for text in reversed(["Sampling did not converge. Do not use its figures.", *found]):
+            remarks.warn("sampling-not-converged", text, first=True)
     if drawing.error > SAMPLING_TOLERANCE:
         remarks.warn(
+            "integration-error",
             f"The grid's error may shift estimates by {drawing.error:.2g} posterior standard "
-            "deviations. Look for extreme coefficients or distances."
+            "deviations. Look for extreme coefficients or distances.",
         )
     elif np.isnan(drawing.error):
-        remarks.note("The grid was audited at the mode, but could not be at the draws.")
+        remarks.note(
+            "integration-unchecked",
+            "The grid was audited at the mode, but could not be at the draws.",
+        )
     return {
         "converged": not found,
         "chains": drawing.n_chains,
@@ -172,8 +178,9 @@ def _lean_on_priors(drawing: Drawing, log_prior: Floats, log_lik: Floats) -> pd.
             for row in leaning.itertuples()
         )
         drawing.at_mode.model.sample.remarks.warn(
+            "prior-sensitivity",
             "The estimate leans on the prior. By power scaling, twice the weight on the priors "
             f"would move the intervals: {moves}. Refit with other priors that you could defend, "
-            "and compare."
+            "and compare.",
         )
     return table

@@ -33,7 +33,9 @@ def check_settings(settings: Settings, remarks: Remarks) -> None:
         cure = "Use priors=weak, and widen any one with prior.PARAMETER.TERM=normal(0,10)."
         raise InputError(Problem("Setting priors", fault, cure, value="flat"))
     if flat := [name for name, prior in settings.prior.items() if np.isinf(prior.sd)]:
-        remarks.warn(f"A flat prior can make the posterior improper: {listed(flat)}.")
+        remarks.warn(
+            "improper-posterior", f"A flat prior can make the posterior improper: {listed(flat)}."
+        )
 
 
 def draw_together(drawings: list["Drawing"], settings: Settings) -> None:
@@ -84,7 +86,7 @@ class Drawing:
             if self._n:
                 self._accepts.pop(0)
                 self.at_mode.model.sample.remarks.note(
-                    "Sampling diverged, and began again with smaller steps."
+                    "sampling-restarted", "Sampling diverged, and began again with smaller steps."
                 )
             self._start(n)
             kept = 0

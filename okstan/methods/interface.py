@@ -39,10 +39,16 @@ class Method(ABC, Generic[Kind]):
     formulas: ClassVar[Mapping[str, str]] = {}  # what each of their parameters governs, in words
     idcr_defaults: ClassVar[Mapping[str, Any]] = {}  # those that preset=idcr adds
     parameters: ClassVar[tuple[str, ...]] = ()  # `select` tries its covariates in the first
+    # By formula: the terms that `select` keeps in every model, unless the user gives that formula.
+    always_selected: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     tables: ClassVar[tuple[str, ...]] = ()  # the result files that are its own
     estimates_g0: ClassVar[bool] = True
     matches_tracks: ClassVar[bool] = False  # it finds its duplicates by a rule of its own
     per_input_unit: ClassVar[bool] = False  # its densities are per unit of the input's distances
+
+    @property
+    def programs(self) -> tuple[str, ...]:
+        return (self.program, *self.more_programs)
 
     # Fitting, in the order of the steps.
 

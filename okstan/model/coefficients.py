@@ -4,6 +4,7 @@ Stan's parameter `free` holds the estimated coefficients, standardised: a contin
 slope is per standard deviation, and the intercept is at its mean. The default priors are on these.
 """
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -97,6 +98,13 @@ class Coefficients:
     @property
     def n_estimated(self) -> int:
         return sum(term.has_data for term in self.free)
+
+    def with_stencil(self, stencil: Stencil) -> "Coefficients":
+        """For quantities that depend on the coordinates of several strata."""
+        other = copy.copy(self)
+        other.stencil = stencil
+        other._coordinate = {k: i for k, i in self._coordinate.items() if stencil.local[i]}
+        return other
 
     def theta(self, points: Floats) -> Floats:
         """At values of `free`."""

@@ -19,6 +19,7 @@ def joined_modes(modes: list[Mode]) -> Mode:
         np.concatenate([mode.gradient for mode in modes]),
         block_diag(*(mode.precision for mode in modes)),
         next((mode.fault for mode in modes if mode.fault), None),
+        next((mode.cure for mode in modes if mode.cure), None),
     )
 
 

@@ -1,5 +1,6 @@
 """Blocks: fixed areas, made of parts of strata, that can be followed from survey to survey."""
 
+import numpy as np
 import pandas as pd
 
 from okstan.common.messages import InputError, Problem, Remarks, listed
@@ -21,7 +22,10 @@ def blocks_of(
         return None
     parts = survey.blocks[survey.blocks["stratum"].isin(strata)]
     if not parts["counted"].any():
-        remarks.warn("No counted block has any of these strata, so totals are sums of the strata.")
+        (remarks.warn if parts.empty else remarks.note)(
+            "no-counted-block",
+            "No counted block has any of these strata, so totals are sums of the strata.",
+        )
     if parts.empty:
         return None
     of_stratum = survey.strata.set_index("stratum")
@@ -45,10 +49,20 @@ def blocks_of(
 
     used = parts[parts["counted"]].groupby("stratum")["area_nm2"].sum()
     if len(over := used.index[used > STRETCH * of_stratum["area_nm2"][used.index]]):
-        remarks.warn(f"Counted blocks give these strata more area than they have: {listed(over)}.")
-    if len(used) and len(unused := strata[~strata.isin(used.index)]):
-        remarks.note(f"Strata in no counted block are in no region or total: {listed(unused)}.")
+        remarks.warn(
+            "blocks-exceed-strata",
+            f"Counted blocks give these strata more area than they have: {listed(over)}.",
+        )
     return parts
+
+
+def shares_of_strata(parts: pd.DataFrame, strata: pd.DataFrame) -> pd.Series:
+    """How much of each stratum these parts cover, each by its `weight`."""
+    share = (parts["area_nm2"] / parts["stratum"].map(strata["area_nm2"])).fillna(1) * parts[
+        "weight"
+    ]
+    places = strata.index.get_indexer(parts["stratum"])
+    return pd.Series(np.bincount(places, share, len(strata)), strata.index)
 
 
 def _check_averages(

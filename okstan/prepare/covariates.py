@@ -60,7 +60,9 @@ def _has_weather(survey: Survey, own_weather: bool) -> bool:
 
 def _from_beaufort(sample: Sample, setting: str, bad_weather: float | None) -> pd.Series:
     if sample.survey.sources_of("weather"):
-        sample.remarks.note("The column weather is not used: weather comes from beaufort.")
+        sample.remarks.note(
+            "column-not-used", "The column weather is not used: weather comes from beaufort."
+        )
     beaufort = _look_up(sample, "beaufort", setting, optional=True)["value"].astype(float)
     return weather(beaufort, bad_weather).cat.remove_unused_categories()
 
@@ -84,7 +86,9 @@ def _covariate(sample: Sample, name: str, setting: str, is_factor: bool) -> pd.S
     words = values.astype(str).str.lower()
     answers, initials = words.map(YES_NO), set(words) - set("yn10") and (words.str.len() == 1).all()
     if answers.notna().all() and values.nunique() > answers.nunique() and not initials:
-        sample.remarks.note(f"The spellings of yes and no in {name} are taken as two levels.")
+        sample.remarks.note(
+            "yes-no-levels", f"The spellings of yes and no in {name} are taken as two levels."
+        )
         return _categories(answers.map({True: "yes", False: "no"}))
     if is_factor or numbers.notna().mean() < 0.5:
         doubt_alike(values, f"These are taken as different levels of {name}", sample.remarks)

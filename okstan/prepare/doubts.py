@@ -12,14 +12,13 @@ ENOUGH_TO_JUDGE = 20  # records
 IN_SIGHT_NM, SLOW_KN = 5.0, 6.0
 
 
-def doubt_truncation(
-    schools: pd.DataFrame, outside: pd.Series, truncation: float, remarks: Remarks
-) -> None:
+def doubt_truncation(schools: pd.DataFrame, truncation: float, remarks: Remarks) -> None:
     cure = "Check the setting truncation, and the unit in the distances' header."
-    if outside.mean() > 0.5:
-        remarks.warn(f"Truncation drops {outside.mean():.0%} of the schools. {cure}")
     if len(schools) >= ENOUGH_TO_JUDGE and schools["perpendicular_nm"].max() < truncation / 4:
-        remarks.warn(f"Every school is within a quarter of the truncation distance. {cure}")
+        remarks.warn(
+            "truncation-too-wide",
+            f"Every school is within a quarter of the truncation distance. {cure}",
+        )
 
 
 def doubt_angles(records: pd.DataFrame, remarks: Remarks) -> None:
@@ -28,8 +27,9 @@ def doubt_angles(records: pd.DataFrame, remarks: Remarks) -> None:
         tens, zeros = (angles % 10 == 0).mean(), (angles == 0).mean()
         if tens > 0.5 or zeros > 0.15:
             remarks.warn(
+                "heaped-angles",
                 f"The angles are heaped: {tens:.0%} are multiples of 10 degrees and {zeros:.0%} "
-                "are 0. The model takes them as exact, which can bias the half-width."
+                "are 0. The model takes them as exact, which can bias the half-width.",
             )
 
 
@@ -53,9 +53,10 @@ def doubt_duplicates(
     apart = apart.difference(records["group"][records["duplicate"] == MATCHED].to_list())
     if len(doubtful := schools[schools["group"].isin(apart)]):
         remarks.warn(
+            "duplicates-far-apart",
             f"The duplicates of {counted(len(doubtful), 'school')} are too far apart, in place, "
             f"in time or by their legs, to be one school: {listed(doubtful['school'])}. False "
-            "ones lower abundance. Check that no label is used twice."
+            "ones lower abundance. Check that no label is used twice.",
         )
 
 

@@ -41,6 +41,8 @@ class Formula:
             raise self.refusal("Only a right-hand side is wanted.")
         if "1" not in map(str, self.parsed):
             raise self.refusal("The intercept cannot be removed.")
+        kept = {factor.expr for term in self.parsed for factor in term.factors}  # not those removed
+        self.expressions = {name: each for name, each in self.expressions.items() if name in kept}
         self.variables = list(dict.fromkeys(v for t in self.parsed for v in self.variables_of(t)))
         self.factors = {name for each in self.expressions.values() for name in each.factors}
         self.stepped = {name for each in self.expressions.values() for name in each.stepped}
@@ -169,23 +171,27 @@ class Design:
         """Name what the formula asks for and cannot have."""
         if self.idle:
             remarks.warn(
+                "constant-covariate",
                 f"Terms of {self.formula.setting} that never vary have no coefficient: "
-                f"{listed(self.idle)}. Labels are text: compare them as in vessel == '2'."
+                f"{listed(self.idle)}. Labels are text: compare them as in vessel == '2'.",
             )
         if bare := re.search(r"(?<![\w.])([A-Za-z][\w.]*) *(\^|\*\*) *(\d+)", self.formula.outside):
             remarks.warn(
+                "formula-power",
                 f"In {self.formula.setting}, {bare[0]} is {bare[1]} itself, as in R. For a power, "
-                f"write I({bare[0]})."
+                f"write I({bare[0]}).",
             )
         if len(self.alike) > 1:
             remarks.warn(
+                "collinear-covariates",
                 f"These covariates say the same thing, so their effects cannot be told apart: "
-                f"{listed(self.alike)}. Remove one from {self.formula.setting}."
+                f"{listed(self.alike)}. Remove one from {self.formula.setting}.",
             )
         if constant := listed(sorted(set(self.constant) - {"size", "log_size"})):
             constant = re.sub(r"\bweather\b", "weather (from beaufort)", constant)
             remarks.note(
-                f"Covariates that are absent or do not vary have no coefficient: {constant}."
+                "constant-covariate",
+                f"Covariates that are absent or do not vary have no coefficient: {constant}.",
             )
 
     def matrix(self, data: pd.DataFrame) -> NDArray[np.float64]:

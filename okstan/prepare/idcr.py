@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from okstan.common import reasons
 from okstan.common.messages import InputError, Problem, Remarks, counted
 from okstan.common.settings import Settings
 from okstan.prepare.seasons import end_years
@@ -21,6 +22,7 @@ def with_idcr_conditions(survey: Survey, remarks: Remarks) -> Survey:
     year, closing = _years(survey, table), table["mode"] == "CL"
     if n := table["speed_kn"].isna().sum():
         remarks.note(
+            "preset-speed",
             f"The season's preset speed stands for 888, 999 or none in {counted(n, 'row')}.",
             routine=True,
         )
@@ -68,11 +70,11 @@ def exclude(survey: Survey, records: pd.DataFrame, settings: Settings) -> pd.Dat
         tracking = (records["mode"] == "CL") & (_years(survey, survey.sightings) == IO_TRACKING)
         booth = tracking & (records["platform"] == "B")
         reason[booth | _repeats(records[tracking & ~booth], ["school"], records)] = (
-            "IO tracking in closing mode, 1987/88"
+            reasons.IO_TRACKING
         )
         watch[tracking] = watch[tracking].str.replace("B", "")
         reason[reason.isna() & _repeats(records, ["school", "platform"], records)] = (
-            "a later record from the same platform"
+            reasons.LATER_RECORD
         )
 
     if survey.effort is None:
@@ -80,9 +82,9 @@ def exclude(survey: Survey, records: pd.DataFrame, settings: Settings) -> pd.Dat
     else:
         bh = records["leg"].isin(survey.effort.loc[is_bh(survey.effort), "leg"])
     if settings.bh == "exclude":
-        reason[bh] = "activity BH"
+        reason[bh] = reasons.ACTIVITY_BH
     elif settings.bh == "topmen":
-        reason[bh & (records["platform"] != "A")] = "activity BH, and not by the topman"
+        reason[bh & (records["platform"] != "A")] = f"{reasons.ACTIVITY_BH}, and not by the topman"
         watch[bh] = "A"
     return records.assign(reason=reason, platforms=watch)
 

@@ -8,30 +8,30 @@ from okstan.common.messages import InputError, Problem, Remarks, counted
 from okstan.common.settings import Settings
 from okstan.prepare.pairs import joined
 from okstan.prepare.records import complete_records, group_duplicates, require_position, speeds
-from okstan.prepare.tracks import running_clock
+from okstan.prepare.tracks import USUAL_KN, running_clock
 from okstan.prepare.twins import ENOUGH_DUPLICATES, Twins, find_twins
 from okstan.read.survey import Survey
 
 MATCHED = "auto"  # in the column duplicate, of the records that are joined here
 LEAST_PROBABILITY = 0.1
 DOUBTFUL = 0.15  # the share of matches that may be false, or of duplicates missed
-MISSED = "Likely missed duplicates"  # starts the warning
-DOUBTFUL_MATCHES = "Many matches are doubtful"
 MISSED_Z, LEAST_MISSED = 3, 0.02
 
 
 def twins_by_set(
-    survey: Survey, settings: Settings, records: pd.DataFrame | None = None
+    survey: Survey, settings: Settings, *, without_possible: bool = False
 ) -> dict[str, Twins | None]:
-    """With the labels as they were read. `records` are the kept ones, if they are at hand."""
-    if records is None:
-        records = complete_records(survey, settings, Remarks())
-        records = records[records["reason"].isna() & (records["forward_nm"] >= 0)]
-        records = records.assign(
-            speed_kn=speeds(survey, settings.speed_kn),
-            school=records["school"].mask(records["duplicate"] == MATCHED),
-        )
-        records["group"] = group_duplicates(survey, records, settings, Remarks())
+    """With the labels as they were read."""
+    records = complete_records(survey, settings, Remarks())
+    records = records[records["reason"].isna() & (records["forward_nm"] >= 0)]
+    if without_possible:
+        records = records[records["duplicate"] != "possible"]
+    speed = survey.condition("speed_kn").astype(float).fillna(settings.speed_kn or USUAL_KN)
+    records = records.assign(
+        speed_kn=speed[records.index],
+        school=records["school"].mask(records["duplicate"] == MATCHED),
+    )
+    records["group"] = group_duplicates(survey, records, settings, Remarks())
     records = records.join(survey.sightings[["radial_nm", "signed_angle_deg"]]).assign(
         vessel=survey.condition("vessel"), clock_s=running_clock(records)
     )
@@ -68,6 +68,19 @@ def by_row(found: pd.DataFrame) -> pd.Series:
     return schools[~schools.index.duplicated()]
 
 
+def kept_apart(records: pd.DataFrame) -> pd.Index:
+    """The lone records that are marked definite. They are never matched."""
+    alone = records["school"].isna() | ~records["school"].duplicated(keep=False)
+    return records.index[alone & (records["duplicate"] == "definite")]
+
+
+def share_kept_apart(twins: Twins, records: pd.DataFrame) -> float:
+    """Of the likely duplicates among `twins`: those that such a mark keeps from being matched."""
+    pairs, apart = twins.pairs, kept_apart(records)
+    barred = pairs["row_1"].isin(apart) | pairs["row_2"].isin(apart)
+    return float(pairs["probability"] @ barred / max(pairs["probability"].sum(), 1e-9))
+
+
 def with_matches(
     survey: Survey, settings: Settings, remarks: Remarks
 ) -> tuple[Survey, pd.DataFrame]:
@@ -78,12 +91,17 @@ def with_matches(
         fault = f"Matching needs each record's time, and {survey.sources['sightings']} has none."
         raise InputError(Problem("Setting duplicates", fault, cure, value="auto"))
     require_position(survey, "forward_nm")
+    speeds(survey, settings.speed_kn)  # a guess will do for a warning, but not for matching
     if n := records["time"].isna().sum():
-        remarks.warn(f"Records with no time ({n:,}) cannot be matched, and may be counted twice.")
-    alone = records["school"].isna() | ~records["school"].duplicated(keep=False)
-    apart = records.index[alone & (records["duplicate"] == "definite")]
-    if len(apart):
-        remarks.note(f"Lone records that are marked definite ({len(apart):,}) are not matched.")
+        remarks.warn(
+            "records-without-time",
+            f"Records with no time ({n:,}) cannot be matched, and may be counted twice.",
+        )
+    if len(apart := kept_apart(records)):
+        remarks.note(
+            "definite-not-matched",
+            f"Lone records that are marked definite ({len(apart):,}) are not matched.",
+        )
 
     twins = {name: t for name, t in twins_by_set(survey, settings).items() if t is not None}
     if not twins:
@@ -106,19 +124,23 @@ def with_matches(
 def _account_for(found: pd.DataFrame, twins: list[Twins], remarks: Remarks) -> None:
     false = (1 - found["probability"]).sum()
     remarks.note(
+        "matching",
         f"{counted(len(found), 'pair')} of records are matched by time and position, of which "
-        f"about {false:.0f} may be false. matches.csv has the evidence for each."
+        f"about {false:.0f} may be false. matches.csv has the evidence for each.",
     )
     n_duplicates = len(found) + sum(t.n_labelled for t in twins)
     if n_duplicates < ENOUGH_DUPLICATES:
         remarks.warn(
+            "few-matches",
             "There are too few matches to learn the errors of position from, so usual ones are "
-            "taken. Check each match, and that the platforms share a clock and the sign of angles."
+            "taken. Check each match, and that the platforms share a clock and the sign of angles.",
         )
     elif false > DOUBTFUL * n_duplicates:
         remarks.warn(
-            f"{DOUBTFUL_MATCHES}: about {false / n_duplicates:.0%} of the duplicates may be false, "
-            "and as many overlooked. The interval does not show that, but --calibrate measures it."
+            "doubtful-matches",
+            f"Many matches are doubtful: about {false / n_duplicates:.0%} of the duplicates may be "
+            "false, and as many overlooked. The interval does not show that, but --calibrate "
+            "measures it.",
         )
 
 
@@ -126,14 +148,31 @@ def are_missed(twins: Twins | None) -> bool:
     return twins is not None and twins.z > MISSED_Z and twins.missed > LEAST_MISSED
 
 
-def doubt_missed(by_set: dict[str, Twins | None], remarks: Remarks) -> None:
+def doubt_missed(survey: Survey, settings: Settings, remarks: Remarks) -> None:
+    """With duplicates=auto, only of those that cannot be matched."""
+    records, matching = survey.sightings, settings.duplicates == "auto"
+    timed = records.dropna(subset=["time", "signed_angle_deg"])
+    if timed["platform"].nunique() < 2 or (matching and not len(kept_apart(records))):
+        return
+    cure = (
+        "Join them with duplicates=auto. The OK methods can also correct for them by --calibrate."
+    )
+    if len(kept_apart(records)):
+        cure = (
+            "A lone record that is marked definite is never matched. Empty the column duplicate in "
+            "those rows, and set duplicates=auto."
+        )
+    by_set = twins_by_set(survey, settings, without_possible=True)  # nobody has overlooked those
     for name, twins in by_set.items():
-        if twins and are_missed(twins):
-            where = f" in set {name}" * (len(by_set) > 1)
+        if not (twins and are_missed(twins)):
+            continue
+        left = share_kept_apart(twins, records) if matching else 1
+        if left * twins.missed > LEAST_MISSED:
             remarks.warn(
-                f"{MISSED}{where}: beyond what chance gives, about {twins.n_missed:,.0f} pairs of "
-                "records from two platforms agree in position but count as two schools "
-                f"(z = {twins.z:.1f}). That is {twins.missed:.0%} of the duplicates, and abundance "
-                "is likely too high. Join them with duplicates=auto, or correct for them with "
-                "--calibrate."
+                "missed-duplicates",
+                f"Likely missed duplicates{f' in set {name}' * (len(by_set) > 1)}: beyond what "
+                f"chance gives, about {left * twins.n_missed:,.0f} pairs of records from two "
+                f"platforms agree in position but count as two schools (z = {twins.z:.1f}). That "
+                f"is {left * twins.missed:.0%} of the duplicates, and abundance is likely too "
+                f"high. {cure}",
             )

@@ -3,16 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from okstan.common import reasons
 from okstan.common.messages import InputError, Problem, Remarks, counted, listed, suggestion
 from okstan.common.settings import Settings
+from okstan.prepare.effort import missing_speed
 from okstan.prepare.idcr import exclude
-from okstan.prepare.sample import UNNAMED, missing_speed
+from okstan.prepare.sample import UNNAMED
 from okstan.prepare.tracks import are_surfacings, later_surfacings, numbered
 from okstan.read.slips import beyond_the_horizon
 from okstan.read.survey import Survey
+from okstan.read.times import in_whole_minutes
 
 OWN = ["leg", "school", "platform", "time", "perpendicular_nm", "forward_nm", "angle_deg"]
 OWN += ["size", "confirmed", "duplicate", "species", "track"]
+ENOUGH_TIMES = 20  # to tell that a clock has no seconds
 
 
 def complete_records(
@@ -37,19 +41,30 @@ def complete_records(
         _doubt_modes(survey.sightings["mode"], records["leg"].map(legs["mode"]), remarks)
         for column in ("set", "region"):
             if len(survey.sources_of(column)) > 1 and strata[column].isna().all():
-                remarks.warn(f"The column {column} is not used: it belongs with the strata.")
-    tracked = by_track or are_surfacings(records)
-    for whale in [*([numbered(records)["track_row"]] if tracked else []), records["school"]]:
+                remarks.warn(
+                    "column-not-used",
+                    f"The column {column} is not used: it belongs with the strata.",
+                )
+    tracked, school = by_track or are_surfacings(records), records["school"]
+    if survey.flatfile is not None and "object" in survey.sightings:  # it has two observers
+        school, seen = survey.sightings["object"], survey.sightings["detected"].ne(False)
+        named = records["species"].where(seen).groupby(school).transform("first")
+        records["species"] = records["species"].where(seen | named.isna())
+    for whale in [*([numbered(records)["track_row"]] if tracked else []), school]:
         of_whale = records["species"].groupby(whale).transform("first")
         records["species"] = records["species"].where(records["species"].notna(), of_whale)
     if by_platform and not by_track and survey.condition("mode").isna().all():
-        remarks.note("There is no column mode, so all searching is taken to be in IO mode.")
+        remarks.note(
+            "mode-assumed", "There is no column mode, so all searching is taken to be in IO mode."
+        )
     records["mode"] = survey.condition("mode").fillna("IO")
-    records["clock"] = survey.condition("clock").fillna("second")
+    records["clock"] = _clocks(survey.condition("clock"), records, by_platform, remarks)
     if records["size"].isna().all():
         records["size"] = 1.0
         if by_track or not by_platform:  # the OK methods say more
-            remarks.note("There are no sizes, so each sighting counts as one animal.")
+            remarks.note(
+                "single-animals", "There are no sizes, so each sighting counts as one animal."
+            )
 
     occurring = records.groupby(["set", "mode"])["platform"].transform(
         lambda platforms: "".join(sorted(platforms.unique()))
@@ -59,27 +74,41 @@ def complete_records(
     assumed = records.loc[stated.isna(), ["mode", "platforms"]].drop_duplicates()
     if len(assumed) and by_platform:
         watches = sorted(f"{watch} in {mode}" for mode, watch in assumed.to_numpy())
-        remarks.note(f"The platforms on watch are taken to be those that occur: {listed(watches)}.")
+        remarks.note(
+            "platforms-assumed",
+            f"The platforms on watch are taken to be those that occur: {listed(watches)}.",
+        )
     records = exclude(survey, records, settings)
     if tracked and not by_track:
         later = later_surfacings(records, remarks)
-        records["reason"] = records["reason"].mask(later, "a later surfacing of its track")
-    other = _other_species(records, settings, remarks)
-    why = np.where(records["species"].isna(), "no species", "another species")
+        records["reason"] = records["reason"].mask(later, reasons.LATER_SURFACING)
+    other = _other_species(records.assign(school=school), settings, remarks)
+    why = np.where(records["species"].isna(), reasons.NO_SPECIES, reasons.OTHER_SPECIES)
     reason = records["reason"].mask(other, why)
-    if not by_track and len(
-        lost := records.index[reason.isna() & records["perpendicular_nm"].isna()]
-    ):
-        remarks.warn(f"Records with no position are dropped. Rows: {listed(lost)}.")
-        reason[lost] = "no position"
+    if not by_track:
+        reason[reason.isna() & records["perpendicular_nm"].isna()] = reasons.NO_POSITION
     return records.assign(reason=reason)
+
+
+def _clocks(stated: pd.Series, records: pd.DataFrame, matters: bool, remarks: Remarks) -> pd.Series:
+    """A stratum whose times have no seconds has a minute clock, unless a column says otherwise."""
+    time = records["time"]
+    whole = in_whole_minutes(time, ENOUGH_TIMES).groupby(records["stratum"]).transform("sum")
+    n = time.groupby(records["stratum"]).transform("count")
+    by_minute = stated.isna() & (whole == n) & (whole > 1)
+    if by_minute.any() and matters:
+        strata = listed(records.loc[by_minute, "stratum"].unique())
+        text = f"The times have no seconds, so the clock is taken to show minutes in: {strata}."
+        remarks.note("minute-clock", text)
+    return stated.mask(by_minute, "minute").fillna("second")
 
 
 def _doubt_modes(own: pd.Series, of_leg: pd.Series, remarks: Remarks) -> None:
     if (differs := own.notna() & (own != of_leg.astype(object).fillna("IO"))).any():
         remarks.warn(
+            "mode-differs-from-leg",
             "Some sightings have another mode than their leg. The leg's mode (IO, if it has none) "
-            f"decides whether they enter abundance. Rows: {listed(own.index[differs])}."
+            f"decides whether they enter abundance. Rows: {listed(own.index[differs])}.",
         )
 
 
@@ -129,8 +158,9 @@ def _other_species(records: pd.DataFrame, settings: Settings, remarks: Remarks) 
     if settings.species is None:
         if len(present) > 1:
             remarks.warn(
+                "species-pooled",
                 f"The records of {len(present)} species are pooled ({listed(present)}). "
-                "To choose among them, use the setting species."
+                "To choose among them, use the setting species.",
             )
         return pd.Series(False, index=records.index)
     if absent := [name for name in settings.species if name not in present]:
@@ -139,14 +169,13 @@ def _other_species(records: pd.DataFrame, settings: Settings, remarks: Remarks) 
             fault = "No record is of this species."
             raise InputError(Problem("Setting species", fault, cure, value=listed(absent)))
         if settings.preset != "idcr":  # whose codes need not all occur
-            remarks.warn(f"No record is of the chosen species {listed(absent)}.")
-    if (blank := records["species"].isna()).any():
-        remarks.warn(f"Records with no species are dropped. Rows: {listed(records.index[blank])}.")
+            remarks.warn("species-absent", f"No record is of the chosen species {listed(absent)}.")
     split = records["species"].isin(settings.species).groupby(records["school"]).nunique() > 1
     if split.any():
         remarks.warn(
+            "duplicates-disagree",
             "Some duplicates disagree on the species, and only the records of the chosen one are "
-            f"kept, which lowers g(0). Schools: {listed(split.index[split])}."
+            f"kept, which lowers g(0). Schools: {listed(split.index[split])}.",
         )
     return ~records["species"].isin(settings.species)
 
@@ -161,8 +190,9 @@ def group_duplicates(
         label = label.mask(possible)
         if possible.any():
             remarks.note(
+                "possible-duplicates",
                 f"Possible duplicates ({counted(possible.sum(), 'record')}) count as schools of "
-                "their own. To join them, set duplicates=possible."
+                "their own. To join them, set duplicates=possible.",
             )
     rows = records.index.to_series()
     group = rows.groupby(label).transform("first").fillna(rows).astype(int)

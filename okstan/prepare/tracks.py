@@ -67,7 +67,8 @@ def later_surfacings(records: pd.DataFrame, remarks: Remarks) -> pd.Series:
     later = in_order(records)["track_row"].duplicated().reindex(records.index)
     if later.any():
         remarks.warn(
+            "later-surfacings",
             "Rows that share a track are taken as surfacings of one whale, and only the first is "
-            "used. Duplicates need a column school: only --method norway matches them."
+            "used. Duplicates need a column school: only --method norway matches them.",
         )
     return later

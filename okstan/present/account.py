@@ -9,9 +9,10 @@ import pandas as pd
 
 from okstan.common.messages import counted, in_words
 from okstan.common.units import Units
+from okstan.present.accounting import left_out_text
 from okstan.present.numbers import count, figure, ratio
 from okstan.present.stored import Stored
-from okstan.present.summary import density_text, sampling_text
+from okstan.present.summary import density_text, g0_text, sampling_text
 from okstan.present.tables import column_of
 
 STAN = (
@@ -27,6 +28,11 @@ FEWSTER = (
 DUPLICATES = {
     "possible": "Possible duplicates were joined, as well as definite ones.",
     "auto": "Duplicate records were matched automatically, by their times and positions.",
+}
+PRIORS = {
+    "flat": "flat",
+    "weak": "weakly informative",
+    "original": "okstan's original weakly informative",
 }
 ENGINES = {"stanli": "stanli", "cmdstan": "CmdStan"}
 # The settings that every paragraph puts into words, or that change no figure.
@@ -74,7 +80,7 @@ def methods_text(
         *_data(result),
         own.model,
         _covariates(result, formulas),
-        _outside_g0(run["settings"]),
+        _outside_g0(result),
         _fitting(run),
         uncertainty,
         f"Other settings, as given or as found from the data, were {in_words(others)}."
@@ -121,6 +127,7 @@ def _data(result: Stored) -> list[str]:
             f"{counted(int(totals['transects'].sum()), 'transect')} and "
             + ("1 stratum." if n == 1 else f"{n:,} strata.")
         )
+    sentences.append(left_out_text(result.accounting))
     if len(run["sets"]) > 1:
         sentences.append(
             f"Detection was fitted apart in each of {len(run['sets'])} sets of strata."
@@ -148,15 +155,26 @@ def _covariates(result: Stored, formulas: Mapping[str, str]) -> str:
     return f"The covariates were {'; '.join(parts)}." if governed else ""
 
 
-def _outside_g0(settings: Mapping[str, Any]) -> str:
+def _outside_g0(result: Stored) -> str:
+    """It is a coefficient of its own wherever it multiplies the half-width."""
+    settings, totals = result.run["settings"], _totals(result)
     if settings.get("g0") is None:
         return ""
-    return f"An outside estimate of g(0), {settings['g0']} (CV {settings['g0_cv']}), was used."
+    as_given = set(result.parameters.query("parameter == 'log_g0'")["set"])
+    parts = []
+    for total in totals.to_dict("records"):
+        role = (
+            "multiplied the half-width" if total["set"] in as_given else "was a prior on its mean"
+        )
+        of_set = f" in {total['set']}" * (len(totals) > 1)
+        parts.append(f"{role}{of_set}, and the g(0) used was {g0_text(total)}")
+    given = f"{settings['g0']} (CV {settings['g0_cv']})"
+    return f"An outside estimate of g(0), {given}, {'; it '.join(parts)}."
 
 
 def _fitting(run: Mapping[str, Any]) -> str:
     settings = run["settings"]
-    priors = {"flat": "flat", "weak": "weakly informative"}.get(settings["priors"], "format 1's")
+    priors = PRIORS[settings["priors"]]
     if own := [f"{k[6:]} ~ {v}" for k, v in settings.items() if k.startswith("prior.")]:
         priors += f" priors, except for {in_words(own)}"
     else:

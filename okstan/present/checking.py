@@ -3,14 +3,21 @@
 import pandas as pd
 
 from okstan.common.messages import Remarks, listed_rows
-from okstan.prepare.sample import PATTERNS, UNNAMED, Sample, known_lengths
+from okstan.prepare.effort import known_lengths
+from okstan.prepare.sample import PATTERNS, Sample
+from okstan.present.accounting import accounting_lines
 from okstan.present.numbers import count, fixed
+from okstan.present.stored import rows_of
 from okstan.present.summary import account, remarks_text
 from okstan.present.tables import in_units
 
 
 def check_summary(
-    samples: list[Sample], dropped: pd.DataFrame, remarks: Remarks, speed_kn: float | None
+    samples: list[Sample],
+    dropped: pd.DataFrame,
+    accounting: pd.DataFrame,
+    remarks: Remarks,
+    speed_kn: float | None,
 ) -> str:
     schools = pd.concat(sample.schools for sample in samples)
     by_reason = dropped.groupby("reason")["rows"]
@@ -22,7 +29,15 @@ def check_summary(
     parts = [
         account(samples[0].survey.n_records, len(schools), reasons)
         + f"\nPatterns: {counts}" * bool(counts),
-        *(_strata(sample, len(samples) > 1, speed_kn) for sample in samples),
+        *(
+            "\n".join(
+                [
+                    _strata(sample, len(samples) > 1, speed_kn),
+                    *accounting_lines(rows_of(accounting, sample.name)),
+                ]
+            )
+            for sample in samples
+        ),
         remarks_text(remarks.warnings, remarks.notes),
         "The survey can be fitted" + (", but read the warnings." if remarks.warnings else "."),
     ]
@@ -31,15 +46,13 @@ def check_summary(
 
 def _strata(sample: Sample, named: bool, speed_kn: float | None) -> str:
     """The effort and schools that give abundance, and beside them any others."""
+    sample = sample.surveyed or sample
     survey, schools = sample.survey, sample.schools
-    stratum = sample.surveyed_stratum
+    stratum = schools["stratum"]
     table = pd.DataFrame({"schools": schools["counted"].groupby(stratum).sum()})
     others = {"other_schools": (~schools["counted"]).groupby(stratum).sum()}
-    if survey.strata is not None and survey.effort is not None and sample.legs is not None:
-        legs = sample.legs.assign(stratum=survey.effort["stratum"])
-        strata = survey.strata.set_index("stratum")
-        sets = strata["set"] if len(strata["set"].dropna()) or not named else strata["season"]
-        area = strata.loc[sets.fillna(UNNAMED) == sample.name, "area_nm2"]
+    if survey.effort is not None and sample.legs is not None:
+        legs, area = sample.legs, sample.strata["area_nm2"]
         design = {
             "area_nm2": area,
             "effort_nm": legs.groupby("stratum")["length_nm"].sum(),

@@ -29,11 +29,12 @@ OPTIONAL_TABLES = (
     "block_correlations",
     "legs",
     "positions",
+    "accounting",
 )
 GUARDS = "guarded_labels"  # in run.json, if any label has been kept from being a formula
 POSTERIOR, REPORT, WORKBOOK = "posterior.nc", "report.html", "results.xlsx"
 # A user's own file of such a name is in the way only of a result that has one.
-SELDOM = ("legs.csv", "positions.csv", WORKBOOK)
+SELDOM = ("accounting.csv", "legs.csv", "positions.csv", WORKBOOK)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +58,7 @@ class Stored:
     legs: pd.DataFrame | None = None
     positions: pd.DataFrame | None = None
     own: dict[str, pd.DataFrame] = field(default_factory=dict)  # the method's tables
+    accounting: pd.DataFrame | None = None  # results of earlier releases have none
 
     @classmethod
     def of(

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from okstan.common.messages import counted
+from okstan.present.accounting import accounting_lines, coverage_text
 from okstan.present.numbers import count, figure, fixed, ratio
-from okstan.present.stored import Stored
+from okstan.present.stored import Stored, rows_of
 
 MOST_STRATA = 12  # a set with more is summarised by region
 WIDTH = 100
+TESTS = {"cramer_von_mises_p": "Cramer-von Mises", "chi_square_p": "chi-square"}  # in run.json
 
 
 class Aside(NamedTuple):
@@ -46,7 +48,9 @@ def summary(result: Stored, wording: Wording) -> str:
     parts = [f"{title}\n{account(run['records'], run['schools'], run['dropped'])}"]
     for name, rows in with_truth(abundance, run).groupby("set", sort=False):
         prefix = f"Set {name}: " * (len(run["sets"]) > 1)
-        parts.append(prefix + _set(rows, run["sets"][name], wording))
+        parts.append(
+            prefix + _set(rows, run["sets"][name], wording, rows_of(result.accounting, name))
+        )
     if ratios is not None:
         parts.append("\n".join(map(ratio_text, ratios[ratios["level"] == "total"].itertuples())))
     parts.append("\n".join(wording.lines))
@@ -129,7 +133,9 @@ def remarks_text(warnings: list[str], notes: list[str]) -> str:
     )
 
 
-def _set(rows: pd.DataFrame, fit: Mapping[str, Any], wording: Wording) -> str:
+def _set(
+    rows: pd.DataFrame, fit: Mapping[str, Any], wording: Wording, accounting: pd.DataFrame
+) -> str:
     total = rows.iloc[-1]
     esw = next(name for name in rows if name.startswith("esw_"))
     unit = esw.removeprefix("esw_")
@@ -143,6 +149,8 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], wording: Wording) -> str:
         )
         if "cv_calibration" in total:
             lines[-1] += f", calibration {ratio(total['cv_calibration'])}"
+        if coverage := coverage_text(accounting, rows):
+            lines.append(textwrap.fill(coverage, WIDTH))
         if "truth" in total:
             lines.append(truth_text(total))
         if total["set"] in wording.under_abundance:
@@ -165,7 +173,7 @@ def _set(rows: pd.DataFrame, fit: Mapping[str, Any], wording: Wording) -> str:
     if sampling := fit.get("sampling"):
         lines[-1] += ", at the mode"
         lines.append(sampling_text(sampling))
-    text = "\n".join(lines)
+    text = "\n".join([*lines, *accounting_lines(accounting)])
     if not has_abundance:
         return text
 

@@ -128,7 +128,10 @@ def save_tables(
 
 
 def in_units(table: pd.DataFrame, units: Units) -> pd.DataFrame:
-    present = {name: units.convert(name) for name in table if name in CONVERTED}
+    """A user's column of text keeps its name and its cells, whatever it is called."""
+    ours = (name for name in table if name in CONVERTED)
+    numeric = (name for name in ours if not any(isinstance(cell, str) for cell in table[name]))
+    present = {name: units.convert(name) for name in numeric}
     table = table.assign(**{name: table[name] * factor for name, (_, factor) in present.items()})
     return table.rename(columns={name: new_name for name, (new_name, _) in present.items()})
 

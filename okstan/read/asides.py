@@ -42,14 +42,15 @@ class Asides:
             which = f"rows {rows} hold totals, and are"
             if len(self.totals) == 1:
                 which = f"row {rows} holds totals, and is"
-            remarks.note(f"In {source}, {which} not read.")
+            remarks.note("rows-not-read", f"In {source}, {which} not read.")
         if notes := sorted(self.notes.items()):
             shown = listed(f"row {row} ('{shorten(text, 50)}')" for row, text in notes)
-            remarks.note(f"In {source}, notes are not read: {shown}.")
+            remarks.note("rows-not-read", f"In {source}, notes are not read: {shown}.")
         if self.doubtful:
             remarks.warn(
+                "totals-read-as-data",
                 f"In {source}, these rows look like totals, but are read as data: "
-                f"{listed_rows(self.doubtful)}. If they are totals, delete them."
+                f"{listed_rows(self.doubtful)}. If they are totals, delete them.",
             )
         fault = "The row looks like a note or a total, since the cells that data need are empty."
         cure = "If so, delete it; else fill them in."

@@ -14,7 +14,7 @@ from okstan.common.messages import InputError, Problem, Remarks, listed, listed_
 from okstan.read.headers import KNOWN, LABELS, header_row, key_of, standard
 from okstan.read.limits import MOST_COLUMNS, require_at_most
 from okstan.read.sheet import Block, Sheet
-from okstan.read.unit_names import unit_spelt
+from okstan.read.unit_names import OF_TIME, unit_spelt
 
 INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 BLANK = re.compile("[\x00-\x1f\x7f-\xa0\u2000-\u200a\u2028\u2029\u202f\u3000]+")
@@ -58,8 +58,9 @@ def grid_of(
     if tall := [n for n, row in rows.items() if sheet.merged_down and _is_merged(sheet, n, row)]:
         rows = _without(rows, tall)
         remarks.note(
+            "merged-cells",
             f"In {sheet.source}, a row that is wholly merged with the one above is part of it: "
-            f"{listed_rows(tall)}."
+            f"{listed_rows(tall)}.",
         )
     parts, before = [], len(sheet.rows)
 
@@ -81,6 +82,7 @@ def grid_of(
     cells = pd.concat(parts)
     if skipped:
         remarks.note(
+            "rows-not-read",
             f"Titles and comments are not read: {sheet.source}, row {listed_rows(skipped)}.",
             routine=True,
         )
@@ -156,8 +158,9 @@ def _doubt_titles(source: str, titles: Rows, header: int, width: int, remarks: R
         raise _second_header(source, header)
     if len(like_data) > 1:
         remarks.warn(
+            "data-above-header",
             f"In {source}, rows {listed_rows(like_data)} look like data, but are above the header "
-            "and are not read. If they count, move the header to the top."
+            "and are not read. If they count, move the header to the top.",
         )
 
 
@@ -168,8 +171,14 @@ def _continues_header(row: list[str], headers: list[str]) -> bool:
     pairs = list(zip(headers, row, strict=False))
     known = [header == cell for header, cell in pairs if standard(header) in KNOWN]
     # A leg or a stratum may well be called M or KN.
-    measures = [cell for header, cell in pairs if key_of(header) not in LABELS]
-    return any(unit_spelt(key_of(cell)) for cell in measures) or (bool(known) and all(known))
+    measures = [
+        (key_of(h), unit_spelt(key_of(cell)))
+        for h, cell in pairs
+        if key_of(h) not in LABELS - {"time"}
+    ]
+    # And S is south, unless it stands under a time.
+    units = (unit and (unit in OF_TIME) == key.startswith("time") for key, unit in measures)
+    return any(units) or (bool(known) and all(known))
 
 
 def _require_one_header(source: str, headers: list[str], rows: Rows) -> None:
@@ -237,4 +246,6 @@ def _judge_unnamed(
         from openpyxl.utils import get_column_letter
 
         letters = listed(get_column_letter(min(i, MOST_COLUMNS) + 1) for i in sorted(unnamed))
-        remarks.note(f"In {sheet.source}, columns with no header are not read: {letters}.")
+        remarks.note(
+            "column-not-used", f"In {sheet.source}, columns with no header are not read: {letters}."
+        )

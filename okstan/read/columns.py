@@ -68,7 +68,12 @@ def read_effort(table: Table) -> pd.DataFrame:
         table.lacks("length_nm", what=what, cure=cure)
     columns["length_nm"] = length
     columns["duration_h"] = _hours(table, length.isna()) if timed else length * np.nan
-    columns |= {f"{name}_s": table.unchecked().seconds(name) for name in ("start", "end")}
+    dated = table.unchecked()
+    dated.join_dates("start", "end", optional=True)
+    start, end = (dated.seconds(name) for name in ("start", "end"))
+    if dated.cells is not table.cells:  # one date stands for both, so a watch may pass midnight
+        end = end.mask(end < start, end + DAY_S)
+    columns |= {"start_s": start, "end_s": end}
     return with_unknown(table, columns)
 
 
@@ -78,6 +83,8 @@ def read_sightings(
     """`legs` are the records' own, if a log has given them."""
     if has_effort and legs is None:
         table.require("leg")
+    if legs is None:
+        table.join_dates("time", optional=True)
     size = _sizes(table, "size")
     confirmed = table.code("confirmed", YES_NO, complete=False)
     if table.has("confirmed"):
@@ -243,9 +250,10 @@ def _doubt_both_pairs(table: Table, radial: pd.Series, ours: pd.Series, x: pd.Se
     off = ((ours - x).abs() > 0.1 * np.maximum(ours, x) + 0.05 * radial)[(ours + x).notna()]
     if off.mean() > 0.2:
         table.remarks.warn(
+            "distances-disagree",
             f"In {table.source}, the perpendicular distances disagree with the radial distances "
             "and angles, which are the ones used. Check their units, and that angles are from the "
-            f"bow. Rows: {listed_rows(off.index[off])}."
+            f"bow. Rows: {listed_rows(off.index[off])}.",
         )
 
 

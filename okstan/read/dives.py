@@ -25,6 +25,8 @@ def read_dives(table: Table) -> pd.DataFrame:
         table.refuse(
             ~table.given("time") & table.has("time"), "time", "A time is needed.", "Add it."
         )
+        dates = table.unchecked().text("date").groupby(table.text("animal"))
+        table.join_dates("time", optional=bool(dates.nunique().max() <= 1))
         time = table.seconds("time")
     animal = table.label("animal", complete=True)
     if not table.has("time_s") and time.abs().max() <= DAY_S:  # a series may cross midnight
@@ -35,13 +37,15 @@ def read_dives(table: Table) -> pd.DataFrame:
     breaks = interval > max(BREAK_S, BREAK_MEDIANS * interval.median())
     if breaks.any():
         table.remarks.warn(
+            "dive-series-break",
             f"In {table.source}, gaps of over {BREAK_S // 3600} hours are taken for breaks in a "
-            f"series, and not for time below. Rows: {listed_rows(dives.index[breaks])}."
+            f"series, and not for time below. Rows: {listed_rows(dives.index[breaks])}.",
         )
     if (again := interval == 0).any():
         table.remarks.note(
+            "repeated-surfacing",
             f"In {table.source}, a surfacing at the same time as the animal's last counts once. "
-            f"Rows: {listed_rows(dives.index[again])}."
+            f"Rows: {listed_rows(dives.index[again])}.",
         )
     return dives.assign(interval_s=interval.mask(breaks | again))
 

@@ -13,6 +13,7 @@ LONGEST_LEG_NM = 3000.0
 LEAST_IN_A_DAY_NM = 50.0
 SURVEY_KN, FASTEST_SHIP_KN, SLOWEST_AIRCRAFT_KN = (3, 20), 30, 60
 MOST_OVER = 1.3  # a length over speed times duration; real logs reach 1.23
+MOST_APART = 1.5  # the speed along a track, and that which is stated
 
 
 def doubt_effort(survey: Survey, speed_kn: float | None, by_ship: bool, remarks: Remarks) -> None:
@@ -23,12 +24,13 @@ def doubt_effort(survey: Survey, speed_kn: float | None, by_ship: bool, remarks:
         return
     source = survey.sources["effort"]
     if survey.has_log:  # whose lengths, times and speeds agree, having one source
-        return _doubt_speeds(effort["speed_kn"], no_lengths, source, by_ship, remarks)
+        return _doubt_track(effort, survey.logged_speed_kn or speed_kn, source, by_ship, remarks)
     _doubt_speeds(effort["speed_kn"], effort["length_nm"], source, by_ship, remarks)
     if effort["length_nm"].dropna().gt(LONGEST_LEG_NM).mean() > 0.5:
         remarks.warn(
+            "unlikely-length",
             f"In {source}, most legs are over {LONGEST_LEG_NM:,.0f} nm long. They may be in "
-            "metres: check their unit."
+            "metres: check their unit.",
         )
     elif survey.flatfile is None:  # whose transects may differ by any factor
         _doubt_long_legs(effort, source, remarks)
@@ -38,19 +40,39 @@ def doubt_effort(survey: Survey, speed_kn: float | None, by_ship: bool, remarks:
         _doubt_copies(effort, survey.sightings["leg"], source, remarks)
 
 
+def _doubt_track(
+    legs: pd.DataFrame, stated_kn: float | None, source: str, by_ship: bool, remarks: Remarks
+) -> None:
+    """A log's positions may be misread, so its speed is an aircraft's only if the user says so."""
+    found = legs["length_nm"].sum() / (legs["length_nm"] / legs["speed_kn"]).sum()
+    agrees = stated_kn is not None and 1 / MOST_APART < found / stated_kn < MOST_APART
+    if agrees or (stated_kn is None and found < SLOWEST_AIRCRAFT_KN):
+        return _doubt_speeds(legs["speed_kn"], pd.Series(dtype=float), source, by_ship, remarks)
+    why = f"but speed_kn is {stated_kn:.3g}" if stated_kn else "at which ships do not survey"
+    remarks.warn(
+        "unlikely-speed",
+        f"In {source}, the positions and times give a speed of {found:.3g} knots, {why}. Effort "
+        "comes from the positions, so check them and the times."
+        + " For an aircraft, give its speed as speed_kn."
+        * (not stated_kn and not by_ship),
+    )
+
+
 def _doubt_long_legs(effort: pd.DataFrame, source: str, remarks: Remarks) -> None:
     lengths = effort["length_nm"].dropna()
     longest = min(LONGEST_LEG_NM, max(20 * lengths.quantile(0.9, "lower"), 100))
     if len(long := lengths.index[lengths > longest]):
         remarks.warn(
+            "unlikely-length",
             f"In {source}, these legs are far longer than the others: row {listed_rows(long)}. "
-            "Check their unit, and that none is a code for a missing value."
+            "Check their unit, and that none is a code for a missing value.",
         )
     steps = effort.groupby(["stratum", "transect"])["length_nm"].diff().dropna()
     if len(steps) >= 20 and (steps > 0).all():
         remarks.warn(
+            "cumulative-lengths",
             f"In {source}, each leg of a transect is longer than the one before. If these are "
-            "readings of the log, give their differences."
+            "readings of the log, give their differences.",
         )
 
 
@@ -72,18 +94,21 @@ def _doubt_speeds(
     cure = "Check the unit, and that two columns have not been swapped."
     if swapped:
         remarks.warn(
+            "unlikely-speed",
             f"In {source}, the speeds run from {speeds.min():.3g} to {speeds.max():.3g} knots, "
-            f"while the lengths are steady, as a ship's speed is. {cure}"
+            f"while the lengths are steady, as a ship's speed is. {cure}",
         )
     elif not SURVEY_KN[0] <= speeds.median() <= SURVEY_KN[1]:
         remarks.warn(
+            "unlikely-speed",
             f"In {source}, the median speed is {speeds.median():.3g} knots, at which ships do not "
-            f"survey. {cure}"
+            f"survey. {cure}",
         )
     elif len(fast := speeds.index[speeds > FASTEST_SHIP_KN]):
         remarks.warn(
+            "unlikely-speed",
             f"In {source}, no ship makes the speed of up to {speeds.max():.3g} knots in row "
-            f"{listed_rows(fast)}. {cure}"
+            f"{listed_rows(fast)}. {cure}",
         )
 
 
@@ -102,8 +127,9 @@ def _doubt_lengths(
         typical = at_least.median()
         if SURVEY_KN[1] < typical < (np.inf if by_ship else SLOWEST_AIRCRAFT_KN):
             remarks.warn(
+                "unlikely-speed",
                 f"In {source}, the lengths and times give a speed of {typical:.3g} knots, at which "
-                f"ships do not survey. {cure}"
+                f"ships do not survey. {cure}",
             )
         return
     wrong = (at_least / speed)[ratio.index] > MOST_OVER
@@ -117,9 +143,10 @@ def _doubt_lengths(
         wrong |= in_km
     if wrong.any():
         remarks.warn(
+            "length-disagrees-with-times",
             f"In {source}, the length disagrees with the times and the speed: it is typically "
             f"{ratio[wrong].median():.3g} times the distance steamed, and is what counts. {cure} "
-            f"Rows: {listed_rows(ratio.index[wrong])}."
+            f"Rows: {listed_rows(ratio.index[wrong])}.",
         )
 
 
@@ -129,8 +156,9 @@ def _doubt_times(effort: pd.DataFrame, source: str, remarks: Remarks) -> None:
     )
     if slow.any():
         remarks.warn(
+            "long-effort",
             f"In {source}, these legs last over a day. Check their dates, and the setting "
-            f"date_order. Rows: {listed_rows(effort.index[slow])}."
+            f"date_order. Rows: {listed_rows(effort.index[slow])}.",
         )
     dated = effort[(effort["start_s"].abs() > DAY_S) & (effort["end_s"] > effort["start_s"])]
     dated = dated.sort_values("start_s", kind="stable")
@@ -146,8 +174,9 @@ def _doubt_times(effort: pd.DataFrame, source: str, remarks: Remarks) -> None:
     overlaps &= searching.groupby(spell).transform("sum") > 1.1 * span
     if len(again := dated.index[overlaps]):
         remarks.warn(
+            "legs-overlap",
             f"In {source}, these legs overlap others of their transect in time, so effort may be "
-            f"counted twice. Rows: {listed_rows(again)}."
+            f"counted twice. Rows: {listed_rows(again)}.",
         )
 
 
@@ -160,6 +189,7 @@ def _doubt_copies(
     expected = len(sighted_on) * len(copies) / len(effort)
     if expected >= 5 and not effort.loc[copies, "leg"].isin(sighted_on).any():
         remarks.warn(
+            "repeated-rows",
             f"In {source}, these rows repeat earlier ones under new labels, and have no sightings: "
-            f"{listed_rows(copies)}. If they were pasted twice, delete them."
+            f"{listed_rows(copies)}. If they were pasted twice, delete them.",
         )

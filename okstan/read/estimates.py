@@ -43,10 +43,14 @@ def read_estimates(
 
 def doubt_estimates(rows: pd.DataFrame, table: Table) -> None:
     if rows["year"].max() - rows["year"].min() > 200:
-        table.remarks.warn(f"In {table.source}, the years span centuries. Write each in full.")
+        table.remarks.warn(
+            "years-span-centuries",
+            f"In {table.source}, the years span centuries. Write each in full.",
+        )
     if "cv" in rows and len(exact := rows.index[(rows["abundance"] > 0) & (rows["cv"] == 0)]):
         table.remarks.warn(
-            f"In {table.source}, a CV of 0 makes an estimate exact, in row {listed_rows(exact)}."
+            "cv-of-zero",
+            f"In {table.source}, a CV of 0 makes an estimate exact, in row {listed_rows(exact)}.",
         )
 
 
@@ -65,7 +69,8 @@ def _blocks(table: Table, units: Units) -> pd.DataFrame:
             "set": table.label("set", complete=True).fillna("all"),
             "region": table.label("region"),
             "block": table.label("block", complete=True),
-            "year": table.number("year", 0, 3000, complete=True),
+            "year": table.number("year", 0, 3000),
+            "estimate": table.label("estimate"),
             "abundance": table.number("abundance", 0, np.inf, complete=True),
             "cv": table.number("cv", 0, np.inf),
             "df": table.number("df", 0, np.inf, above=True),
@@ -81,7 +86,7 @@ def _blocks(table: Table, units: Units) -> pd.DataFrame:
             "The estimate has no CV.",
             "Give it, as 0.25 for 25%.",
         )
-    again = rows.duplicated(["set", "region", "block", "year"]) & rows["block"].notna()
+    again = rows.duplicated(["set", "region", "block", "year", "estimate"]) & rows["block"].notna()
     table.refuse(
         again, "block", "An earlier row has this set, block and year.", "Remove one of them."
     )
@@ -117,6 +122,8 @@ def _correlations(table: Table, blocks: pd.DataFrame, remarks: Remarks) -> NDArr
         matches &= sets.isna().to_numpy()[:, None] | (
             sets.to_numpy()[:, None] == blocks["set"].to_numpy()
         )
+        if (named := table.label(f"estimate_{n}")).notna().any():
+            matches &= named.to_numpy()[:, None] == blocks["estimate"].to_numpy()
         cure = "Give each block a label of its own, or add a column set."
         table.refuse(
             matches.sum(axis=1) > 1,
@@ -130,8 +137,9 @@ def _correlations(table: Table, blocks: pd.DataFrame, remarks: Remarks) -> NDArr
     known = (one >= 0) & values.notna()
     if (unknown := one < 0).any():
         remarks.warn(
+            "rows-not-read",
             f"{table.source} names blocks and years that have no estimate. These rows are "
-            f"not used: {listed(values.index[unknown])}."
+            f"not used: {listed(values.index[unknown])}.",
         )
     first = values.groupby([one, other]).transform("first").mask(one == other, 1)
     table.refuse(

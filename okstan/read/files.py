@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from okstan.common.folders import is_clutter
 from okstan.common.messages import InputError, Problem, Remarks, suggestion
 from okstan.read import text
 from okstan.read.headers import exactly
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 GEOJSON = (".geojson", ".json")
 TEXT, WORKBOOKS = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm")
 TRUTH = "truth.json"
-CLUTTER = ("thumbs.db", "desktop.ini")
 
 
 @dataclass
@@ -84,7 +84,9 @@ class Files:
         except InputError as error:
             if not {"effort", "strata"} <= self.sheets.keys():
                 raise
-            self.remarks.warn(f"{path.name} is not used, so there are no outlines. {error}")
+            self.remarks.warn(
+                "file-not-read", f"{path.name} is not used, so there are no outlines. {error}"
+            )
         return {path.name}
 
     def take_outlines(self, source: str, geojson: str) -> None:
@@ -99,8 +101,9 @@ class Files:
             log = self.sheets.pop(LOG)
             say = self.remarks.note if log.lacking(LOG, self.options) else self.remarks.warn
             say(
+                "file-not-read",
                 f"{log.source} is not read, and there is no abundance: that needs strata.csv or "
-                "strata.geojson in the survey's folder."
+                "strata.geojson in the survey's folder.",
             )
         if absent := self.absent:
             raise InputError(
@@ -166,7 +169,8 @@ class Files:
                     self._take(self.read_table(folder / name, table), name)
                 else:  # it may be someone's notes
                     self.remarks.warn(
-                        f"{name} is not read. If it is a table, save it as {table}.csv."
+                        "file-not-read",
+                        f"{name} is not read. If it is a table, save it as {table}.csv.",
                     )
             used = set(found.values())
         used |= self.read_outlines(paths)
@@ -209,7 +213,10 @@ class Files:
         elif sheet.looks_like(self.options) in TABLES:
             self.unread.append(Unread.of(sheet.source, name, [sheet], self.options))
         else:
-            self.remarks.warn(f"{sheet.source} is not read, because it has no column {lacking[0]}.")
+            self.remarks.warn(
+                "file-not-read",
+                f"{sheet.source} is not read, because it has no column {lacking[0]}.",
+            )
 
     def _pass_over(self, sheets: dict[str, Sheet], used: Collection[str]) -> None:
         self.unread += [
@@ -247,7 +254,8 @@ def read_files(path: Path, given: Mapping[str, Any]) -> Files:
         files.read_settings(settings)
     elif settings:
         files.remarks.warn(
-            f"The {SETTINGS} beside {path.name} is read only if you give their folder."
+            "file-not-read",
+            f"The {SETTINGS} beside {path.name} is read only if you give their folder.",
         )
     files.options = Options.of(files.settings, given)
 
@@ -292,7 +300,7 @@ def _contents(folder: Path) -> list[Path]:
         return sorted(
             path
             for path in folder.iterdir()
-            if not path.name.startswith((".", "~$")) and path.name.lower() not in CLUTTER
+            if not path.name.startswith(".") and not is_clutter(path.name)
         )
     except OSError:
         return []

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from okstan.common.messages import InputError, Problem, listed, listed_rows
+from okstan.common.reasons import NOT_DETECTED, SECOND_OBSERVER
 from okstan.read.columns import CONDITIONS
 from okstan.read.limits import LARGEST_SCHOOL, MOST_STRATA, require_at_most
-from okstan.read.table import YES_NO, Table
+from okstan.read.table import YES_NO, Table, has_value
 
 UNNAMED = "all"
-SECOND = "observer 2"  # the reason of its rows
 # What a Survey has and a flatfile does not.
 LACKING = ["time", "forward_nm", "radial_nm", "angle_deg", "signed_angle_deg"]
 LACKING += ["platform", "duplicate", "school", "track", *CONDITIONS]
@@ -48,11 +48,7 @@ def read_flatfile(table: Table) -> dict[str, Any]:
         }
     )
     _require_distances(table, rows, sighted, objects)
-    again = objects.where(sighted & rows["reason"].isna()).dropna().duplicated()
-    cure = "Give each sighting one row and a number of its own."
-    table.refuse(
-        again.reindex(rows.index, fill_value=False), "object", "An earlier row has it too.", cure
-    )
+    _require_own_numbers(table, rows, objects.where(sighted & rows["reason"].isna()).dropna())
     fields: dict[str, Any] = {"effort": None, "strata": None}
     rows["leg"] = None
     if table.has("effort"):
@@ -60,20 +56,46 @@ def read_flatfile(table: Table) -> dict[str, Any]:
         rows["leg"] = rows.groupby(["stratum", "transect"], sort=False).ngroup().astype(str)
         fields = _design(table, rows)
     elif table.number("area", 0, np.inf).gt(0).any():
-        table.remarks.warn(f"{table.source} has areas, but abundance needs a column Effort too.")
+        table.remarks.warn(
+            "no-effort-column",
+            f"{table.source} has areas, but abundance needs a column Effort too.",
+        )
     if not sighted.any():
         problems.append(Problem(table.source, "No row has a distance.", "Add the sightings."))
     if problems:
         raise InputError(*sorted(dict.fromkeys(problems), key=lambda p: p.row or 0))
 
     sightings = rows[sighted].drop(columns="transect")
-    own = table.as_text()[sighted].rename(columns=lambda name: name.replace(".", "_"))
+    own = table.as_text().rename(columns=lambda name: name.replace(".", "_"))
+    own = own.loc[:, ~own.columns.duplicated()]
+    if fields["effort"] is not None:
+        by_leg = own.where(own.apply(has_value)).groupby(rows["leg"])
+        steady = by_leg.transform("first").loc[:, by_leg.nunique().max() <= 1]
+        fields["of_transects"] = steady.loc[fields["effort"].index]
     return fields | {
         "sightings": sightings.assign(**dict.fromkeys(LACKING, np.nan)).assign(platform="A"),
-        "flatfile": own.loc[:, ~own.columns.duplicated()],
+        "flatfile": own[sighted],
         "bins": bins,
         "captions": {name: table.caption(name) for name in ("distance", "effort", "area")},
     }
+
+
+def _require_own_numbers(table: Table, rows: pd.DataFrame, objects: pd.Series) -> None:
+    """`objects` has the numbers in the rows that are fitted: with two observers, the first's."""
+    stratum, again = rows.loc[objects.index, "stratum"], objects.duplicated()
+    first = stratum.groupby(objects).transform("first")
+    each = (
+        "two rows, one for each observer,"
+        if rows["reason"].eq(SECOND_OBSERVER).any()
+        else "one row"
+    )
+    for (one, other), some in objects[again].groupby([first, stratum]):
+        fault = "An earlier row has it too."
+        cure = f"Give each sighting {each} and a number of its own."
+        if one != other:
+            fault = f"This object is used in both {one} and {other}."
+            cure = "Number the sightings through the whole file, and not anew in each stratum."
+        table.refuse(rows.index.isin(some.index), "object", fault, cure)
 
 
 def _distances(table: Table) -> tuple[pd.Series, pd.Series, np.ndarray | None]:
@@ -101,7 +123,7 @@ def _distances(table: Table) -> tuple[pd.Series, pd.Series, np.ndarray | None]:
     )
     if table.given("distance").any():
         table.remarks.note(
-            f"As in Distance, the bins of {table.source} are used, and not distance."
+            "bins-used", f"As in Distance, the bins of {table.source} are used, and not distance."
         )
     return (start + end) / 2, sighted, bins
 
@@ -122,9 +144,10 @@ def _require_distances(
     table.refuse(refused, "distbegin" if table.has("distbegin") else "distance", fault, cure)
     if (doubtful := bare & ~refused & (has_sightings | (size > 0))).any():
         table.remarks.warn(
+            "rows-without-distance",
             f"In {table.source}, rows with no distance count as no sighting, although these have a "
             "size, or a transect that is not empty. If they are sightings, abundance is too low: "
-            f"give their distances. Rows: {listed_rows(rows.index[doubtful])}."
+            f"give their distances. Rows: {listed_rows(rows.index[doubtful])}.",
         )
 
 
@@ -141,7 +164,7 @@ def _observers(table: Table, sighted: pd.Series) -> dict[str, pd.Series]:
     table.refuse(unsaid, "detected", fault, "Write 1 if this observer saw it, and 0 if not.")
     if second.any():
         table.refuse(sighted & ~table.given("observer"), "observer", fault, "Write 1 or 2.")
-    reason = reason.mask(detected.eq(False), "not detected").mask(second, SECOND)
+    reason = reason.mask(detected.eq(False), NOT_DETECTED).mask(second, SECOND_OBSERVER)
     return {"reason": reason, "observer": 1 + second, "detected": detected}
 
 
@@ -172,9 +195,10 @@ def _doubt_strays(table: Table, transects: pd.DataFrame) -> None:
     most = siblings.groupby([transects[c] for c in ("area", "transect", "length_nm")])
     if len(strays := transects[(siblings == 1) & (most.transform("max") > 1)]):
         table.remarks.warn(
+            "water-counted-twice",
             f"In {table.source}, these strata have the area, and one transect, of another: "
             f"{listed(strays['stratum'])}. If the label is misspelt, that area counts twice. Rows: "
-            f"{listed_rows(strays.index)}."
+            f"{listed_rows(strays.index)}.",
         )
 
 

@@ -12,9 +12,10 @@ TITLE_ROWS = 50  # at most
 _LENGTHS = "length radial perpendicular forward effort esw true_radial recorded_radial"
 QUANTITIES = dict.fromkeys(_LENGTHS.split(), LENGTH) | {"area": AREA, "speed": SPEED}
 QUANTITIES |= dict.fromkeys(["angle", "true_angle", "recorded_angle"], ANGLE)
+QUANTITIES |= {"time": {"s": 1.0}, "eye_height": {"m": 1.0}}
 _NUMBERS = (
     "size beaufort recorded_size true_size distance effort area abundance cv correlation schools "
-    "mean_size cv_encounter cv_esw cv_size time_s"
+    "mean_size cv_encounter cv_esw cv_size"
 )
 _OTHERS = (
     "stratum season region set leg transect start end mode vessel clock platforms school platform "
@@ -89,7 +90,7 @@ NAMES = [
 ]
 NAMES += ["activity", "trackline", "sector", "side", "observer", "detected", "weather", "glare"]
 NAMES += [f"{axis}{end}" for axis in ("lat", "lon") for end in ("", "_start", "_end")]
-NAMES += ["date", "reticle", "eye_height_m", "reticle_rad"]
+NAMES += ["date", "reticle", "reticle_rad"]
 NAMES += ["stock", "team", "team_A", "team_B", *(f"ice_edge_{unit}" for unit in LENGTH)]
 
 

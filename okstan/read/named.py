@@ -43,7 +43,9 @@ class NamedColumns:
         grid = grid_of(sheet, self.options.headers(sheet.table), problems, remarks)
         self.cells, self._written, self._units = grid.cells.copy(), grid.headers, grid.units
         self.settings_used: set[str] = set()
-        self.mapped: set[str] = set()  # the headers of positions, which stay covariates too
+        self.mapped: set[str] = (
+            set()
+        )  # the headers of positions and dates, which stay covariates too
         self._names = dict(self._written)  # as okstan knows them
         self._read: set[int] = set()
         self._rename(self.options.columns(sheet.table))
@@ -155,9 +157,15 @@ class NamedColumns:
     def _doubt_mapping(self, name: str, header: str, setting: str) -> None:
         stem, words = (quantity_of(name) or ("",))[0], words_of(header)
         if stem == "radial" and any(word.startswith("perp") for word in words):
-            self.remarks.warn(f"{setting} takes '{header}' as radial, and not as perpendicular.")
+            self.remarks.warn(
+                "doubtful-mapping",
+                f"{setting} takes '{header}' as radial, and not as perpendicular.",
+            )
         if stem and SCALED.search(header):
-            self.remarks.warn(f"'{header}' names a multiple, but {setting} takes it as it stands.")
+            self.remarks.warn(
+                "doubtful-mapping",
+                f"'{header}' names a multiple, but {setting} takes it as it stands.",
+            )
 
     def _doubt_stated_units(self, titles: list[str]) -> None:
         """A title may say `Distances in km`, and a column `unit` may say km."""
@@ -172,8 +180,9 @@ class NamedColumns:
                 is_meant = stem in words or (unit in LENGTH and "distance" in words)
                 if (is_meant or words == {"unit"}) and (named := other_unit(text, unit)):
                     self.remarks.warn(
+                        "stated-unit-differs",
                         f"In {self.source}, '{subject}' says {named}, but {self._written[place]} "
-                        f"is taken as {unit}. If that is wrong, correct its header."
+                        f"is taken as {unit}. If that is wrong, correct its header.",
                     )
 
     def _take_units(self) -> None:

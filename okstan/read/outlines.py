@@ -6,7 +6,7 @@ An edge is straight in longitude and latitude, as RFC 7946 has it, and takes the
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ EQUAL_AREA = Proj(proj="cea", ellps="WGS84")
 EDGE_DEG = 0.05  # so short an edge is straight in any projection
 NEAR_DEG = 0.0005  # a track that follows an edge is inside
 MOST_APART = 0.01  # two areas, as a share
+LONG_EDGE_DEG = 90  # a shorter edge across 180 degrees is clearly meant to go that way
 NOWHERE, SEVERAL = -1, -2
 
 
@@ -88,7 +89,10 @@ def read_outlines(source: str, text: str, options: Options, remarks: Remarks) ->
                     f"It has no property {key}; its properties are {listed(own) or 'none'}.",
                     'Add it, or name your own, as in columns.strata.stratum = "NAME".',
                 )
-            parts.setdefault(name, []).append((own, _shape(feature.get("geometry"))))
+            doubts: list[str] = []
+            parts.setdefault(name, []).append((own, _shape(feature.get("geometry"), doubts)))
+            for doubt in doubts:
+                remarks.warn("outline-unclear", f"In {source}, the outline of {name} {doubt}")
         except ValueError as error:
             fault, cure = error.args
             problems.append(Problem(f"{source}, feature {number}", fault, cure, value=name or None))
@@ -96,7 +100,10 @@ def read_outlines(source: str, text: str, options: Options, remarks: Remarks) ->
         raise InputError(*problems[:20])
     require_at_most(source, len(parts), MOST_STRATA, "strata")
     if several := [name for name, features in parts.items() if len(features) > 1]:
-        remarks.note(f"In {source}, the features of one stratum are joined: {listed(several)}.")
+        remarks.note(
+            "outlines-joined",
+            f"In {source}, the features of one stratum are joined: {listed(several)}.",
+        )
     shapes = {name: shapely.union_all([s for _, s in features]) for name, features in parts.items()}
     shapely.prepare(list(shapes.values()))
     rows = [_common(source, name, [own for own, _ in features]) for name, features in parts.items()]
@@ -111,28 +118,13 @@ def doubt_outlines(outlines: Outlines, strata: pd.DataFrame, source: str, remark
     if len(apart := ratio[(ratio - 1).abs() > MOST_APART]):
         pairs = (f"{name} ({stated[name]:,.0f} nm2 for {drawn[name]:,.0f})" for name in apart.index)
         remarks.warn(
+            "area-disagrees-with-outline",
             f"These areas in {source} disagree with the outlines in {outlines.source}: "
             f"{listed(pairs)}. The stated ones are used. Check their unit, or leave them empty to "
-            "use the outlines'."
+            "use the outlines'.",
         )
     if len(bare := stated.index.difference(drawn.index)):
-        remarks.note(f"{outlines.source} has no outline of {listed(bare)}.")
-    # Strata of different sets or seasons may well cover one sea.
-    for _, group in strata[strata["stratum"].isin(drawn.index)].groupby(
-        ["set", "season"], dropna=False
-    ):
-        names = group["stratum"].to_list()
-        shapes = [outlines.shapes[name] for name in names]
-        if twice := [
-            f"{names[i]} and {names[j]}"
-            for i, j in shapely.STRtree(shapes).query(shapes, "intersects").T
-            if i < j
-            if area_nm2(shapes[i] & shapes[j]) > MOST_APART * drawn[[names[i], names[j]]].min()
-        ]:
-            remarks.warn(
-                f"In {outlines.source}, these outlines overlap, so the total counts that sea "
-                f"twice: {listed(twice)}. Cut one out of the other."
-            )
+        remarks.note("no-outline", f"{outlines.source} has no outline of {listed(bare)}.")
 
 
 def _features(source: str, text: str) -> list[dict[str, Any]]:
@@ -160,11 +152,23 @@ def _common(source: str, name: str, features: list[dict[str, str]]) -> dict[str,
     return {key: value for key, value in shared.items() if not quantity_of(key)}
 
 
-def _shape(geometry: Any) -> Any:
-    """Raises ValueError with the fault and its cure."""
+def _shape(geometry: Any, doubts: list[str]) -> Any:
+    """Raises ValueError with the fault and its cure. Adds to `doubts` what it had to decide."""
     parts = []
     for rings in _polygons(geometry):
-        parts.append(reduce(shapely.difference, map(_enclosed, rings)))
+        outer, *others = (_enclosed(ring, doubts) for ring in rings)
+        holes = []
+        for ring in others:
+            if (ring & outer).area > 1e-6 * ring.area or ring.is_empty:
+                holes.append(ring)
+                continue
+            outer |= ring
+            doubts.append(
+                "has a ring that lies outside its first ring, and so cannot be a hole. It counts "
+                "as another part of the stratum. Save the parts as a MultiPolygon, or remove that "
+                "ring."
+            )
+        parts.append(outer - shapely.union_all(holes) if holes else outer)
     shape = _only_areas(shapely.union_all(parts))
     if shape.is_empty:
         raise ValueError("It encloses nothing.", "Give the outer ring first, and then any holes.")
@@ -192,7 +196,7 @@ def _polygons(geometry: Any) -> Iterator[list[Floats]]:
         yield from _polygons(member)
 
 
-def _enclosed(ring: Floats) -> Any:
+def _enclosed(ring: Floats, doubts: list[str]) -> Any:
     """The sea within a ring, whichever way it runs, between -180 and 180 degrees."""
     if len(wrong := ring[~(np.abs(ring) <= (360, 90)).all(axis=1)]):
         swapped = (np.abs(ring) <= (90, 360)).all()
@@ -204,8 +208,24 @@ def _enclosed(ring: Floats) -> Any:
     lon, lat = (ring if (ring[0] == ring[-1]).all() else np.vstack([ring, ring[:1]])).T
     east = np.diff(lon)
     # From -180 to 180 is the whole way round, if it joins two edges along that meridian.
-    whole_way = (np.abs(east) == 360) & (np.roll(east, 1) == 0) & (np.roll(east, -1) == 0)
+    joins_meridians = (np.roll(east, 1) == 0) & (np.roll(east, -1) == 0)
+    whole_way = (np.abs(east) == 360) & joins_meridians
     turns = np.where(whole_way | (np.abs(east) == 180), 0, np.round((wrapped(east) - east) / 360))
+    short = np.abs(wrapped(east))
+    unclear = (turns != 0) & (
+        (short > LONG_EDGE_DEG) | (joins_meridians & (short > 0) & bool(turns.sum()))
+    )
+    if unclear.any():
+        i, how = (
+            unclear.argmax(),
+            "the short way round" + ", so that it encloses the pole" * bool(turns.sum()),
+        )
+        if turns.sum() and short[i] > LONG_EDGE_DEG and shapely.Polygon(np.c_[lon, lat]).is_valid:
+            turns, how = 0 * turns, "as it is written, and not the short way round"
+        doubts.append(
+            f"has an edge of over 180 degrees, from longitude {lon[i]:g} to {lon[i + 1]:g}. It is "
+            f"taken {how}. Check the area, and add a point along that edge to show its way."
+        )
     lon = lon + 360 * np.append(0, turns.cumsum())
     if turns.sum():  # it goes round a pole
         lon, lat = np.append(lon, lon[[-1, 0]]), np.append(lat, [np.copysign(90, lat.mean())] * 2)

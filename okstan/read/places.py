@@ -22,8 +22,9 @@ def with_properties(tables: dict[str, Table], files: Files) -> list[Table]:
     names, outlined = strata.unchecked().text("stratum"), own.text("stratum")
     if spare := sorted(set(outlined) - set(names)):
         files.remarks.warn(
+            "outline-not-used",
             f"These outlines in {outlines.source} are not used, because {strata.source} has no "
-            f"such stratum: {listed(spare)}. Spell them alike, or add them there."
+            f"such stratum: {listed(spare)}. Spell them alike, or add them there.",
         )
         kept = {name: shape for name, shape in outlines.shapes.items() if name not in spare}
         files.outlines = replace(outlines, shapes=kept) if kept else None
@@ -64,6 +65,7 @@ def _of_tables(survey: Survey, tables: dict[str, Table]) -> Places:
     legs = track.join(survey.effort[["start_s", "end_s"]]).set_index("leg")
     legs, time = legs.reindex(survey.sightings["leg"]), survey.sightings["time"]
     legs = legs.set_axis(time.index)
+    time = time.where(legs["start_s"] > DAY_S, time % DAY_S)
     share = elapsed_s(legs["start_s"], time) / elapsed_s(legs["start_s"], legs["end_s"])
     legs = legs[share.between(0, 1) & ((time > DAY_S) == (legs["start_s"] > DAY_S))]
     first, last = (legs[[f"lon{end}", f"lat{end}"]].to_numpy() for end in ("_start", "_end"))

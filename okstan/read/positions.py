@@ -23,6 +23,7 @@ WRITTEN = re.compile(
     rf"([-+NSEW]?) ?{NUMBER}(?:{MARK}+{NUMBER})?(?:{MARK}+{NUMBER})?{MARK}*(?<!-)([NSEW]?)",
     re.ASCII,
 )
+PACKED = r"^[NSEW]? ?([0-9]{1,5})(?:[.,][0-9]*)? ?[NSEW]?$"
 
 
 def column_of(table: Table, axis: str, end: str = "") -> str | None:
@@ -31,14 +32,29 @@ def column_of(table: Table, axis: str, end: str = "") -> str | None:
     return next(filter(table.has, names), None)
 
 
-def read_degrees(table: Table, axis: str, end: str = "") -> tuple[pd.Series, pd.Series]:
-    """The degrees, and which cells are faulty. Those are NaN, as empty ones are."""
-    cells = _whole(table, axis, column_of(table, axis, end) or axis + end)
-    values, (low, high) = pd.Series(_parsed(cells.to_numpy(), axis), cells.index), LIMITS[axis]
-    values = values.where(values.between(low, high))
-    values, faulty = values.mask(values > 180, values - 360), values.isna()
-    faulty[faulty] = has_value(cells[faulty], NO_NUMBER).to_numpy()
-    return values, faulty
+def read_degrees(table: Table, end: str = "") -> dict[str, tuple[pd.Series, pd.Series]]:
+    """By axis: the degrees, and which cells are faulty. Those are NaN, as empty ones are."""
+    texts = {
+        axis: _whole(table, axis, column_of(table, axis, end) or axis + end)
+        for axis in ("lon", "lat")
+    }
+    packed, found = any(_are_packed(cells, axis) for axis, cells in texts.items()), {}
+    for axis, cells in texts.items():
+        values = pd.Series(_parsed(cells.to_numpy(), axis, packed), cells.index)
+        values = values.where(values.between(*LIMITS[axis]))
+        values, faulty = values.mask(values > 180, values - 360), values.isna()
+        faulty[faulty] = has_value(cells[faulty], NO_NUMBER).to_numpy()
+        found[axis] = values, faulty
+    return found
+
+
+def _are_packed(cells: pd.Series, axis: str) -> bool:
+    """Whether a receiver wrote them, as 6230.6S. Both columns are then so, even where a spreadsheet
+    has dropped the leading zeros, and made 103.0 E of 00103.0 E."""
+    some = cells.iloc[:: 1 + len(cells) // 1000].str.upper()
+    whole = some[some.str.contains("[NSEW]")].str.extract(PACKED)[0].dropna()
+    too_large = (whole.str.len() > 3) | (whole.astype(float) > LIMITS[axis][1])
+    return bool(too_large.sum() > (some != "").sum() / 4 and too_large.sum() > 1)
 
 
 def read_places(table: Table, end: str = "") -> pd.DataFrame | None:
@@ -46,14 +62,15 @@ def read_places(table: Table, end: str = "") -> pd.DataFrame | None:
     lenient = table.unchecked()
     if not all(column_of(lenient, axis, end) for axis in SPELLINGS):
         return None
-    read = {axis: read_degrees(lenient, axis, end) for axis in ("lon", "lat")}
+    read = read_degrees(lenient, end)
     for axis, (_, faulty) in read.items():
         if faulty.any():
             column = column_of(lenient, axis, end) or ""
             table.remarks.note(
+                "position-not-mapped",
                 f"The map leaves out what is no position in {table.source}, column "
                 f"{lenient.header(column)}, such as '{lenient.text(column)[faulty].iloc[0]}' in "
-                f"row {faulty.idxmax()}. {CURES[axis]}"
+                f"row {faulty.idxmax()}. {CURES[axis]}",
             )
     table.mapped |= {lenient.header(column_of(lenient, axis, end) or "") for axis in SPELLINGS}
     return pd.DataFrame({axis: values for axis, (values, _) in read.items()}).dropna()
@@ -65,8 +82,12 @@ def _whole(table: Table, axis: str, column: str) -> pd.Series:
     for part in ("_min", "_sec"):
         if table.has(name := column.removesuffix("_deg") + part):
             cells, last = (cells + " " + table.text(name)).str.strip(), name
-    if (beside := table.next_to(last)) and _are_hemispheres(table.unchecked().text(beside), axis):
-        cells = cells.mask(cells != "", cells + " " + table.text(beside))
+    named = (axis + suffix for suffix in ("_h", "_hem", "_hemisphere", "_dir", "_direction"))
+    for other in filter(None, [table.next_to(last), *named, "".join(HEMISPHERES[axis])]):
+        if _are_hemispheres(table.unchecked().text(other), axis):
+            return cells.mask(cells != "", cells + " " + table.text(other))
+    if last != column:  # the degrees have the sign, as decimal ones do
+        return cells.str.replace(r"^(?=[\d., ]+$)", "+", regex=True)
     return cells
 
 
@@ -75,26 +96,26 @@ def _are_hemispheres(cells: pd.Series, axis: str) -> bool:
     return bool(letters) and letters <= {*HEMISPHERES[axis]}
 
 
-def _parsed(cells: np.ndarray, axis: str) -> np.ndarray:
+def _parsed(cells: np.ndarray, axis: str, packed: bool) -> np.ndarray:
     """Cells that differ only in their digits are read together."""
     with suppress(ValueError):
         return np.where(cells == "", "nan", cells).astype(float)
     text, degrees = as_matrix(cells), np.full(len(cells), np.nan)
     codes, forms = distinct_rows(np.where(text - ZERO < 10, np.uint8(ZERO), text))
     if {*"".join(forms)} & {chr(wide) for wide in WIDE if wide > 0xFF00}:
-        return _parsed(np.array([cell.translate(WIDE) for cell in cells], object), axis)
+        return _parsed(np.array([cell.translate(WIDE) for cell in cells], object), axis, packed)
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
         form = forms[code].upper().replace(",", ".").replace("\u2212", "-")
         if parts := WRITTEN.fullmatch(form):
             own = text[rows]
             digits = own[:, own[0] - ZERO < 10] - ZERO
-            degrees[rows] = _degrees(parts, digits, axis) if digits.size else np.nan
+            degrees[rows] = _degrees(parts, digits, axis, packed) if digits.size else np.nan
         elif re.fullmatch(r"[-+]?0+(\.0+)?E[-+]0+", form):
             degrees[rows] = [float(cell.replace(",", ".")) for cell in cells[rows]]
     return degrees
 
 
-def _degrees(parts: re.Match[str], digits: np.ndarray, axis: str) -> np.ndarray:
+def _degrees(parts: re.Match[str], digits: np.ndarray, axis: str, packed: bool) -> np.ndarray:
     before, *forms, after = parts.groups("")
     numbers = []
     for form in forms:
@@ -103,7 +124,8 @@ def _degrees(parts: re.Match[str], digits: np.ndarray, axis: str) -> np.ndarray:
         digits = digits[:, n:]
     degrees, minutes, seconds = numbers
     whole, of_minutes, of_seconds = forms
-    if not of_minutes and len(whole.partition(".")[0]) > (3 if axis == "lat" else 4):
+    is_long = len(whole.partition(".")[0]) > (3 if axis == "lat" else 4)
+    if not of_minutes and (is_long or (packed and (before + after).isalpha())):
         (degrees, minutes), of_minutes = np.divmod(degrees, 100), "0"  # a receiver's 6230.6S
     elif (of_minutes and "." in whole) or (of_seconds and "." in of_minutes):
         return degrees * np.nan

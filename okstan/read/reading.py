@@ -30,7 +30,6 @@ from okstan.read.positions import read_places
 from okstan.read.reticles import require_optics, with_reticles
 from okstan.read.survey import Places, Survey, rows_of
 from okstan.read.table import Table
-from okstan.read.text import GUESSED
 
 Source: TypeAlias = str | PathLike[str] | Mapping[str, Any]
 
@@ -86,8 +85,8 @@ def _raise_any(tables: dict[str, Table], files: Files) -> None:
     if problems := next(iter(tables.values())).problems:
         order = [table.source for table in tables.values()]
         ranked = sorted(dict.fromkeys(problems), key=lambda p: (order.index(p.source), p.row or 0))
-        said = files.remarks.notes + files.remarks.warnings
-        raise InputError(*ranked, *(Problem("encoding", s, "") for s in said if GUESSED in s))
+        guessed = files.remarks.having("encoding-guessed")
+        raise InputError(*ranked, *(Problem("encoding", guess.text, "") for guess in guessed))
 
 
 def _open_tables(files: Files, problems: list[Problem]) -> dict[str, Table]:
@@ -108,7 +107,7 @@ def _truth_of(survey: Survey, files: Files) -> dict[str, float] | None:
         return files.truth and {}
     if survey.strata["stratum"].isin(files.truth).all():
         return files.truth
-    files.remarks.note(f"{TRUTH} is not used: it is of other strata.")
+    files.remarks.note("file-not-used", f"{TRUTH} is not used: it is of other strata.")
     return None
 
 
@@ -153,6 +152,8 @@ def _read_tables(tables: dict[str, Table], origin: dict[str, Any], files: Files)
         dives=read_dives(tables["dives"]) if "dives" in tables else None,
         derived=frozenset(["legs"] if logged else []),
         off_effort=logged.off_effort if logged else None,
+        lost_effort=logged.lost_effort if logged else None,
+        logged_speed_kn=logged.stated_kn if logged else None,
         **origin,
     )
     tables = tables | {"sightings": records}

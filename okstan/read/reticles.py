@@ -64,7 +64,10 @@ def with_reticles(survey: "Survey", tables: dict[str, Table]) -> "Survey":
     table = table.only(needs_reticles(table))
     if table.cells.empty:
         if given := [key for key in survey.reading if key.startswith((*OPTICS, "refraction"))]:
-            survey.remarks.note(f"The setting {given[0]} is not used: no distance is a reticle's.")
+            survey.remarks.note(
+                "setting-not-used",
+                f"The setting {given[0]} is not used: no distance is a reticle's.",
+            )
         return survey
     for name in filter(tables.get, TABLES):
         stated = read_optics(table if name == "sightings" else tables[name])
@@ -76,8 +79,9 @@ def with_reticles(survey: "Survey", tables: dict[str, Table]) -> "Survey":
     table.refuse(under, "reticle", "This is below the ship.", "Correct it, or reticle_rad.")
     if (readings == 0).any():
         survey.remarks.note(
+            "reticle-at-horizon",
             "A reticle of 0 is taken as the distance of the horizon: row "
-            f"{listed_rows(readings.index[readings == 0])}."
+            f"{listed_rows(readings.index[readings == 0])}.",
         )
     angle = records.loc[radial.index, "signed_angle_deg"].abs()
     records = records.copy()

@@ -17,29 +17,34 @@ USUALLY_BEHIND, MOST_BEHIND = 0.01, 0.04
 OFF_CENTRE_DEG = 15
 
 
-def doubt_sightings(survey: Survey, remarks: Remarks) -> None:
+def doubt_sightings(survey: Survey, remarks: Remarks, binned: bool = False) -> None:
+    """`binned` says that the fit will put exact distances in bins."""
     sightings, source = survey.sightings, survey.sources["sightings"]
     if slip := beyond_the_horizon(survey):
-        remarks.warn(slip)
+        remarks.warn("beyond-horizon", slip)
     elif len(far := sightings.index[_distances(survey) > HORIZON_NM]):
         remarks.warn(
+            "beyond-horizon",
             f"In {source}, these distances are beyond the horizon: row {listed_rows(far)}. Check "
-            "their unit, and that none is a code for a missing value."
+            "their unit, and that none is a code for a missing value.",
         )
     _doubt_nines(sightings["size"], source, remarks)
     angles = sightings["angle_deg"].dropna()
     if len(angles) >= FEWEST_ANGLES and angles.max() <= 2 * np.pi + 0.01 and (angles % 1).any():
         remarks.warn(
+            "angles-may-be-radians",
             f"In {source}, no angle is over {angles.max():.2f}. They may be radians, and okstan "
-            "takes them as degrees."
+            "takes them as degrees.",
         )
     recorded = sightings["radial_nm" if len(angles) else "perpendicular_nm"].dropna()
     heaped = recorded.value_counts(normalize=True).head(HEAPS)
-    if len(recorded) >= FEWEST_DISTANCES and heaped.sum() > 0.5:
+    are_exact = not binned and survey.bins is None
+    if are_exact and len(recorded) >= FEWEST_DISTANCES and heaped.sum() > 0.5:
         remarks.warn(
+            "heaped-distances",
             f"The distances are heaped: {heaped.sum():.0%} are at one of "
             f"{listed(map(survey.units.show_distance, sorted(heaped.index)))}. Rounding so coarse "
-            "can bias the half-width."
+            "can bias the half-width.",
         )
     _doubt_bearings(survey, remarks)
     _doubt_copies(survey, remarks)
@@ -64,8 +69,9 @@ def _doubt_nines(sizes: pd.Series, source: str, remarks: Remarks) -> None:
     coded = sizes.isin([99, 999, 9999, 99999])
     if len(rows := sizes.index[coded & (sizes > 2 * sizes[~coded].max())]):
         remarks.warn(
+            "size-may-be-a-code",
             f"In {source}, the size {sizes[rows[0]]:.0f} counts as it stands, in row "
-            f"{listed_rows(rows)}. If it means not known, set codes.size.missing."
+            f"{listed_rows(rows)}. If it means not known, set codes.size.missing.",
         )
 
 
@@ -78,8 +84,9 @@ def _doubt_legs(survey: Survey, remarks: Remarks) -> None:
     if len(wrong := outside.index[outside > 3600]):
         # Where most are outside, the two files keep different clocks, which does no harm.
         (remarks.warn if (outside < 300).mean() > 0.8 else remarks.note)(
+            "sighting-outside-leg",
             f"In {survey.sources['sightings']}, these times are over an hour outside their legs': "
-            f"row {listed_rows(wrong)}. Check their legs, and that both files keep one clock."
+            f"row {listed_rows(wrong)}. Check their legs, and that both files keep one clock.",
         )
 
 
@@ -105,8 +112,9 @@ def _doubt_bearings(survey: Survey, remarks: Remarks) -> None:
         evidence = f"the sightings of a transect are centred {off:.0f} degrees off the bow"
     if evidence:
         remarks.warn(
+            "angles-may-be-bearings",
             f"In {survey.sources['sightings']}, {evidence}. The angles may be compass bearings, "
-            "which would make abundance wrong. If so, subtract the ship's heading."
+            "which would make abundance wrong. If so, subtract the ship's heading.",
         )
 
 
@@ -137,6 +145,7 @@ def _doubt_copies(survey: Survey, remarks: Remarks) -> None:
     rows = rows.dropna(subset="perpendicular_nm")
     if len(copies := copies.union(pasted(rows[same], rows["leg"]))):
         remarks.warn(
+            "repeated-rows",
             f"In {survey.sources['sightings']}, these rows repeat earlier ones, and count again: "
-            f"{listed_rows(copies)}. If they were pasted twice, delete them."
+            f"{listed_rows(copies)}. If they were pasted twice, delete them.",
         )

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from okstan.common.messages import Remarks
+from okstan.common.reasons import SECOND_OBSERVER
 from okstan.common.units import Units
-from okstan.read.flatfile import SECOND
 from okstan.read.headers import key_of
 from okstan.read.lookalikes import Headers, if_meant, lookalike
 from okstan.read.options import FLATFILE
@@ -57,6 +57,9 @@ class Survey:
     derived: frozenset[str] = frozenset()  # of "legs", "areas" and "distances"
     off_effort: pd.DataFrame | None = None  # the records that a log gives no leg, with a `reason`
     places: Places = field(default_factory=Places)
+    lost_effort: pd.DataFrame | None = None  # the steps of a log that are in no leg, likewise
+    logged_speed_kn: float | None = None  # that a log's own column states
+    of_transects: pd.DataFrame | None = None  # a flatfile's columns that have one value for each
 
     def __repr__(self) -> str:
         return f"<okstan.Survey {str(self.path)!r}: {len(self.sightings)} records>"
@@ -99,7 +102,7 @@ class Survey:
     @property
     def has_two_observers(self) -> bool:
         if self.flatfile is not None:
-            return bool(self.sightings["reason"].eq(SECOND).any())
+            return bool(self.sightings["reason"].eq(SECOND_OBSERVER).any())
         return {"A", "B"} <= set(self.sightings["platform"])
 
     def hint(self, column: str, *tables: str) -> str:

@@ -45,7 +45,7 @@ def doubt_alike(labels: pd.Series, warning: str, remarks: Remarks) -> None:
     keys = squeezed(distinct).str.rstrip(".").str.replace(r"^0*(\d+)([.,]0+)?$", r"\1", regex=True)
     groups = distinct[keys.duplicated(keep=False)].groupby(keys)
     if pairs := listed(" and ".join(f"'{label}'" for label in group) for _, group in groups):
-        remarks.warn(f"{warning}: {pairs}.")
+        remarks.warn("similar-labels", f"{warning}: {pairs}.")
 
 
 def _bare(cells: pd.Series, column: str) -> pd.Series:
@@ -98,11 +98,15 @@ class Table(NamedColumns):
         """Once a table that is no part of a survey has been read. It may lack these columns."""
         if spare := self.headers().spare:
             names = listed((column.header for column in spare), 60)
-            self.remarks.note(f"Columns not used: {names} in {self.source}.", routine=True)
+            self.remarks.note(
+                "column-not-used", f"Columns not used: {names} in {self.source}.", routine=True
+            )
         for column in optional:
             near = [other for other in spare if other.likeness(column) == 2]
             if not self.has(column) and (header := lookalike(column, near)):
-                self.remarks.warn(not_used(self.source, header, column, self.takes_settings))
+                self.remarks.warn(
+                    "column-misspelt", not_used(self.source, header, column, self.takes_settings)
+                )
 
     def only(self, rows: pd.Series) -> "Table":
         """Some of the rows. Their faults still go to the common list."""
@@ -127,11 +131,23 @@ class Table(NamedColumns):
             coded = self.unchecked().number(column, -np.inf, np.inf).isin(codes)
             self.cells[place] = self.cells[place].mask(coded, "")
 
-    def join_dates(self) -> None:
-        """A column date goes before the times that have none."""
-        if self.has("date") and (place := self._place("time")) is not None:
-            clock = times.as_six_digits(self._without_serials(self.text("time"), "time"))
-            self.cells[place] = times.with_dates(self.text("date"), clock)
+    def join_dates(self, *columns: str, optional: bool = False) -> None:
+        """A column date goes before the times that have none. If that is `optional`, it is done
+        only where every date can be read, and the column stays a covariate too."""
+        if not self.has("date"):
+            return
+        dates = (self.unchecked() if optional else self).text("date")
+        joined = self.unchecked()
+        joined.cells = self.cells.copy(deep=False)
+        for column in filter(self.has, columns):
+            clock = times.as_six_digits(self._without_serials(self.text(column), column))
+            joined.cells[self._place(column)] = times.with_dates(dates, clock)
+        joined.__dict__.pop("orders", None)
+        for column in columns if optional else ():
+            joined.seconds(column)
+        if not joined.problems and any(map(self.has, columns)):
+            self.cells = joined.cells
+            self.mapped.add(self.header("date"))
             self.__dict__.pop("orders", None)
 
     def label(self, column: str, *, complete: bool = False) -> pd.Series:
@@ -162,8 +178,9 @@ class Table(NamedColumns):
         unproven = not (self.marks or self._likely_marks) and self._delimiter != ","
         if unproven and len(dotted := cells[cells.str.fullmatch(numbers.EITHER) & values.notna()]):
             self.remarks.warn(
+                "decimal-mark",
                 f"In {self.source}, the point in {self.header(column)} '{dotted.iloc[0]}' is taken "
-                "as a decimal one. If it parts thousands, set decimal=comma."
+                "as a decimal one. If it parts thousands, set decimal=comma.",
             )
         unit = (quantity_of(column) or (None, None))[1]
         for row, cell in self.text(column)[given & values.isna() & ~ambiguous].items():
@@ -234,7 +251,7 @@ class Table(NamedColumns):
             return {numbers.MARKS[stated]}
         if len(found) == 1 and "," in "".join(self._numeric.to_numpy().ravel()):
             mark = "comma" if "," in found else "point, and commas between thousands"
-            self.remarks.note(f"{self.source} is read with a decimal {mark}.")
+            self.remarks.note("decimal-mark", f"{self.source} is read with a decimal {mark}.")
         return found
 
     @cached_property
@@ -265,13 +282,15 @@ class Table(NamedColumns):
         place = f"In {self.source}, column {self.header(column)}"
         if step_s > 1 and column == "time":
             self.remarks.warn(
+                "day-numbers",
                 f"{place} holds a spreadsheet's day numbers, rounded to {step_s:.0f} s, which "
-                "blurs the delays between duplicates. Format it as a time, and save it again."
+                "blurs the delays between duplicates. Format it as a time, and save it again.",
             )
         elif step_s:
             first = (plain != cells).idxmax()
             self.remarks.note(
-                f"{place} holds a spreadsheet's day numbers: {cells[first]} is {plain[first]}."
+                "day-numbers",
+                f"{place} holds a spreadsheet's day numbers: {cells[first]} is {plain[first]}.",
             )
         return plain
 
@@ -300,9 +319,10 @@ class Table(NamedColumns):
             rows = [row for row in self.cells.index if (row - 1, place) in sheet.merged_down]
             if rows and (quantity_of(name) or "?")[0] in ADDED_UP:
                 self.remarks.warn(
+                    "merged-cells",
                     f"In {self.source}, {self._written[place]} is merged over several rows, and "
                     "counts in full for each. If it is their sum, share it out. Rows: "
-                    f"{listed_rows(rows)}."
+                    f"{listed_rows(rows)}.",
                 )
 
     def _with_points(self, cells: pd.Series) -> pd.Series:

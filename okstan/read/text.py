@@ -24,7 +24,6 @@ MARKS = {
 }
 NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")
 DELIMITERS = ",;\t|"
-GUESSED = "is not UTF-8, and is read as Windows-1252"
 SAMPLED = 100_000  # characters
 BLOCK_ROWS = 20_000
 PRINTABLE = bytes(range(32, 127))
@@ -56,8 +55,9 @@ def decode(source: str, content: bytes, code_page: str | None, remarks: Remarks)
         raise InputError(Problem(source, fault, cure)) from None
     is_odd = re.search(r"[^\0-\x7f]{3}", shown)  # for a Western language
     (remarks.warn if is_odd else remarks.note)(
-        f"{source} {GUESSED}, which gives '{shown}'. If that is wrong, give its code page in the "
-        "setting encoding."
+        "encoding-guessed",
+        f"{source} is not UTF-8, and is read as Windows-1252, which gives '{shown}'. If that is "
+        "wrong, give its code page in the setting encoding.",
     )
     return text
 

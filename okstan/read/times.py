@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from okstan.read.bulk import as_matrix, distinct_rows
 
@@ -21,7 +22,7 @@ DATE = (
 )
 CLOCK = (
     r"(?P<h>\d\d?)(?:(?:[:h]|\.(?=\d\d\.\d\d))(?P<m>[0-5]\d)(?:[:.m](?P<s>[0-5]\d(?:[.,]\d+)?)s?)?"
-    r"|(?<=\d\d)(?P<mm>[0-5]\d)(?P<ss>[0-5]\d))"
+    r"|(?<=\d\d)(?P<mm>[0-5]\d)(?P<ss>[0-5]\d(?:[.,]\d+)?))"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
     r"(?: ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?)?"
 )
@@ -51,6 +52,10 @@ def as_six_digits(cells: pd.Series) -> pd.Series:
     if any(":" in cell for cell in cells.to_numpy()):
         return cells
     given = cells[cells != ""]
+    if given.head(1000).str.fullmatch(r"\d{5,6}[.,]\d+").any():  # a receiver's 60000.00
+        parts = given.str.extract(r"^(\d+)([.,]\d+)?$").fillna("")
+        whole = as_six_digits(parts[0].reindex(cells.index, fill_value=""))
+        return cells.mask(whole != "", whole + parts[1].reindex(cells.index, fill_value=""))
     if given.nunique() < FEWEST and not given.str.fullmatch(r"0\d{3}").any():
         return cells
     digits = given.str.replace(r"^(\d\d?)\.(\d\d)$", r"\1\2", regex=True)
@@ -149,6 +154,13 @@ def _day(date: str, order: str) -> float:
         return pd.Timestamp(century + int(year), number, int(day), tz="UTC").timestamp()
     except (ValueError, KeyError):
         return np.nan
+
+
+def in_whole_minutes(seconds: pd.Series, fewest: int = 2) -> pd.Series:
+    """The times that have no seconds, if there are too many of them for chance."""
+    whole = seconds % 60 == 0
+    chance = special.bdtrc(whole.sum() - 1, seconds.count(), 1 / 60)
+    return whole & (whole.sum() >= max(fewest, seconds.count() / 10) and chance < 1e-3)
 
 
 def elapsed_s(start: pd.Series, end: pd.Series) -> pd.Series:

@@ -19,6 +19,7 @@ SPELLINGS = {
     "kn": f"kns?|kts?|knots?|({_LENGTHS['nm']})(per)?(h|hr|hour)",
     "kmh": f"kph|({_LENGTHS['km']})(p|per)?(h|hr|hour)",
     "deg": "degs?|degrees?",
+    "s": "s|secs?|seconds?",
     # okstan does not take the rest, and must not mistake them.
     "feet": "ft|feet",
     "yards": "yds?|yards",
@@ -29,8 +30,12 @@ SPELLINGS = {
     "mph": "mph",
     "m/s": "ms|mps|msec|met(re|er)spersecond",
     "radians": "rads?|radians?",
+    "minutes": "mins?|minutes?",
+    "hours": "h|hrs?|hours?",
 }
+OF_TIME = {"s", "minutes", "hours"}
 KINDS = (
+    OF_TIME,
     {*LENGTH, "feet", "yards", "statute miles", "miles", "reticles"},
     {*AREA, "acres"},
     {*SPEED, "mph", "m/s"},

@@ -44,26 +44,32 @@ def name_unread(unread: list[Unread], sheets: dict[str, Sheet], remarks: Remarks
         table = FLATFILE if item.table == "sightings" and FLATFILE in sheets else item.table
         if item.is_like_settings:
             remarks.warn(
+                "file-not-read",
                 f"{item.source} is not read. Settings are read only from a file named exactly "
-                f"{SETTINGS}, in the survey's folder."
+                f"{SETTINGS}, in the survey's folder.",
             )
         elif {table, *sheets} >= {LOG, "effort"}:
             other = sheets["effort" if table == LOG else LOG].source
             remarks.warn(
+                "file-not-read",
                 f"{item.source} is not read, because the effort comes from {other}. To use it "
-                "instead, move that file elsewhere."
+                "instead, move that file elsewhere.",
             )
         elif table in sheets:
             remarks.warn(
+                "file-not-read",
                 f"{item.source} is not read, but looks like more of the {table}. If its rows "
-                f"count, add them to {sheets[table].source}; if not, move it elsewhere."
+                f"count, add them to {sheets[table].source}; if not, move it elsewhere.",
             )
         elif table and FLATFILE not in (table, *sheets):
-            remarks.warn(f"{item.source} is not read, but looks like a table. {_if_it_is(item)}")
+            remarks.warn(
+                "file-not-read",
+                f"{item.source} is not read, but looks like a table. {_if_it_is(item)}",
+            )
         else:
             others.append(item.source)
     if others:
-        remarks.note(f"Not read: {listed(others, MOST_NAMED, '; ')}.")
+        remarks.note("file-not-read", f"Not read: {listed(others, MOST_NAMED, '; ')}.")
 
 
 def missing_tables(

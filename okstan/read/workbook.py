@@ -13,7 +13,8 @@ from okstan.read.headers import TITLE_ROWS
 from okstan.read.limits import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, require_at_most
 from okstan.read.numbers import EITHER
 
-UNSAVED = re.compile(rb"</f>\s*(<v\s*/>|<v></v>)?\s*</c>")  # a formula, with no value after it
+FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+TO_CALCULATE = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")
 MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 Wanted = Callable[[list[str]], list[str]]
 
@@ -33,6 +34,8 @@ def read_sheets(name: str, content: bytes, wanted: Wanted) -> dict[str, Cells]:
             size = sum(part.file_size for part in archive.infolist())
             require_at_most(name, size, 5 * MOST_BYTES, "bytes when unpacked")
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            marks = (archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
+            is_calculated = not any(map(TO_CALCULATE.search, marks))
             titles, sheets = wanted([sheet.title for sheet in book.worksheets]), {}
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs state them wrongly
@@ -44,9 +47,8 @@ def read_sheets(name: str, content: bytes, wanted: Wanted) -> dict[str, Cells]:
                     continue
                 source, xml = f"{name}, sheet {sheet.title}", archive.read(sheet._worksheet_path)
                 sheets[sheet.title] = _unmerged(_rows(source, sheet), MERGED.findall(xml))
-                if UNSAVED.search(xml):
-                    formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-                    _require_values(source, formulas[sheet.title], sheet)
+                if FORMULA.search(xml):
+                    _require_values(source, xml, is_calculated)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -62,7 +64,7 @@ def as_text(value: Any) -> str:
         return text + "0" * bool(len(text) < 9 and re.fullmatch(EITHER, text))
     if isinstance(value, timedelta):  # such as 24:10, on a watch that has passed midnight
         value = (datetime.min + value % timedelta(days=1)).time()
-    if isinstance(value, datetime) and value.year <= 1900:  # the same, in another format
+    if isinstance(value, datetime) and value.year <= 1904:  # the same, from either epoch of Excel
         value = value.time()
     return "" if value is None else str(value)
 
@@ -99,14 +101,29 @@ def _unmerged(rows: list[list[str]], ranges: list[bytes]) -> Cells:
     return Cells(rows, frozenset(merged_down))
 
 
-def _require_values(source: str, formulas: Any, values: Any) -> None:
-    """okstan evaluates no formula, and must not take one for an empty cell."""
-    formulas.reset_dimensions()
-    for written, saved in zip(formulas.rows, values.rows, strict=False):
-        for cell, result in zip(written, saved, strict=False):
-            if cell.data_type == "f" and result.value is None and result.data_type == "n":
-                fault = "This formula was saved without its value."
-                cure = "Open the workbook in a spreadsheet and save it, or paste the values."
-                raise InputError(
-                    Problem(source, fault, cure, cell.row, cell.column_letter, cell.value)
-                )
+def _require_values(source: str, xml: bytes, is_calculated: bool) -> None:
+    """okstan evaluates no formula, and must not take one for an empty cell or for a 0.
+
+    A program that cannot calculate saves no value. Or it saves 0 for every formula, and marks the
+    workbook as one to be calculated when it is opened.
+    """
+    from openpyxl.xml.functions import iterparse
+
+    formulas = []
+    for _, cell in iterparse(io.BytesIO(xml)):
+        if (tag := cell.tag.rpartition("}")[2]) == "c":
+            parts = {part.tag.rpartition("}")[2]: part.text or "" for part in cell}
+            is_text = "is" in parts or (cell.get("t") == "str" and "v" in parts)
+            if "f" in parts:
+                value = parts.get("v") or ("" if is_text else None)
+                formulas.append((cell.get("r", ""), parts["f"], value))
+        elif tag == "row":
+            cell.clear()
+    all_zero = not is_calculated and {value for *_, value in formulas} <= {"0", "", None}
+    for place, formula, value in formulas:
+        if value is None or (all_zero and value == "0"):
+            fault = "This formula was saved without its value."
+            cure = "Open the workbook in a spreadsheet and save it, or paste the values."
+            column = place.rstrip("0123456789")
+            row = int(place[len(column) :] or 0) or None
+            raise InputError(Problem(source, fault, cure, row, column or None, f"={formula}"))

@@ -1,14 +1,16 @@
 """What a committee asks first: whether to trust the estimate, and the table of strata."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
-from okstan.common.messages import counted
+from okstan.common.messages import counted, in_words
 from okstan.estimate.checks import MISFIT
 from okstan.present.numbers import count, figure, ratio
 from okstan.present.stored import Stored
-from okstan.present.summary import takes_g0_as_1
+from okstan.present.summary import TESTS, takes_g0_as_1
 
 ROUGH_CV = 0.5
 
@@ -23,10 +25,11 @@ class Trust:
 def trust_in(result: Stored) -> Trust:
     """It rests on what okstan can test, and says so."""
     totals, n = result.abundance.query("level == 'total'"), len(result.warnings)
+    failed = failed_tests(result.run["sets"].values())
     findings = [
         ("The fit converged" if result.converged else "The fit did not converge")
         + (f", with {counted(n, 'warning')}." if n else ". There are no warnings."),
-        checks_text(result.checks, "checks of fit") or "There are no checks of fit.",
+        checks_text(result.checks, "checks of fit", failed) or "There are no checks of fit.",
     ]
     if (totals["cv"] > ROUGH_CV).any():
         findings.append(f"With a CV over {ROUGH_CV}, the estimate is rough: quote its interval.")
@@ -35,18 +38,31 @@ def trust_in(result: Stored) -> Trust:
     findings.append("No check can show that the lines cover each stratum evenly.")
     if not result.converged:
         return Trust(True, "No.", findings)
-    if n or any(_misfits(result.checks)):
+    if n or failed or any(_misfits(result.checks)):
         return Trust(True, f"Read the {'warnings' if n else 'checks of fit'} first.", findings)
     return Trust(False, "okstan found nothing against it.", findings)
 
 
-def checks_text(checks: pd.DataFrame | None, noun: str = "panels") -> str:
+def failed_tests(fits: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The tests of a detection function that show a misfit, in any of these sets."""
+    return [
+        f"the {name} test (p {ratio(p)})"
+        for fit in fits
+        for key, name in TESTS.items()
+        if (p := fit.get(key)) is not None and p <= MISFIT
+    ]
+
+
+def checks_text(checks: pd.DataFrame | None, noun: str, failed: list[str]) -> str:
+    """The `failed` tests are beside the checks by simulation, and can differ from them."""
     panels = _misfits(checks)
-    n = sum(panels)
+    n, tests = sum(panels), f"The detection function does not fit, by {in_words(failed)}."
+    if failed and not n:
+        return tests
+    text = f"{n or 'None'} of the {len(panels)} {noun} {'show' if n > 1 else 'shows'} a misfit."
     if len(panels) == 1:
-        return f"The one check of fit shows {'a' if n else 'no'} misfit."
-    shows = "show" if n > 1 else "shows"
-    return f"{n or 'None'} of the {len(panels)} {noun} {shows} a misfit." * bool(len(panels))
+        text = f"The one check of fit shows {'a' if n else 'no'} misfit."
+    return text * bool(panels) + f" {tests}" * bool(failed)
 
 
 def _misfits(checks: pd.DataFrame | None) -> list[bool]:

@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from okstan import __version__
-from okstan.common.messages import listed
+from okstan.common.messages import listed, percent
 from okstan.estimate.checks import MISFIT
 from okstan.present import numbers
 from okstan.present.account import as_stated
+from okstan.present.accounting import amount_text, coverage_text
 from okstan.present.stored import Stored, rows_of
 from okstan.present.summary import (
     Wording,
@@ -21,7 +23,7 @@ from okstan.present.summary import (
     with_truth,
 )
 from okstan.present.tables import column_of
-from okstan.report.opening import checks_text, strata_table, trust_in
+from okstan.report.opening import checks_text, failed_tests, strata_table, trust_in
 from okstan.report.panels import Plot
 from okstan.report.plots import CHECK
 
@@ -46,6 +48,7 @@ def render(
         scales=wording.scales or f"With distances in {result.unit}",
         ratios=[] if result.ratios is None else list(result.ratios.itertuples()),
         dropped=_dropped(result.schools),
+        accounting=_accounting(result),
         settings={
             k: as_stated(result, k) for k, v in result.run["settings"].items() if v is not None
         },
@@ -91,7 +94,10 @@ def _set(result: Stored, name: str, plots: dict[str, Plot]) -> dict[str, Any]:
         "plots": plots,
         "placed": {at: [key for key in plots if plots[key].place == at] for at in PLACES},
         "check_plots": [plot for key, plot in plots.items() if key.startswith(CHECK)],
-        "checks": checks_text(rows_of(result.checks, name)),
+        "checks": checks_text(
+            rows_of(result.checks, name), "panels", failed_tests([result.run["sets"][name]])
+        ),
+        "coverage": coverage_text(rows_of(result.accounting, name), rows),
     }
 
 
@@ -102,6 +108,27 @@ def _coefficients(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table).join(
         shown.set_axis(["Estimate", "SE", "Lower 95%", "Upper 95%"], axis=1)
     )
+
+
+def _accounting(result: Stored) -> list[dict[str, Any]]:
+    """A chart for each set and quantity. A step's bar starts where the rest end."""
+    if result.accounting is None:
+        return []
+    charts, several = [], result.accounting["set"].nunique() > 1
+    for (name, quantity), rows in result.accounting.groupby(["set", "quantity"], sort=False):
+        share = rows["share"].to_numpy()
+        left = np.r_[0, 1 - share[1:-1].cumsum(), 0]
+        scale = 100 / max(1, *left, share[-1])
+        bars = rows.assign(
+            amount=[amount_text(amount, quantity) for amount in rows["amount"]],
+            share=["-" * bool(part < 0) + percent(abs(part)) for part in share],
+            left=(scale * np.minimum(left, left + share)).clip(0).round(2),
+            width=(scale * np.abs(share)).round(2),
+        )
+        unit = rows["unit"].iloc[0].replace("2", "²")
+        title = quantity.title() + f" ({unit})" * (unit != quantity) + f": {name}" * several
+        charts.append({"title": title, "bars": bars.to_dict("records")})
+    return charts
 
 
 def _dropped(schools: pd.DataFrame) -> list[dict[str, Any]]:

@@ -40,10 +40,10 @@ def with_calibrations(
     rng: np.random.Generator,
 ) -> list[Estimates]:
     for remarks in (prepared.remarks, *(estimates.sample.remarks for estimates in sets)):
-        corrected = calibrations[0].corrected
-        remarks.warnings[:] = [w for w in remarks.warnings if not any(c in w for c in corrected)]
+        remarks.withdraw(*calibrations[0].corrected)
     prepared.remarks.note(
+        "calibration-scope",
         "Only abundance and density are calibrated. g(0), the half-width, mean size and the "
-        "checks of fit are those of the model as it was fitted."
+        "checks of fit are those of the model as it was fitted.",
     )
     return [calibrated(*pair, rng) for pair in zip(sets, calibrations, strict=True)]

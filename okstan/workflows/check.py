@@ -12,5 +12,9 @@ def check(survey: Path, method: str, given: Mapping[str, Any]) -> str:
     prepared = prepare(as_survey(survey, given), method, given)
     samples = [model.sample for model in prepared.models]
     return check_summary(
-        samples, prepared.dropped, prepared.all_remarks(), prepared.settings.speed_kn
+        samples,
+        prepared.dropped,
+        prepared.accounting.table(),
+        prepared.all_remarks(),
+        prepared.settings.speed_kn,
     )

@@ -28,6 +28,7 @@ class Combined:
     additional_cv: float  # NaN if there is none
     warnings: list[str]
     notes: list[str]
+    messages: list[dict[str, str]]  # the same, each with its code
 
     def __repr__(self) -> str:
         formats = {
@@ -54,7 +55,12 @@ class Combined:
     def save(self, folder: str | PathLike[str]) -> None:
         """To a new or empty folder, or over what an earlier `combine` wrote."""
         sigma = None if np.isnan(self.additional_cv) else self.additional_cv
-        record = {"additional_cv": sigma, "warnings": self.warnings, "notes": self.notes}
+        record = {
+            "additional_cv": sigma,
+            "warnings": self.warnings,
+            "notes": self.notes,
+            "messages": self.messages,
+        }
         tables = {name: getattr(self, name) for name in ("abundance", "correlations", "ratios")}
         save_tables(Path(folder), tables, "combine.json", record)
 
@@ -75,9 +81,14 @@ def combine(
     if additional_cv is None:
         additional_cv = additional.additional_cv(rows, correlation, remarks)
     if (rows["cv"] > 3).any():
-        remarks.warn("Some CVs are above 3. They are taken as they are, not as percentages.")
+        remarks.warn(
+            "large-cv", "Some CVs are above 3. They are taken as they are, not as percentages."
+        )
     if correlations is None:
-        remarks.note("No correlations are given, so the blocks are taken as independent.")
+        remarks.note(
+            "blocks-independent",
+            "No correlations are given, so the blocks are taken as independent.",
+        )
 
     names, groups = [], []
     for name, own in rows.groupby("set", sort=False):
@@ -121,4 +132,5 @@ def combine(
         additional_cv,
         remarks.warnings,
         remarks.notes,
+        remarks.as_records(),
     )

@@ -36,6 +36,7 @@ class Corrected:
     trends: pd.DataFrame | None
     warnings: list[str]
     notes: list[str]
+    messages: list[dict[str, str]]  # the same, each with its code
     stocks: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
@@ -53,7 +54,7 @@ class Corrected:
         """To a new or empty folder, or over what an earlier `correct` wrote."""
         names = ("abundance", "modes", "factors", "stocks", "trends")
         tables = {name: getattr(self, name) for name in names}
-        record = {"warnings": self.warnings, "notes": self.notes}
+        record = {"warnings": self.warnings, "notes": self.notes, "messages": self.messages}
         save_tables(Path(folder), tables, "correct.json", record)
 
 
@@ -91,7 +92,9 @@ def correct(
         sector=lines["sector"].fillna(lines["stratum"]),
     )
     if (lines["cv"] > 3).any():
-        remarks.warn("Some CVs are above 3. They are taken as they are, not as percentages.")
+        remarks.warn(
+            "large-cv", "Some CVs are above 3. They are taken as they are, not as percentages."
+        )
     correction = Correction(lines, {"all": Error.of(lines["cv"], df=lines["df"])}, chosen, remarks)
 
     strata, names, groups = correction.chain.strata, [], []
@@ -118,5 +121,6 @@ def correct(
         correction.trends(None, np.random.default_rng(seed)),
         remarks.warnings,
         remarks.notes,
+        remarks.as_records(),
         correction.stocks(),
     )

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from okstan.estimate.posterior import summarise
 from okstan.estimate.sampling import Drawing, draw_together
 from okstan.methods import DEFAULT, choose_method
 from okstan.model.base import Progress
+from okstan.present.accounting import strata_text
 from okstan.present.places import place_tables
 from okstan.present.stored import text_columns
 from okstan.present.tables import result_tables
@@ -55,10 +57,9 @@ def fit(
     say = progress or silent
     say("Preparing the schools")
     given = {**(settings or {}), **more_settings}
-    for program in (choose_method(method).program, *choose_method(method).more_programs):
-        anticipate(engine, program)
+    anticipate(engine, choose_method(method).programs)
     prepared = prepare(as_survey(survey, given), method, given, bayes, calibrate)
-    stan = start_engine(engine, prepared.method.program, threads, seed, say, prepared.remarks.note)
+    stan = _engine_for(prepared, engine, threads, seed, say)
     with threadpool_limits(1):  # NumPy's idle threads would spin on Stan's cores
         jobs = Jobs(executor, 1 if executor else stan.threads)
         sets = _estimate(prepared, stan, bayes, jobs, seed, say)
@@ -68,13 +69,20 @@ def fit(
 def at_the_mode(survey: Survey, method: str, given: Mapping[str, Any], engine: str) -> Result:
     """For a batch of fits: on one thread, and with no checks of fit."""
     started, prepared = time.perf_counter(), prepare(survey, method, given)
-    stan = start_engine(engine, prepared.method.program, 1, 1, silent, prepared.remarks.note)
+    stan = _engine_for(prepared, engine, 1, 1, silent)
     with threadpool_limits(1):
         sets = [
             prepared.method.estimate(m, m.solve(stan, silent), prepared.settings)
             for m in prepared.models
         ]
     return _result(prepared, sets, stan, 1, started)
+
+
+def _engine_for(
+    prepared: Prepared, name: str, threads: int | None, seed: int, say: Progress
+) -> Engine:
+    note = partial(prepared.remarks.note, "engine-fallback")
+    return start_engine(name, prepared.method.programs, threads, seed, say, note)
 
 
 def _result(
@@ -86,6 +94,9 @@ def _result(
     sets, blocks = with_blocks(sets, prepared.remarks)
     samples = [model.sample for model in prepared.models]
     more = prepared.tables | more | place_tables(prepared.survey, samples)
+    more["accounting"] = prepared.accounting.table()
+    totals = {estimates.sample.name: strata_text(estimates.abundance) for estimates in sets}
+    prepared.accounting.warn(prepared.remarks, totals)
     tables = result_tables(sets, blocks, prepared.dropped, units, density_only, more, not joined)
     posterior = None
     if sets[0].draws:
@@ -117,7 +128,9 @@ def _estimate(
         ):
             calibrations.append(calibrator(estimates, stan, jobs, of_calibration, say_of_set))
     elif prepared.calibrators:
-        prepared.remarks.warn("Nothing is calibrated, because that starts from the mode.")
+        prepared.remarks.warn(
+            "not-calibrated", "Nothing is calibrated, because that starts from the mode."
+        )
 
     if bayes and converged:
         drawings = [
@@ -127,7 +140,9 @@ def _estimate(
         sets = [summarise(drawing, stan.threads) for drawing in drawings]
     else:
         if bayes:
-            prepared.remarks.warn("There are no draws, because sampling starts from the mode.")
+            prepared.remarks.warn(
+                "not-sampled", "There are no draws, because sampling starts from the mode."
+            )
         say("Checking the fit")
         sets = [check_mode(s, rng, stan.threads) for s, rng in zip(sets, rngs, strict=True)]
 

@@ -9,11 +9,14 @@ import pandas as pd
 from okstan.common.messages import InputError, Problem, Remarks, counted
 from okstan.estimate.calibrated import Calibrator
 from okstan.estimate.sampling import check_settings
-from okstan.methods import choose_method, settings_of
+from okstan.methods import choose_method, setting_names, settings_of, stated_settings
 from okstan.methods.interface import Method
 from okstan.model.base import Model
+from okstan.prepare.accounting import Accounting
+from okstan.prepare.effort import check_rules
 from okstan.prepare.idcr import with_idcr_conditions
-from okstan.prepare.matching import with_matches
+from okstan.prepare.matching import doubt_missed, with_matches
+from okstan.prepare.overlaps import warn_of_overlaps
 from okstan.prepare.sample import FEW_SCHOOLS, require_spread
 from okstan.prepare.unused import name_unused
 from okstan.read.effort_slips import doubt_effort
@@ -35,6 +38,7 @@ class Prepared:
     remarks: Remarks  # on the survey as a whole
     tables: dict[str, pd.DataFrame]
     calibrators: list[Calibrator]  # one for each set, or none
+    accounting: Accounting
 
     @property
     def n_schools(self) -> int:
@@ -78,7 +82,10 @@ def prepare(
     if settings.preset == "idcr":
         defaults |= chosen.idcr_defaults
         if survey.sightings["species"].isna().all():
-            remarks.note("There is no column species, so every record counts as a minke whale.")
+            remarks.note(
+                "species-assumed",
+                "There is no column species, so every record counts as a minke whale.",
+            )
             defaults.pop("species", None)
         settings = settings_of(
             chosen, defaults, survey.settings, given, survey.units.distance, remarks
@@ -86,7 +93,8 @@ def prepare(
         survey = with_idcr_conditions(survey, remarks)
     survey = chosen.adapt(survey, settings, remarks)
     remarks.absorb(survey.remarks)
-    doubt_sightings(survey, remarks)
+    doubt_sightings(survey, remarks, bool(getattr(settings, "cutpoints", None)))
+    check_rules(survey, settings, remarks)
     if bayes:
         check_settings(settings, remarks)
         chosen.check_sampling(settings)
@@ -94,20 +102,30 @@ def prepare(
     if settings.duplicates == "auto" and not chosen.matches_tracks:
         survey, tables["matches"] = with_matches(survey, settings, remarks)
     made = chosen.prepare(survey, settings, remarks)
+    if not chosen.matches_tracks:
+        doubt_missed(survey, settings, remarks)
     doubt_effort(survey, settings.speed_kn, "speed_kn" in made.uses, remarks)
     for sample in made.samples:
         require_spread(sample)
+        warn_of_overlaps(sample)
     models = [chosen.model(sample, made.settings) for sample in made.samples]
     calibrators = [chosen.calibrator(s, made.settings) for s in made.samples if calibrate]
     if getattr(settings, "assume", None) and not calibrate:
-        remarks.note("The settings assume.* are used only by --calibrate.")
+        remarks.note("setting-not-used", "The settings assume.* are used only by --calibrate.")
     uses = made.uses | ({"estimation_experiment"} if calibrate else set())
-    name_unused(survey, uses, made.settings, remarks)
+    name_unused(survey, uses, made.settings, setting_names(), remarks)
     for model in models:
         if (n := len(model.sample.schools)) < FEW_SCHOOLS:
-            model.sample.remarks.warn(f"With only {counted(n, 'school')}, the estimates are rough.")
+            model.sample.remarks.warn(
+                "few-schools", f"With only {counted(n, 'school')}, the estimates are rough."
+            )
     tables |= made.tables
     dropped = made.dropped
     if (off := survey.off_effort) is not None and len(off):
         dropped = pd.concat([dropped, off.assign(rows=off.index.astype(str))]).sort_index()
-    return Prepared(survey, chosen, made.settings, models, dropped, remarks, tables, calibrators)
+    stated = stated_settings(chosen, survey.settings, given)
+    accounting = Accounting.of(made.samples, dropped, settings.speed_kn, "truncation" in stated)
+    accounting.warn(remarks, {})
+    return Prepared(
+        survey, chosen, made.settings, models, dropped, remarks, tables, calibrators, accounting
+    )

@@ -54,6 +54,7 @@ def run_record(prepared: Prepared, sets: list[Estimates], engine: Engine) -> dic
         "dropped": prepared.reasons,
         "integration_error": float(by_set["integration_error"].max(skipna=False)),
         "sets": by_set.to_dict("index"),
+        "messages": remarks.as_records(),
         "warnings": remarks.warnings,
         "notes": remarks.notes,
         "routine_notes": remarks.routine,

@@ -17,7 +17,7 @@ from okstan.common.folders import require_empty, write_folder
 from okstan.common.messages import InputError, Problem, counted, silent, suggestion
 from okstan.common.parsers import flattened
 from okstan.engines import start_engine
-from okstan.methods import DEFAULT, choose_method
+from okstan.methods import DEFAULT, choose_method, stated_settings
 from okstan.model.base import Progress
 from okstan.present.numbers import count, figure, fixed
 from okstan.present.summary import remarks_text
@@ -54,25 +54,35 @@ def select(
 ) -> pd.DataFrame:
     """Fit every subset of the covariates, as terms of one parameter's formula.
 
-    Terms that `settings` gives that formula are in every model. Returns a row for each model, by
-    AIC; with a new or empty `folder`, the table goes there too. The default executor starts
-    processes, so a script must call this under `if __name__ == "__main__":`.
+    Terms that `settings` or settings.toml gives that formula are in every model. Returns a row for
+    each model, by AIC; with a new or empty `folder`, the table goes there too. The default executor
+    starts processes, so a script must call this under `if __name__ == "__main__":`.
     """
     given, say = (
         dict(flattened({**(settings or {}), **more_settings})),
         progress or silent,
     )
     key, terms = _formula_setting(method, parameter), _terms(covariates)
-    always = given.pop(key, None) or given.pop("formula", None) or "1"
-    survey = as_survey(survey, given)
+    survey, chosen = as_survey(survey, given), choose_method(method)
+    given = stated_settings(chosen, {}, given)
+    stated = stated_settings(chosen, survey.settings, given)
+    usual = [term for term in chosen.always_selected.get(key, ()) if term not in terms]
+    always = given.pop("formula", None) or stated.get(key) or " + ".join(usual) or "1"
     if folder is not None:
         require_empty(Path(folder))
 
     def with_terms(subset: Iterable[str]) -> dict[str, Any]:
-        return given | {key: " + ".join([always, *subset]).removeprefix("1 + ")}
+        return given | {key: " + ".join([str(always), *subset]).removeprefix("1 + ")}
 
-    remarks = prepare(survey, method, with_terms(terms)).all_remarks()  # or a fault, found once
-    start_engine(engine, choose_method(method).program, 1, 1, say, say)  # not in each worker
+    prepared = prepare(survey, method, with_terms(terms))  # or a fault, found once
+    remarks = prepared.all_remarks()
+    if len(prepared.models) > 1:
+        remarks.note(
+            "sets-summed",
+            "The column abundance adds up the sets, only to compare the models. Sets may cover the "
+            "same water, so fit the chosen model for the total of each.",
+        )
+    start_engine(engine, chosen.programs, 1, 1, say, say)  # not in each worker
     subsets = [s for n in range(len(terms), -1, -1) for s in combinations(terms, n)]
     jobs = {subset: Job(survey, method, with_terms(subset), engine) for subset in subsets}
     rows = {}
@@ -92,7 +102,11 @@ def select(
     table.insert(3, "delta_aic", aic - aic.min())
     table.insert(4, "best_of_size", aic.groupby(table["n_covariates"]).rank(method="first") == 1)
     table = table.sort_values("delta_aic", kind="stable", ignore_index=True)
-    table.attrs = {"warnings": remarks.warnings, "notes": remarks.notes}
+    table.attrs = {
+        "warnings": remarks.warnings,
+        "notes": remarks.notes,
+        "messages": remarks.as_records(),
+    }
     if folder is not None:
         best = table[table["best_of_size"]].sort_values("n_covariates")
         write_folder(Path(folder), {"models.csv": to_csv(table), "best.csv": to_csv(best)})
@@ -128,7 +142,9 @@ def describe(table: pd.DataFrame) -> str:
         shown = pd.DataFrame({name: best[name].map(show) for name, show in formats.items()})
         lines += ["The best of each size:\n", shown.set_axis(list(best["covariates"])).to_string()]
         lines.append(f"\nThe lowest AIC is that of: {table['covariates'][0]}")
-    return "\n".join([remarks_text(**table.attrs), "", *lines]).strip()
+    return "\n".join(
+        [remarks_text(table.attrs["warnings"], table.attrs["notes"]), "", *lines]
+    ).strip()
 
 
 def _half_widths(result: Result, totals: pd.DataFrame) -> dict[str, float]:

@@ -15,6 +15,11 @@ PRIOR = About(
     "`normal(mean, sd)` or `flat`, on the coefficient as `parameters.csv` reports it. Without "
     "`.TERM`, on each of the parameter's"
 )
+EFFORT = About(
+    "The [legs that enter abundance](accounting.md#choosing-the-effort), by any column of the "
+    'effort: `abundance_effort.mode = "IO,CL"`',
+    "IO mode, unless that is under a fifth of the effort",
+)
 UNSET_FORMULA = "[the paper's](norway.md#input)"
 
 
@@ -41,7 +46,11 @@ def entries(method: Method[Any]) -> list[Entry]:
         entry(f"formula.{name}", None, About(f"Covariates of {words}", UNSET_FORMULA))
         for name, words in method.formulas.items()
     ]
-    return [own[0], *formulas, own[1], entry("prior.PARAMETER.TERM", None, PRIOR), *own[2:]]
+    groups = (
+        entry("prior.PARAMETER.TERM", None, PRIOR),
+        entry("abundance_effort.COLUMN", None, EFFORT),
+    )
+    return [own[0], *formulas, own[1], *groups, *own[2:]]
 
 
 def for_reading() -> list[Entry]:

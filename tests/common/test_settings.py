@@ -174,7 +174,7 @@ def test_okstan_settings_lists_all_that_a_method_takes(method):
 
 def test_the_manual_has_the_same_settings():
     manual = (ROOT / "docs" / "settings.md").read_text("utf-8")
-    assert as_markdown() in manual, "Run python docs/update_settings.py."
+    assert as_markdown() in manual, "Run python docs/update_tables.py."
     assert re.search(
         r"truncation  \[default: 1.5nm\].*Example:",
         CliRunner().invoke(main, ["fit", "-h"]).output,

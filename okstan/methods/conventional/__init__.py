@@ -95,8 +95,10 @@ class Distance(Conventional[DistanceSettings]):
 
 
 def bins_of(result: Stored) -> str:
-    """Binned distances have a likelihood of their own, which is no density."""
-    return "exact" if "cdf" in result.schools else f"binned {result.run['settings']['cutpoints']}"
+    """Their edges in nm. Binned distances have a likelihood of their own, which is no density."""
+    from okstan.methods.conventional.strip import stored_edges
+
+    return " ".join(f"{edge:.7g}" for edge in stored_edges(result)) or "exact"
 
 
 def strip_of(settings: Mapping[str, Any]) -> dict[str, Any]:

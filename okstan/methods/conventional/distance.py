@@ -38,11 +38,6 @@ def make_model(sample: Sample, settings: CurveSettings, *, part: bool = False) -
     """`part` says that there are other coefficients, which the user's priors may name."""
     make = partial(Model.of, sample, settings, part)
     if settings.adjustment is None:
-        if settings.order or settings.nadj:
-            fault, cure = "It needs a series.", "Set adjustment to cos, herm or poly."
-            raise InputError(
-                Problem(f"Setting {'order' if settings.order else 'nadj'}", fault, cure)
-            )
         return make(())
     if settings.order:
         return make(tuple(map(int, settings.order.split(","))))
@@ -50,7 +45,10 @@ def make_model(sample: Sample, settings: CurveSettings, *, part: bool = False) -
         return make(usual_orders(settings.adjustment, settings.key, settings.nadj))
     if len((plain := make(())).X_scale) == 1:
         return ByAIC(plain, usual_orders(settings.adjustment, settings.key, MOST_TERMS), make)
-    sample.remarks.note("As in Distance, AIC adds no terms to a key with covariates. Set order.")
+    sample.remarks.note(
+        "adjustment-choice",
+        "As in Distance, AIC adds no terms to a key with covariates. Set order.",
+    )
     return plain
 
 
@@ -66,6 +64,9 @@ class Model(model.Model):
             fault, cure = "The uniform key has no scale for it to act on.", "Use another key."
             raise InputError(Problem("Setting formula", fault, cure))
         monotonicity = "none" if slopes else settings.monotonicity or "strict"
+        if slopes and orders and settings.monotonicity in ("strict", "weak"):
+            fault = "A key with covariates cannot be kept monotone, as in Distance."
+            raise InputError(Problem("Settings monotonicity and formula", fault, "Remove one."))
         adjustments = Adjustments(settings.adjustment or "cos", orders, monotonicity)
         of_key = key_terms("Intercept", x, sample, settings)
         scale, *rest = ((term, np.ones(len(x))) for term in [*of_key, *adjustments.terms()])
@@ -103,15 +104,17 @@ class Model(model.Model):
             statistics |= {"cramer_von_mises": statistic, "cramer_von_mises_p": p}
         if p <= MISFIT and not solution.mode.failure:
             self.sample.remarks.warn(
+                "detection-function-misfit",
                 f"The detection function does not fit: the {test} p is {p:.1g}. Heaped distances "
-                "can cause this. See the plots in the report."
+                "can cause this. See the plots in the report.",
             )
         if self.form.adjustments and solution.surface is not None:
             g = solution.surface["probability"]
             if (g - g.cummin()).max() > RISE:
                 self.sample.remarks.warn(
+                    "detection-function-rises",
                     "The adjusted detection function rises with distance in places. See its plot, "
-                    "and try fewer terms."
+                    "and try fewer terms.",
                 )
         return replace(
             solution,
@@ -146,7 +149,8 @@ class ByAIC:
         self.coefficients = self.best.coefficients
         shown = (f"{k} {v:.2f}" if v < np.inf else f"{k} no convergence" for k, v in tried.items())
         self.sample.remarks.note(
-            f"Adjustment terms by AIC: {self.best.form.adjustments}, of {'; '.join(shown)}."
+            "adjustment-choice",
+            f"Adjustment terms by AIC: {self.best.form.adjustments}, of {'; '.join(shown)}.",
         )
         return self.best.solve(engine, progress)
 

@@ -19,10 +19,11 @@ def doubt_spike(sample: Sample, x: Floats, half_width: float, w: float, form: Fo
     narrow = half_width < min(reach, w) / 10
     if (spike or narrow) and not form.left and form.edges is None:
         sample.remarks.warn(
+            "spike-at-zero",
             f"The distances have a spike at zero: {near:,} of {len(x):,} schools are "
             f"within {sample.survey.units.show_distance(reach / 20)}, and "
             f"{(x == 0).sum():,} exactly on the line. With no shoulder, abundance depends "
-            "much on the key. Look for rounding to zero, or for animals drawn to the ship."
+            "much on the key. Look for rounding to zero, or for animals drawn to the ship.",
         )
 
 
@@ -31,15 +32,17 @@ def doubt_shapes(sample: Sample, x: Floats, coefficients: Coefficients, point: F
     if steep := [t.label for t, value in terms if t.parameter == "log_shape" and value < -1e-6]:
         zeros = "Distances of exactly 0 then draw its scale towards 0, and can spoil sampling. "
         sample.remarks.warn(
+            "no-shoulder",
             f"The hazard-rate's shape is below 1, so it has no shoulder: {listed(steep)}. "
-            f"{zeros * bool((x == 0).any())}Try key=half-normal."
+            f"{zeros * bool((x == 0).any())}Try key=half-normal.",
         )
 
 
 def doubt_flat(sample: Sample, x: Floats, flat: FlatKeys) -> None:
     sample.remarks.warn(
+        "flat-detection-function",
         f"The fitted detection function is flat for {flat.schools.sum():,} of {len(x):,} "
         "schools, so the delta method would give their half-width no variance. At the mode, "
         "its CV is that of a half-normal that is all but flat. Try a wider truncation, or let "
-        "them share a detection function with others."
+        "them share a detection function with others.",
     )

@@ -12,7 +12,7 @@ from okstan.common.settings import WithOutsideG0
 from okstan.common.units import LENGTH
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
-from okstan.methods.conventional import keys, outside
+from okstan.methods.conventional import keys
 from okstan.methods.conventional.doubts import doubt_flat, doubt_shapes, doubt_spike
 from okstan.methods.conventional.flat import FlatKeys
 from okstan.methods.conventional.monotone import highest, monotone_mode
@@ -23,6 +23,7 @@ from okstan.methods.conventional.terms import Form
 from okstan.model.base import Derived, FixedTarget, Progress, Solution
 from okstan.model.coefficients import Coefficients, Term
 from okstan.model.histograms import Classes, Histograms, Observations, binned, labelled, usual_bins
+from okstan.model.outside_g0 import below_one, g0_term
 from okstan.prepare.covariates import in_bins
 from okstan.prepare.sample import Sample
 
@@ -51,7 +52,7 @@ class Model:
         self.unit, self.form = LENGTH[sample.survey.units.distance], form or Form()
         self._fitted: tuple[Program, Mode, float] | None = None
         if isinstance(settings, WithOutsideG0) and settings.g0 and settings.g0_cv:
-            term = outside.g0_term(settings.g0, settings.g0_cv, settings.prior, sample.remarks)
+            term = g0_term(settings.g0, settings.g0_cv, settings.prior, sample.remarks)
             columns = [*columns, (term, np.zeros(len(sample.schools)))]
         terms = [term for term, _ in columns]
         self.coefficients = Coefficients(terms, settings, partial=self.form.part)
@@ -99,8 +100,14 @@ class Model:
         progress("Finding the mode")
         coefficients, (program, mode, error) = self.coefficients, self.fitted(engine)
         mu = program.widths(mode.point[None])[1][0]
-        if mu.min() < 1e-6 * program.truncation:  # distances of exactly 0 allow it
+        if mu.min() < 1e-6 * program.truncation:
             mode = replace(mode, fault="the likelihood rises for ever as a half-width goes to 0")
+        if mode.failure and program.hazard_rate and (n := (self.x < 1e-12).sum()):
+            cure = (
+                f"The cause is likely the distances of exactly zero ({n:,}): the hazard-rate key "
+                "can fit them by a spike of no width. Set key=hn, or put the distances in bins."
+            )
+            mode = replace(mode, cure=cure)
         self._doubt(mode, mu, error)
 
         def widths(points: Floats, classes: np.ndarray) -> tuple[Floats, Floats]:
@@ -133,7 +140,7 @@ class Model:
             replicate=self._replicate,
             targets=FixedTarget.of(partial(program.density, sampling=True), mode, program, error),
             by_school=by_school,
-            bounded=partial(outside.below_one, coefficients.terms[-1]),
+            bounded=partial(below_one, coefficients.terms[-1]),
         )
         solution = self.completed(solution, program)
         may_be_flat = not (mode.failure or self.form.adjustments or self.settings.key == "uniform")
@@ -142,7 +149,9 @@ class Model:
             return replace(solution, linearised=flat.linearised(solution, conditions.index))
         if solution.information is None or _invertible(solution.information):
             return solution
-        self.sample.remarks.note("The scores are singular, so the variance is from the Hessian.")
+        self.sample.remarks.note(
+            "singular-scores", "The scores are singular, so the variance is from the Hessian."
+        )
         return replace(solution, information=None)
 
     def sizes(self) -> Floats:
@@ -209,7 +218,9 @@ class Model:
     def _doubt(self, mode: Mode, mu: Floats, error: float) -> None:
         sample, w = self.sample, self.settings.truncation
         if error > TOLERANCE and not mode.failure:
-            sample.remarks.warn(f"The half-widths have an integration error of {error:.1g}.")
+            sample.remarks.warn(
+                "integration-error", f"The half-widths have an integration error of {error:.1g}."
+            )
         doubt_spike(sample, self.x, np.median(mu[self.of_class]) * self.unit, w, self.form)
         doubt_shapes(sample, self.x, self.coefficients, mode.point)
 

@@ -13,6 +13,7 @@ from okstan.engines.density import Density
 from okstan.engines.differences import SHARED
 from okstan.methods.conventional.adjustments import Adjustments
 from okstan.model.coefficients import Coefficients
+from okstan.model.outside_g0 import log_priors
 
 PROGRAM = "conventional"
 NODES = 32
@@ -64,14 +65,7 @@ class Program:
         return self.engine.bind(PROGRAM, data).gradients(points)[0]
 
     def log_priors(self, points: Floats) -> dict[str, Floats]:
-        """An outside g(0) counts as data, so it is set apart."""
-        whole, terms = self.log_prior(points), self.coefficients.terms
-        if not terms[-1].outside:
-            return {"coefficients": whole}
-        mean, sd = terms[-1].prior.mean, terms[-1].prior.sd
-        score = (self.coefficients.theta(points)[:, -1] - mean) / sd
-        outside = -(score**2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
-        return {"coefficients": whole - outside, "outside_g0": outside}
+        return log_priors(self.coefficients.terms[-1], points, self.log_prior(points))
 
     def log_lik(self, points: Floats) -> Floats:
         """A column for each school."""

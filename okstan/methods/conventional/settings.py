@@ -1,10 +1,12 @@
 """The settings of the conventional methods."""
 
+from collections.abc import Iterator
 from dataclasses import MISSING, dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
+from okstan.common.messages import Problem, counted
 from okstan.common.parsers import Parser, choice, distance, labels, whole
 from okstan.common.settings import TRUNCATION, Settings, WithOutsideG0, setting
 from okstan.common.units import AREA, LENGTH
@@ -124,6 +126,14 @@ class CurveSettings(KeySettings):
         None, cutpoints, "The edges of [bins](distance.md#bins), such as `0,10,20,40`"
     )
     er_method: int | None = setting(None, whole(0, 2), "As in Distance: `2`, `1` or `0`")
+
+    def contradictions(self) -> Iterator[Problem]:
+        if self.adjustment is None and (self.order or self.nadj):
+            fault, cure = "It needs a series.", "Set adjustment to cos, herm or poly."
+            yield Problem(f"Setting {'order' if self.order else 'nadj'}", fault, cure)
+        elif self.order and self.nadj not in (None, n := len(labels(self.order))):
+            fault = f"order = {self.order} names {counted(n, 'term')}, but nadj is {self.nadj}."
+            yield Problem("Settings order and nadj", fault, "Remove one of the two.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,12 +6,15 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from okstan.common import reasons
 from okstan.common.messages import InputError, Problem, Remarks
 from okstan.common.parsers import distance, labels
 from okstan.common.units import LENGTH
 from okstan.engines.base import Floats
 from okstan.methods.conventional.settings import CurveSettings
+from okstan.prepare.doubts import doubt_angles
 from okstan.prepare.merging import truncate
+from okstan.present.stored import Stored
 from okstan.read.survey import Survey
 
 NEARLY = 1 + 1e-12  # for a distance that lies on a limit, whatever its units did to it
@@ -31,10 +34,12 @@ def within_the_strip(
                 Problem("Setting left_truncation", fault, "Give less.", value=show(left))
             )
         near = records["group"].isin(schools.loc[x * NEARLY < left, "group"])
-        why = f"within the left truncation of {show(left)}"
+        why = f"{reasons.LEFT_TRUNCATED} of {show(left)}"
         records = records.assign(reason=records["reason"].mask(near, why))
         schools = schools[x * NEARLY >= left]
     outside = schools["perpendicular_nm"] > settings.truncation * NEARLY
+    if settings.cutpoints is None:
+        doubt_angles(schools[~outside], remarks)
     if settings.er_method == 0:  # as in Distance
         settings = replace(settings, interval="normal")
     return *truncate(survey, schools, records, outside, settings.truncation, remarks), settings
@@ -44,8 +49,25 @@ def bin_edges(survey: Survey, settings: CurveSettings) -> Floats | None:
     """In nm, from one truncation to the other."""
     if (edges := _cutpoints(survey, settings)) is None:
         return None
-    left = settings.left_truncation or 0
-    return edges[(edges * NEARLY >= left) & (edges <= settings.truncation * NEARLY)]
+    return _between(edges, settings.left_truncation or 0, settings.truncation)
+
+
+def stored_edges(result: Stored) -> Floats:
+    """The same of a result. There are none if its distances were exact."""
+    settings, bins = result.run["settings"], result.own.get("chi_square")
+    if settings.get("cutpoints"):
+        left = result.distance_nm("left_truncation") if settings.get("left_truncation") else 0
+        return _between(
+            _in_nm(settings["cutpoints"], result.unit), left, result.distance_nm("truncation")
+        )
+    if "cdf" in result.schools or bins is None:
+        return np.empty(0)
+    # An earlier release recorded the bins of a file only there.
+    return np.unique(bins[["start", "end"]]) * LENGTH[result.unit]
+
+
+def _between(edges: Floats, left: float, right: float) -> Floats:
+    return edges[(edges * NEARLY >= left) & (edges <= right * NEARLY)]
 
 
 def at_middles(x: Floats, edges: Floats) -> Floats:
@@ -59,8 +81,12 @@ def _cutpoints(survey: Survey, settings: CurveSettings) -> Floats | None:
         return (
             None if survey.bins is None else np.unique(survey.bins) * LENGTH[survey.units.distance]
         )
-    given = [distance(edge, zero=True) for edge in labels(settings.cutpoints)]
-    unit = next((edge.unit for edge in given if edge.unit), survey.units.distance)
+    return _in_nm(settings.cutpoints, survey.units.distance)
+
+
+def _in_nm(cutpoints: str, usual_unit: str) -> Floats:
+    given = [distance(edge, zero=True) for edge in labels(cutpoints)]
+    unit = next((edge.unit for edge in given if edge.unit), usual_unit)
     return np.array([edge.number for edge in given]) * LENGTH[unit]
 
 
@@ -92,6 +118,11 @@ def _of_bins(survey: Survey, edges: Floats, settings: Curve, remarks: Remarks) -
             fault, cure = "It lies within a bin.", "Give one of the cutpoints."
             raise InputError(Problem(f"Setting {name}", fault, cure, value=show(limit)))
     if left > (settings.left_truncation or 0) or right * NEARLY < settings.truncation < np.inf:
-        remarks.note(f"The bins run from {show(left)} to {show(right)}, and so does the strip.")
+        remarks.note(
+            "strip-from-bins",
+            f"The bins run from {show(left)} to {show(right)}, and so does the strip.",
+        )
     settings = replace(settings, truncation=float(right), truncation_share=None)
+    if settings.cutpoints is None:  # so that the results record the bins of the file
+        settings = replace(settings, cutpoints=",".join(map(str, np.unique(survey.bins))))
     return replace(settings, left_truncation=float(left) or None)

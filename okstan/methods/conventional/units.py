@@ -19,7 +19,9 @@ def with_units(survey: Survey, given: str | None, remarks: Remarks) -> Survey:
     names = given.split(",") if given else []
     needed = 1 if survey.effort is None else 2 if survey.density_only else 3
     if not names and needed == 1:
-        remarks.warn("The setting units is not given, so the distances are labelled nm.")
+        remarks.warn(
+            "units-assumed", "The setting units is not given, so the distances are labelled nm."
+        )
     elif len(names) < needed:
         cure = "Give those of distance, Effort and Area, as in --set units=m,km,km2."
         raise InputError(Problem(source, "A flatfile does not state its units.", cure))

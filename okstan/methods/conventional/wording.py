@@ -7,6 +7,7 @@ from okstan.common.messages import in_words
 from okstan.present.account import Account
 from okstan.present.numbers import ratio
 from okstan.present.stored import Stored
+from okstan.present.summary import TESTS
 
 DISTANCE = (
     "Miller, D. L., Rexstad, E., Thomas, L., Marshall, L. and Laake, J. L. (2019). Distance "
@@ -17,8 +18,7 @@ WORDED = ("key", "adjustment", "order", "nadj", "units")
 
 
 def tests_text(fit: Mapping[str, Any]) -> str:
-    tests = {"Cramer-von Mises": "cramer_von_mises_p", "chi-square": "chi_square_p"}
-    return ", ".join(f"{test} p {ratio(fit[key])}" for test, key in tests.items() if key in fit)
+    return ", ".join(f"{test} p {ratio(fit[key])}" for key, test in TESTS.items() if key in fit)
 
 
 def account_of(result: Stored) -> Account:

@@ -109,7 +109,7 @@ def _doubt_sizes(lines: pd.DataFrame, remarks: Remarks) -> None:
     ):
         if len(names):
             say = remarks.note if slight(part[names.index], part.sum()).all() else remarks.warn
-            say(f"{doubt}: {listed(names.unique())}.")
+            say("mean-size-from-few", f"{doubt}: {listed(names.unique())}.")
 
 
 def line_df(lines: pd.DataFrame) -> Floats:
@@ -145,11 +145,6 @@ def _whole_strata(sample: Sample) -> Sample:
     survey, of_line = sample.survey, sample.strata["of_stratum"]
     assert survey.strata is not None
     strata = survey.strata[survey.strata["set"].fillna(UNNAMED) == sample.name].set_index("stratum")
-    if len(unsearched := strata.index.difference(of_line)):
-        sample.remarks.warn(
-            "Strata with no effort have no estimate, and are left out of every total: "
-            f"{listed(unsearched)}."
-        )
     transects = sample.transects.assign(stratum=sample.transects["stratum"].map(of_line))
     return replace(
         sample,

@@ -6,8 +6,8 @@ import pandas as pd
 
 from okstan.common.messages import InputError, Problem
 from okstan.methods.jarpa.settings import JarpaSettings
-from okstan.prepare.idcr import is_bh
-from okstan.prepare.sample import Sample, leg_lengths, split_sets
+from okstan.prepare.effort import leg_lengths, reasons_for_legs
+from okstan.prepare.sample import Sample, split_sets
 from okstan.read.survey import Survey, header_of
 
 AS_JARPA = {"SSV": "SSV", "CL": "CL", "PS": "PS", "IO": "PS"}  # IO mode is a passing mode
@@ -38,16 +38,23 @@ def by_line(survey: Survey, schools: pd.DataFrame, settings: JarpaSettings) -> l
     survey = by_season(survey)
     assert survey.effort is not None
     assert survey.strata is not None
-    effort = survey.effort[~is_bh(survey.effort) | (settings.bh != "exclude")]
+    set_of = survey.strata.set_index("stratum")["set"].fillna("all")
+    schools = schools.assign(set=schools["stratum"].map(set_of))
+    left_out = reasons_for_legs(survey, settings, every_mode=True)
+    surveyed = {sample.name: sample for sample in split_sets(survey, schools, settings, left_out)}
+    effort = survey.effort[left_out.isna()]
     legs = pd.DataFrame(
         {
-            "of_stratum": effort["stratum"],
-            "mode": effort["mode"].fillna("PS").map(AS_JARPA),
-            "trackline": own_column(effort, "trackline"),
+            "of_stratum": survey.effort["stratum"],
+            "mode": survey.effort["mode"].fillna("PS").map(AS_JARPA),
+            "trackline": own_column(survey.effort, "trackline"),
         }
     )
-    varying = [name for name in legs if name == "of_stratum" or legs[name].nunique() > 1]
+    counted = legs[left_out.isna()]
+    varying = [name for name in legs if name == "of_stratum" or counted[name].nunique() > 1]
     legs["stratum"] = [", ".join(filter(None, row)) for row in legs[varying].to_numpy()]
+    line = schools["leg"].map(dict(zip(survey.effort["leg"], legs["stratum"], strict=True)))
+    legs = legs[left_out.isna()]
     own = {name: own_column(survey.strata, name) for name in ("sector", "stock")}
     strata = survey.strata.assign(**own).set_index("stratum")
     lines = legs.drop_duplicates("stratum").join(
@@ -62,17 +69,21 @@ def by_line(survey: Survey, schools: pd.DataFrame, settings: JarpaSettings) -> l
     share = length / length.groupby(lines["of_stratum"]).transform("sum")
     lines = lines.assign(area_nm2=lines["area_nm2"] * share, whole_area_nm2=lines["area_nm2"])
 
-    line = schools["leg"].map(dict(zip(effort["leg"], legs["stratum"], strict=True)))
-    schools = schools.assign(
-        of_stratum=schools["stratum"],
-        stratum=line,
-        set=schools["stratum"].map(strata["set"].fillna("all")),
-    )
+    # A school that informs detection alone may have no line of its own. It joins the nearest.
+    line = line.where(line.isin(lines["stratum"])).astype(object)
+    for ours, theirs in (("stratum", lines["of_stratum"]), ("set", lines["set"].fillna("all"))):
+        line = line.fillna(schools[ours].map(lines["stratum"].groupby(theirs).first()))
+    schools = schools.assign(of_stratum=schools["stratum"], stratum=line)
     as_strata = replace(
         survey, strata=lines, effort=effort.assign(stratum=legs["stratum"], mode="IO"), blocks=None
     )
     lines = lines.set_index("stratum")
     return [
-        replace(sample, survey=survey, strata=lines.loc[sample.strata.index])
-        for sample in split_sets(as_strata, schools, settings)
+        replace(
+            sample,
+            survey=survey,
+            strata=lines.loc[sample.strata.index],
+            surveyed=surveyed[sample.name],
+        )
+        for sample in split_sets(as_strata, schools, settings, left_out[effort.index])
     ]

@@ -49,19 +49,24 @@ def make_samples(survey: Survey, settings: JarpaSettings, remarks: Remarks) -> P
         by_distance = settings.smear_distance
     settings = replace(settings, smear_angle=by_angle, smear_distance=by_distance)
     remarks.note(
+        "smearing",
         f"Sightings are smeared by up to {by_angle:g} degrees and {by_distance:.1%} of their "
-        "distance, either way. This form of smearing is okstan's own."
+        "distance, either way. This form of smearing is okstan's own.",
     )
 
     tables = {}
     if survey.estimation_experiment is None:
-        remarks.note("With no estimation_experiment.csv, distances and angles are as recorded.")
+        remarks.note(
+            "no-estimation-experiment",
+            "With no estimation_experiment.csv, distances and angles are as recorded.",
+        )
     else:
         tables["biases"] = found = biases(survey.estimation_experiment)
         if len(wild := found[~found["slope"].between(2 / 3, 1.5)]):
             remarks.warn(
+                "estimation-bias",
                 f"The estimation experiment gives slopes of {listed(wild['slope'].round(2))}, "
-                "which divide the records. Check the units of its true and recorded values."
+                "which divide the records. Check the units of its true and recorded values.",
             )
         radial = radial / smearing.divisors(survey, schools, found, "distance", remarks)
         angle = angle / smearing.divisors(survey, schools, found, "angle", remarks)
@@ -130,7 +135,9 @@ def _pools(sample: Sample, least: int) -> pd.Series:
     shared = [" + ".join(sorted(names)) for names in members.values() if len(names) > 1]
     if shared:
         sample.remarks.note(
-            f"Strata with under {least} schools in a mode share a half-width: {listed(shared, 20)}."
+            "pooled-half-width",
+            f"Strata with under {least} schools in a mode share a half-width: "
+            f"{listed(shared, 20)}.",
         )
     labels = {
         member: host + f" and {len(names) - 1} more" * (len(names) > 1)

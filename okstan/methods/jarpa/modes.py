@@ -148,13 +148,15 @@ class Chain:
         names = names.str.split().str.join(" ").str.removeprefix("all ")
         if len(unknown := names[area.isna() & whole.notna()].unique()):
             remarks.warn(
+                "area-assumed",
                 "Rows with no area are taken to cover the largest area given in their stratum: "
-                f"{listed(unknown)}. If they do not, give it."
+                f"{listed(unknown)}. If they do not, give it.",
             )
         if len(unequal := names[area < whole].unique()):
             remarks.note(
+                "unequal-areas",
                 "Where a stratum's rows differ in area, they are compared as densities, and the "
-                f"corrected abundance is for the largest area: {listed(unequal)}."
+                f"corrected abundance is for the largest area: {listed(unequal)}.",
             )
         return (whole / area).fillna(1).to_numpy()
 
@@ -197,7 +199,10 @@ class Chain:
             if which := dict.fromkeys(
                 f"{MODES[m]} in {names[s] or 'all'}" for s, m in np.argwhere(left_out)
             ):
-                remarks.note(f"A mode that {why} is left out of its estimate: {listed(which)}.")
+                remarks.note(
+                    "mode-left-out",
+                    f"A mode that {why} is left out of its estimate: {listed(which)}.",
+                )
 
     def _factor(self, name: str, remarks: Remarks) -> Factor:
         found = self.compared(self.by_stratum, name, self.level)
@@ -207,8 +212,9 @@ class Chain:
         first, second = (MODES[i] for i in FACTORS[name])
         if self.used[:, : FACTORS[name][1]].any():
             remarks.warn(
+                "mode-factor-assumed",
                 f"{name} is taken as 1, because no stratum has whales in both {first} and {second} "
-                f"mode. To correct for it, set {name.lower()} and {name.lower()}_cv."
+                f"mode. To correct for it, set {name.lower()} and {name.lower()}_cv.",
             )
         return Factor(1.0, 0.0)
 

@@ -23,7 +23,9 @@ def read_lines(source: Source, remarks: Remarks) -> tuple[pd.DataFrame, Units]:
             cure = "Write line in the rows to be used, or remove the column."
             raise InputError(Problem(table.source, "No row is a line.", cure, column="level"))
         if n := (~is_line).sum():
-            remarks.note(f"Rows whose level is not line ({n:,}) are not used.", routine=True)
+            remarks.note(
+                "rows-not-read", f"Rows whose level is not line ({n:,}) are not used.", routine=True
+            )
         table = table.only(is_line)
     table.require("mode")
     lines = pd.DataFrame(
@@ -51,7 +53,10 @@ def read_lines(source: Source, remarks: Remarks) -> tuple[pd.DataFrame, Units]:
     combined = lines["trackline"].str.lower() == "combined"
     repeated = combined & lines.duplicated(keys, keep=False)
     if repeated.any():
-        remarks.note(f"{counted(repeated.sum(), 'combined row')}: made anew from the track lines.")
+        remarks.note(
+            "rows-not-read",
+            f"{counted(repeated.sum(), 'combined row')}: made anew from the track lines.",
+        )
     table, lines = table.only(~repeated), lines[~repeated]
     fault, cure = "An earlier row has this estimate.", "Tell them apart by stratum or trackline."
     table.refuse(lines.duplicated([*keys, "trackline"]), "mode", fault, cure)

@@ -38,8 +38,9 @@ def divisors(
             )
         )
         remarks.warn(
+            "few-estimation-trials",
             f"The estimation experiment has too few trials of {quantity} for "
-            f"{counted(found.isna().sum(), 'school')}, which stay uncorrected: {whose}."
+            f"{counted(found.isna().sum(), 'school')}, which stay uncorrected: {whose}.",
         )
     return found.fillna(1).to_numpy()
 

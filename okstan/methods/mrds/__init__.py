@@ -34,6 +34,7 @@ class Mrds(Conventional[MrdsSettings]):
     }
     formulas: ClassVar = {**Distance.formulas, "p": "the logit of detection, given the other's"}
     parameters = ("p", *Distance.parameters)
+    always_selected: ClassVar = {"formula.p": ("distance",)}
     tables = Distance.tables
     estimates_g0 = True
 
@@ -71,14 +72,15 @@ class Mrds(Conventional[MrdsSettings]):
     def fitted_data(self, result: Stored) -> dict[str, Any]:
         return {
             "histories": result.fitted_schools["pattern"],
-            "bins": "exact" if self._is_full(result) else bins_of(result),
+            "bins": bins_of(result),
+            # An earlier release took the middles of the bins as exact, under full independence.
+            "distances' likelihoods": self._are_exact(result),
             # Those draws have no log likelihood of the distances.
             "likelihoods": self._is_full(result) and result.posterior is not None,
         }
 
     def has_density(self, result: Stored) -> Any:
-        exact = self._is_full(result) or "cdf" in result.schools
-        return exact & result.fitted_schools["g"].notna().to_numpy()
+        return self._are_exact(result) & result.fitted_schools["g"].notna().to_numpy()
 
     def fitted_settings(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return {"its configuration differs": settings["configuration"]} | strip_of(settings)
@@ -92,6 +94,11 @@ class Mrds(Conventional[MrdsSettings]):
         from okstan.methods.mrds.simulation import make_survey
 
         return make_survey(scenario, seed)
+
+    def _are_exact(self, result: Stored) -> bool:
+        if self._is_full(result):
+            return not any("bins" in fit for fit in result.run["sets"].values())
+        return "cdf" in result.schools
 
     @staticmethod
     def _is_full(result: Stored) -> bool:

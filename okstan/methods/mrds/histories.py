@@ -3,14 +3,14 @@
 A school also has `row_A` and `row_B`, the rows that give each observer's covariates.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
+from okstan.common import reasons
 from okstan.common.messages import InputError, Problem, Remarks, counted, listed, listed_rows
 from okstan.methods.conventional.strip import within_the_strip
 from okstan.methods.mrds.settings import MrdsSettings
+from okstan.prepare.effort import has_mode_rule, is_closing, reasons_for_legs
 from okstan.prepare.merging import with_every_size
 from okstan.prepare.records import (
     best_sizes,
@@ -19,11 +19,8 @@ from okstan.prepare.records import (
     require_some,
     rows_by_group,
 )
-from okstan.prepare.sample import Preparation, Sample, is_closing, split_sets
+from okstan.prepare.sample import FEW_DUPLICATES, Preparation, Sample, split_sets
 from okstan.read.survey import Survey
-
-FEW_DUPLICATES = 10
-NOT_BOTH = "A and B were not searching independently"
 
 
 def make_samples(survey: Survey, settings: MrdsSettings, remarks: Remarks) -> Preparation:
@@ -50,9 +47,8 @@ def make_samples(survey: Survey, settings: MrdsSettings, remarks: Remarks) -> Pr
         schools["row_B"] = group.map(kept.index.to_series().groupby(kept["group"]).last())
 
     schools, dropped, settings = within_the_strip(survey, schools, records, settings, remarks)
-    samples = split_sets(
-        _with_both_on_watch(survey, remarks), with_every_size(schools, remarks), settings
-    )
+    left_out = _reasons_for_legs(survey, settings, remarks)
+    samples = split_sets(survey, with_every_size(schools, remarks), settings, left_out)
     for sample in samples:
         _require_both(sample, len(samples) > 1)
         if settings.configuration == "trial":
@@ -64,8 +60,10 @@ def _of_platforms(survey: Survey, settings: MrdsSettings, remarks: Remarks) -> p
     """An okstan survey's records, with their `group` or a `reason`."""
     records = complete_records(survey, settings, remarks)
     reason = records["reason"].copy()
-    reason[reason.isna() & ~_both_search(records)] = NOT_BOTH
-    reason[reason.isna() & (records["platform"] == "C")] = "platform C is not an observer of mrds"
+    reason[reason.isna() & ~_both_search(records)] = reasons.NOT_BOTH
+    reason[reason.isna() & (records["platform"] == "C")] = (
+        f"{reasons.PLATFORM_C} is not an observer of mrds"
+    )
     group = group_duplicates(survey, records[reason.isna()], settings, remarks)
     return records.assign(reason=reason, group=group, seen=True)
 
@@ -103,12 +101,8 @@ def _of_rows(survey: Survey, settings: MrdsSettings, remarks: Remarks) -> pd.Dat
 
     seen = rows["detected"].eq(True)
     unseen = ~seen.groupby(group).transform("any")
-    if unseen.any():
-        remarks.warn(
-            f"Objects that nobody detected are dropped. Rows: {listed_rows(rows.index[unseen])}."
-        )
     return records.assign(
-        reason=records["reason"].mask(unseen, "detected by neither observer"),
+        reason=records["reason"].mask(unseen, reasons.SEEN_BY_NEITHER),
         group=group,
         school=rows["object"],
         platform=np.where(rows["observer"] == 1, "A", "B"),
@@ -121,18 +115,20 @@ def _doubt_pairs(survey: Survey, group: pd.Series, remarks: Remarks) -> None:
     rows, source = survey.sightings, survey.sources["sightings"]
     if (alone := ~group.duplicated(keep=False)).any():
         remarks.warn(
+            "object-with-one-row",
             f"In {source}, an object with one row is taken as missed by the other observer. Rows: "
-            f"{listed_rows(rows.index[alone])}."
+            f"{listed_rows(rows.index[alone])}.",
         )
     for name, column in (("distance", "perpendicular_nm"), ("size", "size")):
         values = rows[column].groupby(group)
         differs = values.transform("max") > values.transform("min") * (1 + 1e-6)
         if len(objects := rows["object"][differs].unique()):
             remarks.warn(
+                "duplicates-disagree",
                 f"In {source}, the {name} differs between the two rows of "
                 f"{counted(len(objects), 'object')}: {listed(objects)}. As in mrds, observer 1's "
                 "is used. Give both rows the one that you trust. Rows: "
-                f"{listed_rows(rows.index[differs])}."
+                f"{listed_rows(rows.index[differs])}.",
             )
 
 
@@ -141,11 +137,21 @@ def _both_search(table: pd.DataFrame) -> pd.Series:
     return ~is_closing(table) & watch.str.contains("A") & watch.str.contains("B")
 
 
-def _with_both_on_watch(survey: Survey, remarks: Remarks) -> Survey:
-    if survey.effort is None or (both := _both_search(survey.effort)).all():
-        return survey
-    remarks.note(f"Effort is left out where {NOT_BOTH} ({counted((~both).sum(), 'leg')}).")
-    return replace(survey, effort=survey.effort[both])
+def _reasons_for_legs(survey: Survey, settings: MrdsSettings, remarks: Remarks) -> pd.Series | None:
+    if survey.effort is None:
+        return None
+    unusable = pd.Series(reasons.NOT_BOTH, survey.effort.index).mask(_both_search(survey.effort))
+    left_out = reasons_for_legs(survey, settings, unusable=unusable)
+    if (
+        has_mode_rule(settings)
+        and (is_closing(survey.effort) & left_out.eq(reasons.NOT_BOTH)).any()
+    ):
+        remarks.warn(
+            "setting-not-used",
+            "mrds needs two independent observers, so closing mode does not enter abundance, "
+            "although abundance_effort.mode names it.",
+        )
+    return left_out
 
 
 def _require_both(sample: Sample, several: bool) -> None:
@@ -168,4 +174,6 @@ def _require_both(sample: Sample, several: bool) -> None:
         )
         raise InputError(Problem(source, fault, cure))
     if n < FEW_DUPLICATES:
-        sample.remarks.warn(f"With only {counted(n, 'duplicate')}, p(0) and abundance are rough.")
+        sample.remarks.warn(
+            "few-duplicates", f"With only {counted(n, 'duplicate')}, p(0) and abundance are rough."
+        )

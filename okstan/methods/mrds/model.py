@@ -1,7 +1,8 @@
 """The two models of mrds. Both fit the logit to the histories alone, as that package does."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import find_mode
 from okstan.methods.conventional.distance import make_model
 from okstan.methods.conventional.model import MOST_CURVES, TOLERANCE
+from okstan.methods.conventional.strip import at_middles, bin_edges
 from okstan.methods.mrds import checks
 from okstan.methods.mrds.logit import Logit, Program
 from okstan.methods.mrds.settings import MrdsSettings
@@ -168,22 +170,25 @@ class FullIndependence(_Model):
         super().__init__(sample, settings)
         self.coefficients = Coefficients(self.logit.coefficients.terms, settings)
         self.limits = np.array([settings.left_truncation or 0, settings.truncation]) / self.unit
+        self.edges = bin_edges(sample.survey, settings)
         if settings.adjustment or settings.formula["log_scale"] != "1":
             sample.remarks.warn(
+                "setting-not-used",
                 "Full independence has no detection function of its own, so the settings formula "
-                "and adjustment are not used. Put the covariates in formula.p."
+                "and adjustment are not used. Put the covariates in formula.p.",
             )
 
     def solve(self, engine: Engine, progress: Progress) -> Solution:
         progress("Finding the mode")
         logit, program = self.logit, Program(engine, self.logit)
-        histories, (x, weights) = self._of_histories(program), self._rule(NODES)
+        histories, (x, weights) = self._of_histories(program), self._rule(NODES, self.limits)
         design, point = logit.across(x), histories.mode.point
         by_class = program.by_class(design, weights)
         at_mode = {name: values[0] for name, values in by_class(point[None]).items()}
         p, mu, p0 = program.chances(point)["p"], at_mode["mu"], at_mode["p0"]
         with np.errstate(all="ignore"):  # after a fit that has run away
-            of_distances = float(np.log(p / mu[logit.of_class])[logit.counted].sum())
+            seen = p if self.edges is None else self._in_bins(program, point, self.edges)
+            of_distances = float(np.log(seen / mu[logit.of_class])[logit.counted].sum())
             g = np.where(logit.counted, p / p0[logit.of_class], np.nan)
 
         def at(points: Floats) -> tuple[Floats, dict[str, Floats], Floats]:
@@ -207,26 +212,37 @@ class FullIndependence(_Model):
             replicate=replicate,
             surface=self._curve(program, point, p0, mu),
             by_school=histories.by_school.assign(g=g),
-            statistics={**(histories.statistics or {}), "aic_distances": -2 * of_distances},
+            statistics={**(histories.statistics or {}), "aic_distances": -2 * of_distances}
+            | ({} if self.edges is None else {"bins": len(self.edges) - 1}),
         )
         return self._with_widths(whole, at)
 
-    def _rule(self, n: int) -> tuple[Floats, Floats]:
+    def _in_bins(self, program: Program, point: Floats, edges: Floats) -> Floats:
+        """For each school, the integral of p over its bin."""
+        integrals = []
+        for limits in pairwise(edges / self.unit):
+            x, weights = self._rule(NODES, limits)
+            integrals.append(program.by_class(self.logit.across(x), weights)(point[None])["mu"][0])
+        middles = at_middles(self.sample.schools["perpendicular_nm"].to_numpy(), edges)
+        return np.array(integrals)[edges.searchsorted(middles) - 1, self.logit.of_class]
+
+    def _rule(self, n: int, limits: Iterable[float]) -> tuple[Floats, Floats]:
         """After a node of no weight on the line. The rest crowd towards the left."""
-        (u, weight), (left, right) = np.polynomial.legendre.leggauss(n), self.limits
+        (u, weight), (left, right) = np.polynomial.legendre.leggauss(n), limits
         u = (u + 1) / 2
         return np.append(0, left + (right - left) * u**2), np.append(0, (right - left) * u * weight)
 
     def _audit(self, program: Program, point: Floats, mu: Floats) -> float:
         some = np.argsort(mu)[np.unique(np.linspace(0, len(mu) - 1, 20).astype(int))]
-        x, weights = self._rule(2 * NODES)
+        x, weights = self._rule(2 * NODES, self.limits)
         finer = program.by_class(self.logit.across(x, some), weights)(point[None])["mu"][0]
         with np.errstate(all="ignore"):
             error = float(np.abs(mu[some] / finer - 1).max())
         if error > 100 * TOLERANCE:
             self.sample.remarks.warn(
+                "integration-error",
                 f"The half-widths have an integration error of {error:.1g}. Truncate nearer, and "
-                "keep formula.p smooth in distance."
+                "keep formula.p smooth in distance.",
             )
         return error
 

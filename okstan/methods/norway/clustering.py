@@ -80,9 +80,10 @@ def excess(sample: Sample, leg_widths: Floats) -> pd.Series:
     tried = product(np.geomspace(min(SHORTEST_NM, longest), longest, RANGES), POWERS)
     _, reach, added = min((fit(*pair) for pair in tried), key=lambda found: found[0])
     sample.remarks.note(
+        "clustering",
         f"By the legs' {'counts and lengths' if along is None else 'times'}, clustering makes the "
         f"variance of the count {1 + added @ n**2 / max(n.sum(), 1):.2f} times the Poisson one"
-        + (f", with a range of {reach:.3g} nm." if added.any() else ".")
+        + (f", with a range of {reach:.3g} nm." if added.any() else "."),
     )
     return pd.Series(added, strata)
 

@@ -42,12 +42,13 @@ def match(
     stated, found = _scored(stated, settings).assign(rule=LABELLED), _chosen(found, settings)
 
     if tracks["school"].notna().any() and settings.match_blanks != "yes":
-        remarks.note("Duplicates are those of the column school, and none is matched.")
+        remarks.note("matching", "Duplicates are those of the column school, and none is matched.")
         if len(found) > 2 + DOUBTFUL * len(stated):
             remarks.warn(
+                "missed-duplicates",
                 f"Among the tracks with no school, {len(found):,} pairs look like duplicates, but "
                 "are taken as separate whales, which raises abundance. To match them, set "
-                "match_blanks=yes."
+                "match_blanks=yes.",
             )
         found = found[:0]
     elif len(found) >= ENOUGH_PAIRS:
@@ -87,22 +88,26 @@ def _doubt(
     )
     if len(_chosen(_candidates(mirrored, settings), settings)) > 1.2 * len(found):
         remarks.warn(
-            "The platforms seem to give their angles opposite signs, so most duplicates are missed."
+            "opposite-angle-signs",
+            "The platforms seem to give their angles opposite signs, so most duplicates are "
+            "missed.",
         )
     elif (
         settings.match_seconds == THRESHOLDS["match_seconds"][3]
         or (found["rule"] == SAME).mean() < DOUBTFUL
     ):
         remarks.warn(
+            "platform-clocks-differ",
             "The platforms seldom agree on the time of a surfacing. Check that they share a clock, "
-            "or g(0) is too low."
+            "or g(0) is too low.",
         )
     later = surfacings.assign(clock_s=surfacings["clock_s"] + DECOY_S * is_b)
     if (by_chance := len(_chosen(_candidates(later, settings), settings))) > CHANCE * len(found):
         remarks.warn(
+            "doubtful-matches",
             f"Many of the {len(found):,} matches may be chance: with B's clock {DECOY_S // 60} "
             f"minutes out there would still be {by_chance:,}. False duplicates lower abundance. "
-            "Try narrower thresholds."
+            "Try narrower thresholds.",
         )
 
 
@@ -150,7 +155,7 @@ def _with_thresholds(
     if chosen and len(found):
         source = f"{len(near):,} pairs of surfacings" if len(near) >= ENOUGH_PAIRS else "defaults"
         shown = ", ".join(f"{key}={value:g}" for key, value in chosen.items())
-        remarks.note(f"The thresholds for one surfacing, from {source}: {shown}.")
+        remarks.note("matching", f"The thresholds for one surfacing, from {source}: {shown}.")
     return replace(settings, **chosen)  # type: ignore[arg-type]
 
 

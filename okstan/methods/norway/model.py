@@ -72,7 +72,9 @@ class Model:
             program = replace(program, nodes=2 * program.nodes)
             mode = find_mode(program.density(), *search, near=mode)
         if error > TOLERANCE and not mode.failure:
-            self.sample.remarks.warn(f"The half-widths have an integration error of {error:.1g}.")
+            self.sample.remarks.warn(
+                "integration-error", f"The half-widths have an integration error of {error:.1g}."
+            )
 
         widths = Widths(program, self.legs, *self._watches(self.legs))
         legs = self.legs

@@ -33,8 +33,9 @@ def default_formula(survey: Survey, remarks: Remarks) -> str:
             terms.append("I(glare > 0)" if graded else term)
     if unusable:
         remarks.warn(
+            "covariate-incomplete",
             f"These are not used, because they are not known for every leg: {listed(unusable)}. "
-            "Give them in the effort."
+            "Give them in the effort.",
         )
     return " + ".join(terms) or "1"
 
@@ -74,7 +75,9 @@ def observers(sample: Sample, formula: Formula, settings: NorwaySettings) -> pd.
         table["platform"] = table.index.get_level_values("of")
     if "beaufort_class" in table:
         if (table["beaufort_class"] >= 5).any():
-            sample.remarks.note("Beaufort 5 and above is in class III, with 3 and 4.")
+            sample.remarks.note(
+                "high-beaufort", "Beaufort 5 and above is in class III, with 3 and 4."
+            )
         table["beaufort_class"] = np.take(CLASSES, np.digitize(table["beaufort_class"], [2, 3]))
     if "team" in table.select_dtypes("number"):
         table["team"] = table["team"].map("{:g}".format)

@@ -17,12 +17,5 @@ def make_samples(survey: Survey, settings: NorwaySettings, remarks: Remarks) -> 
         raise InputError(Problem("Setting radial_min", fault, cure, value=shown))
     if by_default := not settings.formula["eta_r"]:
         settings = replace(settings, formula={"eta_r": default_formula(survey, remarks)})
-    if survey.strata is not None and survey.blocks is None:
-        seasons = survey.strata.groupby(["set", "region"], dropna=False)["season"].nunique()
-        if (seasons[seasons.index.get_level_values("region").notna()] > 1).any():
-            remarks.warn(
-                "A region has strata from several seasons, and its total adds them all. If any "
-                "were surveyed twice, give them counted=average in blocks.csv."
-            )
     made = trials.make_samples(survey, settings, remarks)
     return replace(made, uses=made.uses | {"beaufort"}) if by_default else made

@@ -21,16 +21,21 @@ def doubt_times(surfacings: pd.DataFrame, remarks: Remarks) -> None:
     time = surfacings.groupby("track_row")["clock_s"]
     backwards = surfacings[time.diff() < 0]
     if backwards["track_row"].nunique() > max(10, (time.size() > 1).sum() / 4):
-        remarks.note("The rows are not in order of time, so each track's surfacings are sorted.")
+        remarks.note(
+            "surfacings-sorted",
+            "The rows are not in order of time, so each track's surfacings are sorted.",
+        )
     elif len(backwards):
         remarks.warn(
+            "surfacings-sorted",
             "Times run backwards in these tracks, so their surfacings are put in order of time. "
-            f"If the rows were in order, correct the times: {names(backwards)}."
+            f"If the rows were in order, correct the times: {names(backwards)}.",
         )
     if len(long := surfacings[surfacings["clock_s"] - time.transform("min") > LONGEST_S]):
         remarks.warn(
+            "long-tracks",
             f"These tracks last over {LONGEST_S // 60} minutes. Check their times, and that each "
-            f"whale has a track of its own: {names(long)}."
+            f"whale has a track of its own: {names(long)}.",
         )
 
 
@@ -61,13 +66,15 @@ def with_positions(surfacings: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     angle = rows["signed_angle_deg"].fillna(np.degrees(np.arctan2(x, y - steamed)))
     if n := (~whole & x.notna()).sum():
         remarks.note(
+            "position-filled-in",
             f"A missing distance or angle ({counted(n, 'surfacing')}) is filled in from the rest "
-            "of its track and the ship's motion."
+            "of its track and the ship's motion.",
         )
     if x.isna().any():
         remarks.warn(
+            "tracks-without-position",
             "These tracks have no surfacing with both a distance and an angle, and are dropped, "
-            f"which lowers abundance: {names(rows[x.isna()])}."
+            f"which lowers abundance: {names(rows[x.isna()])}.",
         )
     return in_order(
         rows.assign(
@@ -82,4 +89,4 @@ def with_positions(surfacings: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
 
 def doubt_radii(tracks: pd.DataFrame, truncation: float, remarks: Remarks) -> None:
     radial = tracks.assign(perpendicular_nm=tracks["radial_nm"])
-    doubt_truncation(radial, tracks["outside"].notna(), truncation, remarks)
+    doubt_truncation(radial, truncation, remarks)

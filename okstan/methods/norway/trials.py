@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from okstan.common import reasons
 from okstan.common.messages import InputError, Problem, Remarks, counted, listed
 from okstan.methods.norway import tracks as tracking
 from okstan.methods.norway.matching import match
 from okstan.methods.norway.settings import NorwaySettings
 from okstan.methods.norway.tracks import doubt_radii
 from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_angles
+from okstan.prepare.effort import is_closing, reasons_for_legs
 from okstan.prepare.merging import with_every_size
 from okstan.prepare.records import (
     complete_records,
@@ -20,7 +22,7 @@ from okstan.prepare.records import (
     rows_by_group,
     speeds,
 )
-from okstan.prepare.sample import Preparation, Sample, is_closing, split_sets
+from okstan.prepare.sample import Preparation, Sample, split_sets
 from okstan.prepare.tracks import numbered
 from okstan.read.survey import Survey
 from okstan.read.times import DAY_S
@@ -51,7 +53,7 @@ def make_samples(survey: Survey, settings: NorwaySettings, remarks: Remarks) -> 
     matches, settings = match(surfacings, settings, remarks)
     tracks = surfacings.drop_duplicates("track_row").reset_index().set_index("track_row")
     tracks["outside"] = _outside(tracks, survey, settings)
-    outside = surfacings["track_row"].map(tracks["outside"].radd("first seen "))
+    outside = surfacings["track_row"].map(tracks["outside"].radd(f"{reasons.FIRST_SEEN} "))
     reason = reason.mask(reason.isna() & outside.notna(), outside)
     require_some(survey, surfacings[reason[surfacings.index].isna()], reason)
     doubt_radii(tracks, settings.truncation, remarks)
@@ -77,20 +79,27 @@ def _records(survey: Survey, settings: NorwaySettings, remarks: Remarks) -> pd.D
         vessel=survey.condition("vessel"),
     )
     if records["track"].isna().all():
-        remarks.note("There is no column track, so each row is a track of one surfacing.")
+        remarks.note(
+            "no-track-column", "There is no column track, so each row is a track of one surfacing."
+        )
     if settings.duplicates != "possible":
         records["school"] = records["school"].mask(records["duplicate"] == "possible")
-    reason = records["reason"].mask(records["platform"] == "C", "platform C")
+    reason = records["reason"].mask(records["platform"] == "C", reasons.PLATFORM_C)
     searched = records if survey.effort is None else survey.effort
     has_passing = records["stratum"].isin(searched.loc[~is_closing(searched), "stratum"])
-    reason = reason.mask(is_closing(records) & has_passing, "closing mode")
+    closing = is_closing(records) & has_passing
+    if survey.effort is not None:
+        counts = is_closing(searched) & reasons_for_legs(survey, settings).isna()
+        closing &= ~records["leg"].isin(searched.loc[counts, "leg"])
+    reason = reason.mask(closing, reasons.CLOSING_MODE)
     _doubt_legs(survey, records, remarks)
     times = records["time"].dropna()
     whole_minutes = len(times) >= ENOUGH_TO_JUDGE and (times % 60 == 0).all()
     if whole_minutes or (records["clock"][reason.isna()] == "minute").any():
         remarks.warn(
+            "minute-clock",
             "Times in whole minutes cannot tell one surfacing from the next. Duplicates then seem "
-            "simultaneous, which biases g(0)."
+            "simultaneous, which biases g(0).",
         )
     return numbered(records.assign(reason=reason))
 
@@ -106,8 +115,9 @@ def _doubt_legs(survey: Survey, records: pd.DataFrame, remarks: Remarks) -> None
     undated = (records["time"].abs() <= DAY_S).any() and records["school"].isna().all()
     if undated and survey.effort["length_nm"].mean() < SHORT_LEG_NM:
         remarks.warn(
+            "times-without-dates",
             "The times have no dates, so duplicates on two legs are not matched. With legs so "
-            "short, that raises abundance by a few percent."
+            "short, that raises abundance by a few percent.",
         )
 
 
@@ -189,20 +199,25 @@ def _whales(
 def _doubt_pairs(tracks: pd.DataFrame, matches: pd.DataFrame, remarks: Remarks) -> None:
     if tracks["platform"].nunique() < 2:
         remarks.warn(
-            "One platform cannot determine g(0), so it rests on the surfacing rate and the priors."
+            "one-platform",
+            "One platform cannot determine g(0), so it rests on the surfacing rate and the priors.",
         )
     elif lacking := set(tracks["set"]) - set(tracks["set"][matches["A"]]):
         where = f" in set {listed(sorted(lacking))}" * (tracks["set"].nunique() > 1)
         remarks.warn(
+            "no-duplicates",
             f"No track{where} has a duplicate, so g(0) is driven towards 0. Check any column "
-            "school, and that the platforms share a clock and the sign of their angles."
+            "school, and that the platforms share a clock and the sign of their angles.",
         )
     else:
-        remarks.note(f"Duplicates ({counted(len(matches), 'pair')}) are listed in matches.csv.")
+        remarks.note(
+            "matching", f"Duplicates ({counted(len(matches), 'pair')}) are listed in matches.csv."
+        )
     if len(far := matches[matches["score"] > 3]):
         remarks.warn(
-            "These tracks are far from their duplicates to be one whale, and false duplicates "
-            f"raise g(0): {tracking.names(tracks.loc[far['A']].reset_index())}."
+            "duplicates-far-apart",
+            "These tracks are too far from their duplicates to be one whale, and false duplicates "
+            f"raise g(0): {tracking.names(tracks.loc[far['A']].reset_index())}.",
         )
 
 

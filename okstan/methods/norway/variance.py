@@ -28,8 +28,9 @@ def estimate(model: Model, solution: Solution, settings: NorwaySettings) -> Esti
     ours, theirs = abundance[["cv", "cv_design"]].iloc[-1]
     if theirs > DESIGN_EXCESS * ours or ours > DESIGN_EXCESS**2 * theirs:
         sample.remarks.warn(
+            "variances-disagree",
             f"The CV is {ours:.2f} by the MMPP, but {theirs:.2f} by the spread between "
-            "transects. With many transects, prefer the second: variance=R3."
+            "transects. With many transects, prefer the second: variance=R3.",
         )
     return replace(found, abundance=abundance)
 

@@ -76,6 +76,10 @@ class OK2011(Method[OKSettings]):
     def review(
         self, estimates: Estimates, settings: OKSettings, engine: Engine, say: Progress
     ) -> None:
+        if settings.g0 is not None:
+            from okstan.methods.ok.outside_g0 import weigh_against_duplicates
+
+            weigh_against_duplicates(estimates, settings, self._at_the_mode, engine, say)
         if settings.heterogeneity == "latent" or "calibration" in estimates.tables:
             from okstan.methods.ok.calibration.rivals import weigh_rivals
 

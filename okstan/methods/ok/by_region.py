@@ -14,7 +14,7 @@ from okstan.engines.base import Engine, Floats
 from okstan.methods.ok.checks import histograms_of
 from okstan.methods.ok.settings import OKSettings
 from okstan.model.base import Derived, Model, Progress, Solution
-from okstan.model.coefficients import Coefficients
+from okstan.model.coefficients import Coefficients, Term
 from okstan.model.histograms import Histograms, Observations
 from okstan.model.joined import Joined, joined_modes, joined_targets
 from okstan.prepare.sample import FEW_SCHOOLS, Sample
@@ -22,28 +22,37 @@ from okstan.prepare.sample import FEW_SCHOOLS, Sample
 
 class ByRegion:
     def __init__(
-        self, sample: Sample, settings: OKSettings, make: Callable[[Sample], Model]
+        self,
+        sample: Sample,
+        settings: OKSettings,
+        make: Callable[[Sample, list[Term]], Model],
+        more_terms: list[Term],
     ) -> None:
+        """The `more_terms` are of the whole set. The last region's model holds them."""
         self.sample, self.settings, self.models = sample, settings, dict[str, Model]()
-        for region, strata in sample.strata.groupby(
-            sample.strata["region"].fillna("none"), sort=False
-        ):
+        regions = sample.strata["region"].fillna("none")
+        sighted = [r for r in regions.unique() if r in set(regions[sample.schools["stratum"]])]
+        for region in sighted:
+            strata = sample.strata[regions == region]
             schools = sample.schools[sample.schools["stratum"].isin(strata.index)]
-            if len(schools):
-                part = replace(sample, schools=schools, strata=strata, remarks=Remarks())
-                self.models[region] = make(part)
-                if len(schools) < FEW_SCHOOLS:
-                    part.remarks.warn(
-                        f"With only {counted(len(schools), 'school')}, its estimates are rough."
-                    )
-        if settings.g0 is not None and len(self.models) > 1:
+            part = replace(sample, schools=schools, strata=strata, remarks=Remarks())
+            self.models[region] = make(part, more_terms if region == sighted[-1] else [])
+            if len(schools) < FEW_SCHOOLS:
+                n = counted(len(schools), "school")
+                part.remarks.warn("few-schools", f"With only {n}, its estimates are rough.")
+        if settings.g0 is not None and not more_terms and len(self.models) > 1:
             sample.remarks.warn(
+                "outside-g0-by-region",
                 "Each region takes the outside g0 as an independent estimate of its own, so its "
                 "error partly cancels in the total. If one estimate serves them all, the total's "
-                "CV is too small: fit the regions together, without the column region."
+                "CV is too small: fit the regions together, without the column region.",
             )
         models = self.models.values()
-        terms = [replace(t, region=r) for r, m in self.models.items() for t in m.coefficients.terms]
+        terms = [
+            t if t.outside else replace(t, region=r)
+            for r, m in self.models.items()
+            for t in m.coefficients.terms
+        ]
         self.coefficients = Coefficients(terms, settings)
         self.covariates = pd.concat(m.covariates for m in models).loc[sample.schools.index]
         rows = np.concatenate([m.sample.schools.index for m in models])
@@ -57,7 +66,7 @@ class ByRegion:
         for region, model in self.models.items():
             solution = model.solve(engine, prefixed(progress, f"Region {region}: "))
             if solution.mode.failure:
-                model.sample.remarks.warn("The mode was not found here.")
+                model.sample.remarks.warn("not-converged", "The mode was not found here.")
             k, log_likelihood = model.coefficients.n_estimated, solution.log_likelihood
             regions[region] = {
                 "schools": len(model.sample.schools),
@@ -135,17 +144,13 @@ class ByRegion:
         return [np.hstack(columns) for columns in zip(*parts, strict=True)]
 
     def _pass_on_remarks(self) -> None:
-        for kind, say in (
-            ("warnings", self.sample.remarks.warn),
-            ("notes", self.sample.remarks.note),
-        ):
-            said = defaultdict(list)
-            for region, model in self.models.items():
-                while sentences := getattr(model.sample.remarks, kind):
-                    said[sentences.pop(0)].append(region)
-            for sentence, regions in said.items():
-                everywhere = len(regions) == len(self.models)
-                say(sentence if everywhere else f"Region {listed(regions)}: {sentence}")
+        said = defaultdict(list)
+        for region, model in self.models.items():
+            while model.sample.remarks.messages:
+                said[model.sample.remarks.messages.pop(0)].append(region)
+        for message, regions in said.items():
+            where = f"Region {listed(regions)}: " * (len(regions) < len(self.models))
+            self.sample.remarks.add(message._replace(text=where + message.text))
 
 
 def _pooled(tables: list[dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:

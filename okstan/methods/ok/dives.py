@@ -14,7 +14,6 @@ from okstan.read.survey import Survey
 FEWEST_INTERVALS = 20
 GOLDEN = 0.618034  # its multiples spread evenly over 0 to 1
 PARTS = 10  # of the surfacings, whose spread gives the standard errors
-UNLIKE_DIVES = "Mind the dives"  # starts the warning
 FAR_FROM_POISSON = 0.1  # in Kolmogorov's distance
 OTHER_RATE, OTHER_RATE_Z = 1.5, 3.3
 IN_VIEW_S = 300  # about how long a school is near enough to be sighted
@@ -109,7 +108,9 @@ def doubt_dives(survey: Survey, log_rate: float, se: float, remarks: Remarks) ->
         return
     source, found = survey.sources["dives"], []
     if not (dives := dives_of(survey)):
-        remarks.note(f"{source} is not used: it has under {FEWEST_INTERVALS} intervals.")
+        remarks.note(
+            "file-not-used", f"{source} is not used: it has under {FEWEST_INTERVALS} intervals."
+        )
         return
     if not dives.are_poisson:
         cv = dives.intervals.std() / dives.intervals.mean()
@@ -124,8 +125,9 @@ def doubt_dives(survey: Survey, log_rate: float, se: float, remarks: Remarks) ->
     if found:
         direction = "low" if gap < -np.log(OTHER_RATE) else "high"
         remarks.warn(
-            f"{UNLIKE_DIVES}: the surfacings in {source} {', and '.join(found)}. Abundance is "
-            f"more likely too {direction} than not. Correct for them with --calibrate."
+            "dives",
+            f"Mind the dives: the surfacings in {source} {', and '.join(found)}. Abundance is "
+            f"more likely too {direction} than not. Correct for them with --calibrate.",
         )
 
 

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from okstan.common.messages import Remarks, listed
+from okstan.common.messages import Remarks, counted, listed
 from okstan.engines.mode import Mode
+from okstan.methods.ok.outside_g0 import n_duplicates
 from okstan.methods.ok.settings import OKSettings
 from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_angles, doubt_duplicates
-from okstan.prepare.sample import Sample
+from okstan.prepare.sample import FEW_DUPLICATES, Sample
 from okstan.read.survey import Survey
 
 
@@ -16,34 +17,43 @@ def doubt_g0(sample: Sample, settings: OKSettings) -> None:
     seeing = set("".join(watched["pattern"]))
     if idle := sorted(set("".join(watched["platforms"])) - seeing):
         sample.remarks.warn(
+            "idle-platform",
             f"Platform {' and '.join(idle)} is on watch in IO mode but sights nothing, which the "
-            "model takes as poor eyesight. If it was off watch, correct the column platforms."
+            "model takes as poor eyesight. If it was off watch, correct the column platforms.",
         )
     if settings.g0 is not None:
         return
     cure = "Give an outside estimate with the settings g0 and g0_cv."
     if not (watched["platforms"].str.len() > 1).any():
         sample.remarks.warn(
+            "one-platform",
             "One platform cannot determine g(0), and no two worked independently here. "
-            f"g(0) and abundance rest on the priors and the form of the hazard. {cure}"
+            f"g(0) and abundance rest on the priors and the form of the hazard. {cure}",
         )
-    elif schools["pattern"].isin(["A", "B", "C", "CL"]).all():
+    elif not (n := n_duplicates(sample)):
         sample.remarks.warn(
+            "no-duplicates",
             "No school was sighted twice, so g(0) is poorly determined and rests on the priors. "
-            f"Check that duplicates share a label in the column school. {cure}"
+            f"Check that duplicates share a label in the column school. {cure}",
+        )
+    elif n < FEW_DUPLICATES:
+        sample.remarks.warn(
+            "few-duplicates", f"With only {counted(n, 'duplicate')}, g(0) and abundance are rough."
         )
 
 
 def doubt_grid(sample: Sample, mode: Mode, error: float, tolerance: float) -> None:
     if error > tolerance:
         sample.remarks.warn(
+            "integration-error",
             f"The grid's integration error is {error:.1g}, not within {tolerance:g}. Look for "
-            "extreme coefficients or distances, or try integration=adaptive."
+            "extreme coefficients or distances, or try integration=adaptive.",
         )
     elif not error <= tolerance and not mode.failure:
         sample.remarks.warn(
+            "integration-unchecked",
             "integrate_1d failed at the mode, so the grid's integration error is not known. "
-            "Look for extreme coefficients or distances."
+            "Look for extreme coefficients or distances.",
         )
 
 
@@ -54,9 +64,10 @@ def doubt_large_schools(sample: Sample, censor: int, tail_scale: float) -> None:
     unexplained = (large - censor - 2 * tail_scale).sum()
     if unexplained > 0.1 * sizes.sum():
         sample.remarks.warn(
+            "large-schools",
             f"The schools of {censor} and more ({len(large):,}, with a mean of {large.mean():,.0f})"
             " are far larger than the fitted size distribution allows, so abundance is likely too "
-            "low. Check their sizes, and raise the setting censor_size to let them count."
+            "low. Check their sizes, and raise the setting censor_size to let them count.",
         )
 
 
@@ -73,12 +84,14 @@ def doubt_records(
     times = records.loc[records["clock"] == "second", "time"].dropna()
     if len(times) >= ENOUGH_TO_JUDGE and (times % 60 == 0).all() and schools["delay_s"].count():
         remarks.warn(
-            "Every time is a whole minute, but the clock is taken to show seconds. "
-            "If it did not, write minute in a column clock."
+            "minute-clock",
+            "Every time is a whole minute, but the clock is stated to show seconds. "
+            "If it did not, write minute in the column clock.",
         )
 
     if (unsized := schools["size"].isna()).any():
         remarks.warn(
+            "schools-without-size",
             f"Schools without a size ({unsized.sum():,}) are taken to be like the others in their "
-            f"stratum. Rows: {listed(schools.loc[unsized, 'rows'])}."
+            f"stratum. Rows: {listed(schools.loc[unsized, 'rows'])}.",
         )

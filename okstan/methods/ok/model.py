@@ -1,5 +1,6 @@
 """An OK model on one sample: its grids, and what the shared steps want from its mode."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +34,7 @@ from okstan.methods.ok.target import targets
 from okstan.methods.ok.terms import make_terms
 from okstan.methods.ok.unlike import doubt_likeness, unlikeness
 from okstan.model.base import Progress, Solution
-from okstan.model.coefficients import Coefficients
+from okstan.model.coefficients import Coefficients, Term
 from okstan.model.histograms import Histograms
 from okstan.prepare.sample import Sample
 
@@ -48,13 +49,15 @@ class Model:
         size_model: type[SizeModel],
         *,
         partial: bool = False,
+        more_terms: Sequence[Term] = (),
     ) -> None:
-        """`partial` says that the sample is one region of several."""
+        """`partial` says that the sample is one region of several. No sighting bears on the
+        `more_terms`."""
         self.sample, self.settings = sample, settings
         self.predictors = Predictors(sample, settings)
         self.covariates = self.predictors.covariates
         self.sizes = size_model(sample, settings, self.predictors)
-        terms = make_terms(sample, settings, self.predictors, self.sizes.terms())
+        terms = make_terms(sample, settings, self.predictors, self.sizes.terms()) + list(more_terms)
         self.coefficients = Coefficients(terms, settings, partial=partial)
         self.layout = Layout.of(
             sample.schools.assign(size_group=self.sizes.group),

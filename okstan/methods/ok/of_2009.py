@@ -13,6 +13,7 @@ from okstan.methods.ok import schools as from_records
 from okstan.methods.ok.by_region import ByRegion
 from okstan.methods.ok.layout import Ints
 from okstan.methods.ok.model import Model
+from okstan.methods.ok.outside_g0 import with_outside_g0
 from okstan.methods.ok.predictors import Predictors, Theta
 from okstan.methods.ok.settings import MEAN_SIZE_2009, OKSettings
 from okstan.methods.ok.size_model import SizeModel
@@ -35,12 +36,14 @@ def make_samples(survey: Survey, settings: OKSettings, remarks: Remarks) -> Prep
     capped = schools["size"].mask(schools["confirmed"] & (schools["size"] > LARGEST), LARGEST)
     if n := (capped < schools["size"]).sum():
         remarks.note(
-            f"Confirmed sizes above {LARGEST} ({counted(n, 'school')}) count as {LARGEST}."
+            "sizes-capped",
+            f"Confirmed sizes above {LARGEST} ({counted(n, 'school')}) count as {LARGEST}.",
         )
     if (beyond := (schools["size"] - LARGEST).clip(lower=0).sum() / schools["size"].sum()) > 0.05:
         remarks.warn(
+            "sizes-capped",
             f"This method's sums stop at {LARGEST}, which leaves out {beyond:.0%} of the animals "
-            "recorded. The method ok2011 has no such limit."
+            "recorded. The method ok2011 has no such limit.",
         )
     samples = split_sets(survey, schools.assign(size=capped), settings)
     return Preparation(samples, dropped, settings, uses=from_records.USES)
@@ -49,9 +52,16 @@ def make_samples(survey: Survey, settings: OKSettings, remarks: Remarks) -> Prep
 def make_model(sample: Sample, settings: OKSettings) -> base.Model:
     if settings.formula["log_phi1"] == MEAN_SIZE_2009:
         settings = replace(settings, formula=settings.formula | {"log_phi1": _mean_size(sample)})
-    if sample.strata["region"].nunique(dropna=False) == 1:
-        return Model(sample, settings, Sizes)
-    return ByRegion(sample, settings, lambda part: Model(part, settings, Sizes, partial=True))
+
+    def of_region(part: Sample, more: list[Term]) -> Model:
+        return Model(part, settings, Sizes, partial=True, more_terms=more)
+
+    def make(more: list[Term]) -> base.Model:
+        if sample.strata["region"].nunique(dropna=False) == 1:
+            return Model(sample, settings, Sizes, more_terms=more)
+        return ByRegion(sample, settings, of_region, more)
+
+    return with_outside_g0(sample, settings, make)
 
 
 def _mean_size(sample: Sample) -> str:
@@ -60,8 +70,9 @@ def _mean_size(sample: Sample) -> str:
     lacking = [name.replace("log_ice", "ice_edge_nm") for name, found in has.items() if not found]
     if lacking and (sample.schools["size"] > 1).any():
         sample.remarks.note(
+            "constant-covariate",
             f"There is no column {' or '.join(lacking)}, so mean size does not vary with it. "
-            "For a mean size in each stratum, set formula.log_phi1=stratum."
+            "For a mean size in each stratum, set formula.log_phi1=stratum.",
         )
     return " * ".join(name for name, found in has.items() if found) or "1"
 

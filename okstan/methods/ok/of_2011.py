@@ -11,18 +11,22 @@ from okstan.engines.base import Floats
 from okstan.methods.ok.doubts import doubt_large_schools
 from okstan.methods.ok.layout import Ints
 from okstan.methods.ok.model import Model
+from okstan.methods.ok.outside_g0 import with_outside_g0
 from okstan.methods.ok.predictive import positive_negative_binomial
 from okstan.methods.ok.predictors import Predictors, Theta
 from okstan.methods.ok.settings import OKSettings
 from okstan.methods.ok.size_model import SizeModel
 from okstan.methods.ok.sizes import PAPER_CENSOR_SIZE, SizeRule, censor_size
 from okstan.methods.ok.terms import SLOPE_SD, intercept
+from okstan.model import base
 from okstan.model.coefficients import Term
 from okstan.prepare.sample import Sample
 
 
-def make_model(sample: Sample, settings: OKSettings) -> Model:
-    return Model(sample, settings, Sizes)
+def make_model(sample: Sample, settings: OKSettings) -> base.Model:
+    return with_outside_g0(
+        sample, settings, lambda more: Model(sample, settings, Sizes, more_terms=more)
+    )
 
 
 class Sizes(SizeModel):
@@ -35,7 +39,9 @@ class Sizes(SizeModel):
         self.groups, self.group = sample.strata.index, sample.schools["stratum"]
         self.censor = 2 if self.singles else settings.censor_size or censor_size(self.sized["size"])
         if self.censor != PAPER_CENSOR_SIZE and not self.singles:
-            sample.remarks.note(f"Sizes are censored from {self.censor} up, not the paper's 9.")
+            sample.remarks.note(
+                "sizes-censored", f"Sizes are censored from {self.censor} up, not the paper's 9."
+            )
         if settings.size_experiment == "fitted" and sample.survey.size_experiment is None:
             cure = "Add size_experiment.csv, with the columns recorded_size and true_size."
             raise InputError(Problem("Setting size_experiment", "The survey has none.", cure))

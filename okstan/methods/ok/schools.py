@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from okstan.common import reasons
 from okstan.common.messages import InputError, Problem, Remarks, counted
 from okstan.methods.ok.doubts import doubt_records
 from okstan.methods.ok.settings import OKSettings
 from okstan.prepare.doubts import ENOUGH_TO_JUDGE, doubt_truncation
 from okstan.prepare.idcr import preset_speeds
-from okstan.prepare.matching import doubt_missed, twins_by_set
 from okstan.prepare.records import (
     best_sizes,
     complete_records,
@@ -46,14 +46,11 @@ def make_schools(
         size=_rounded(records["size"], remarks),
     )
     reason = records.pop("reason").copy()
-    reason[reason.isna() & records["forward_nm"].isna()] = "no forward distance"
-    reason[reason.isna() & (records["forward_nm"] < 0)] = "behind abeam"
+    reason[reason.isna() & records["forward_nm"].isna()] = reasons.NO_FORWARD_DISTANCE
+    reason[reason.isna() & (records["forward_nm"] < 0)] = reasons.BEHIND_ABEAM
     records["group"] = group_duplicates(survey, records[reason.isna()], settings, remarks)
     kept = records[reason.isna()]
     require_some(survey, kept, reason)
-    if settings.duplicates != "auto":
-        sure = kept[kept["duplicate"] != "possible"]  # nobody has overlooked the others
-        doubt_missed(twins_by_set(survey, settings, sure), remarks)
 
     kept = in_order(kept)
     schools = merge(kept)
@@ -61,17 +58,23 @@ def make_schools(
         schools["speed_kn"] = schools["group"].map(kept.groupby("group")["speed_kn"].mean())
     schools["confirmed"] = _confirmed(schools, settings)
     if n := ((kept["mode"] == "CL") & kept["group"].duplicated()).sum():
-        remarks.note(f"Later records of a school in closing mode ({n:,}) give only its size.")
+        remarks.note(
+            "later-records",
+            f"Later records of a school in closing mode ({n:,}) give only its size.",
+        )
 
     if kept["time"].isna().all() and schools["delay_s"].count():
-        remarks.note("There are no times, so a duplicate's delay comes from its forward distances.")
+        remarks.note(
+            "delay-from-distances",
+            "There are no times, so a duplicate's delay comes from its forward distances.",
+        )
 
     outside = schools["perpendicular_nm"] > settings.truncation * (1 + 1e-12)
     truncated = kept["group"].isin(schools.loc[outside, "group"])
     distance = survey.units.show_distance(settings.truncation)
-    reason[kept.index[truncated]] = f"beyond the truncation distance of {distance}"
+    reason[kept.index[truncated]] = f"{reasons.TRUNCATED} of {distance}"
     require_some(survey, kept[~truncated], reason)
-    doubt_truncation(schools, outside, settings.truncation, remarks)
+    doubt_truncation(schools, settings.truncation, remarks)
     doubt_records(survey, kept[~truncated], schools[~outside], settings.truncation, remarks)
 
     schools = _move_off_trackline(schools[~outside], records, settings.truncation, remarks)
@@ -93,7 +96,10 @@ def _require_double_platform_data(survey: Survey) -> None:
 
 def _rounded(sizes: pd.Series, remarks: Remarks) -> pd.Series:
     if n := (sizes % 1 > 0).sum():
-        remarks.note(f"Fractional sizes ({counted(n, 'record')}) are rounded, halves to even.")
+        remarks.note(
+            "sizes-rounded",
+            f"Fractional sizes ({counted(n, 'record')}) are rounded, halves to even.",
+        )
     return sizes.round().clip(lower=1)
 
 
@@ -199,6 +205,7 @@ def _move_off_trackline(
     if len(angles):
         moved = moved.mask(y > 0, y * np.tan(np.radians(_rounding_step(angles) / 4)))
     remarks.note(
+        "moved-off-trackline",
         f"Schools recorded exactly on the trackline ({on_line.sum()}) are moved off it by a "
         "quarter of the rounding step, because the likelihood is unbounded there.",
         routine=bool(on_line.mean() < 0.01),

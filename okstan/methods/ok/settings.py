@@ -1,7 +1,9 @@
 """The settings of the OK methods, and their defaults."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+from okstan.common.messages import Problem
 from okstan.common.parsers import SHARE, choice, number, whole
 from okstan.common.settings import WithOutsideG0, group, setting
 
@@ -84,3 +86,10 @@ class OKSettings(WithOutsideG0):
         "`separate` gives them hazard terms of their own",
         "`pooled`",
     )
+
+    def contradictions(self) -> Iterator[Problem]:
+        if self.size_error == "none" and self.size_experiment == "fitted":
+            fault = "The first takes every size as exact, and the second fits their errors."
+            yield Problem(
+                "Settings size_error and size_experiment", fault, "Remove one of the two."
+            )

@@ -100,19 +100,25 @@ class SizeModel(ABC):
         remarks = self.sample.remarks
         if self.singles:
             remarks.note(
-                "Every school counts as a single animal, so there is no model of school size."
+                "single-animals",
+                "Every school counts as a single animal, so there is no model of school size.",
             )
             if self.sized.empty:
                 remarks.warn(
-                    "No school has a size, so this is the abundance of schools, not animals."
+                    "schools-without-size",
+                    "No school has a size, so this is the abundance of schools, not animals.",
                 )
             shape, mean = absent(shape), [absent(term, NO_SECOND_ANIMAL) for term in mean]
         elif not self.has_errors:
-            remarks.note("Every size is taken as confirmed, so there is no model of size error.")
+            remarks.note(
+                "all-sizes-confirmed",
+                "Every size is taken as confirmed, so there is no model of size error.",
+            )
         elif not self.sized["confirmed"].any() and self.settings.size_experiment != "fitted":
             remarks.warn(
+                "no-size-confirmed",
                 "No size is confirmed, so the data cannot tell true sizes from errors of size. "
-                "Mean size and abundance rest on the priors of size_error."
+                "Mean size and abundance rest on the priors of size_error.",
             )
         return [shape, *mean, *(error if self.has_errors else map(absent, error))]
 

@@ -16,6 +16,7 @@ from okstan.methods.ok.levels import LEVELS, MOST_MEMORY, Level, rougher
 from okstan.methods.ok.program import Program
 from okstan.model.base import SAMPLING_TOLERANCE
 from okstan.model.coefficients import Coefficients
+from okstan.model.outside_g0 import log_priors
 
 if TYPE_CHECKING:
     from okstan.methods.ok.model import Model
@@ -65,9 +66,11 @@ class Target:
 
     def log_prior(self, points: Floats) -> dict[str, Floats]:
         program, layout = self.own.program, self.own.layout
-        parts = {"coefficients": program.log_prior(layout, points, outside=False)}
+        own = program.log_prior(layout, points, outside=False)
+        parts = log_priors(program.coefficients.terms[-1], points, own)
         if program.settings.g0 is not None:
-            parts["outside_g0"] = program.log_prior(layout, points) - parts["coefficients"]
+            of_mean = program.log_prior(layout, points) - own
+            parts["outside_g0"] = parts.get("outside_g0", 0) + of_mean
         return parts
 
     def _log_density(self, points: Floats) -> Floats:

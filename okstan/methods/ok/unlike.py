@@ -14,7 +14,6 @@ from okstan.methods.ok.predictors import HAZARD, SHAPES
 from okstan.methods.ok.program import Program
 from okstan.methods.ok.terms import LOADING_SD
 
-UNLIKE = "Likely heterogeneity"  # starts the warning
 UNLIKE_Z = 2.5  # about 2% of sound surveys pass it: see docs/studies.md
 ENOUGH_SCHOOLS = 200
 SHIFT, STEP = 0.02, 1e-6
@@ -49,8 +48,9 @@ def unlikeness(program: Program, layout: Layout, point: Floats) -> float:
 def doubt_likeness(z: float, remarks: Remarks) -> None:
     if z > UNLIKE_Z:
         remarks.warn(
-            f"{UNLIKE}: the schools differ in how easily they are sighted, beyond what the "
-            f"formulas allow (score test, z = {z:.1f}). Abundance is then too low. Add the "
+            "heterogeneity",
+            "Likely heterogeneity: the schools differ in how easily they are sighted, beyond what "
+            f"the formulas allow (score test, z = {z:.1f}). Abundance is then too low. Add the "
             "covariates that are lacking, or set heterogeneity=latent. Errors in distances and "
-            "angles can look the same, and --calibrate allows for those."
+            "angles can look the same, and --calibrate allows for those.",
         )

@@ -20,7 +20,7 @@ def account_of(result: Stored) -> Account:
     sentences = [
         f"Detection was modelled by the OK method (Okamura and Kitakado {year}), a hazard "
         "probability model in which schools give cues at random and each platform may sight each "
-        "cue, so that g(0) is estimated."
+        "cue" + ", so that g(0) is estimated" * ("log_g0" not in fitted) + "."
     ]
     if any(name.startswith("log_phi") for name in fitted):
         errors = ", with errors in those that were not confirmed" * ("size_error" in fitted)

@@ -49,15 +49,17 @@ def mend_clock(track: Track, usual: Usual) -> np.ndarray:
             mended += list(wrong)
     if mended:
         track.remarks.warn(
+            "clock-runs-backwards",
             f"In {track.source}, the clock runs backwards on effort and is right again later. The "
             f"times of {track.named(mended)} are taken from the rows around them, and their effort "
-            "counts. Correct them."
+            "counts. Correct them.",
         )
     if len(resets := np.flatnonzero(seconds < -1e-6)):
         track.remarks.warn(
+            "clock-runs-backwards",
             f"In {track.source}, the clock runs backwards on effort at {track.named(resets + 1)}. "
             "The rows keep their order, the distance counts, and a new leg starts there. Put the "
-            "log and the sightings on one clock."
+            "log and the sightings on one clock.",
         )
         seconds[resets] = np.minimum(steamed[resets], usual.gap_s)
     track.clock[:] = np.append(0, seconds.clip(0).cumsum())
@@ -97,15 +99,17 @@ def pass_over_jumps(track: Track, usual: Usual, rounding_nm: float) -> list[int]
     track.places[strays] = np.nan
     if strays:
         track.remarks.warn(
+            "position-jumps",
             f"In {track.source}, the GPS position jumps away and back on effort, in "
             f"{track.named(strays)}. The track goes straight past those fixes. Correct or delete "
-            "them."
+            "them.",
         )
     if shifts:
         track.remarks.warn(
+            "position-jumps",
             f"In {track.source}, the GPS position jumps on effort, and does not come back, after "
             f"{track.named(shifts)}. Each jump counts as its time at the usual "
-            f"{usual.speed_kn:.3g} knots. Check the positions on both sides."
+            f"{usual.speed_kn:.3g} knots. Check the positions on both sides.",
         )
     return shifts
 
@@ -127,17 +131,19 @@ def judge_gaps(track: Track, usual: Usual, shifts: list[int]) -> tuple[np.ndarra
     ):
         if which.any():
             track.remarks.warn(
+                "gap-in-log",
                 f"{track.source} has {counted(which.sum(), 'gap')} on effort with no new position, "
                 f"of {60 * hours[which].sum():,.0f} minutes and {miles[which].sum():,.1f} nm, "
                 f"after {track.named(first[which])}. {done}. Add fixes if the search went on, or a "
-                "row with effort off if it did not."
+                "row with effort off if it did not.",
             )
     is_odd = (miles < ODD_SPEEDS[0] * expected) | (miles > ODD_SPEEDS[1] * expected)
     if (is_odd := is_odd & ~is_gap & (np.abs(miles - expected) > ODD_NM) & (hours > 0)).any():
         track.remarks.warn(
+            "unlikely-speed",
             f"In {track.source}, the ship makes {(miles / hours.clip(1e-9))[is_odd][0]:.3g} knots "
             f"for its usual {usual.speed_kn:.3g}, or the like, after {track.named(first[is_odd])}. "
-            "The straight line counts. Check the times and positions, and add any turn or pause."
+            "The straight line counts. Check the times and positions, and add any turn or pause.",
         )
     return first[is_gap], first[is_gap & ~bridged]
 

@@ -20,7 +20,8 @@ MOST_FAULTS = 1_000  # rows, in one column
 @dataclass(frozen=True)
 class Fixes:
     """`rows` has those on effort, and each that ends it: their `time`, `lon` and `lat`, which an
-    event may lack, their `ship`, and the number of their unbroken `stretch` of effort."""
+    event may lack, their `ship`, the number of their unbroken `stretch` of effort, and whether the
+    row itself `says_on`."""
 
     rows: pd.DataFrame
     stated: Table  # the same rows' other columns, with each empty cell filled from above
@@ -47,6 +48,7 @@ def read_fixes(table: Table) -> Fixes | None:
     )
     vessel = table.text("vessel").where(table.given("vessel"))[rows.index].ffill().bfill()
     _doubt_blanks(rows, table)
+    rows["says_on"] = rows["on"].eq(1)
     rows["ship"] = pd.factorize(vessel)[0]
     rows = pd.concat(in_order(own, table) for _, own in rows.groupby("ship"))
     on, ship = rows["on"].to_numpy(bool), rows["ship"].to_numpy()
@@ -71,12 +73,12 @@ def read_fixes(table: Table) -> Fixes | None:
 
 
 def _parsed(table: Table) -> tuple[pd.DataFrame, list[Problem]]:
-    table.join_dates()
+    table.join_dates("time")
     lenient = table.with_cells(table.cells).unchecked()  # with one reading of its notation
     columns = {"time": lenient.seconds("time")}
     lenient.refuse(~table.given("time"), "time", "A time is needed.", "Fill it in.")
-    for axis in PLACE:
-        columns[axis], faulty = positions.read_degrees(table, axis)
+    for axis, (degrees, faulty) in positions.read_degrees(table).items():
+        columns[axis] = degrees
         fault = f"This is not a {'latitude' if axis == 'lat' else 'longitude'}."
         lenient.refuse(faulty, positions.column_of(table, axis) or "", fault, positions.CURES[axis])
     said = table.text("effort")
@@ -94,9 +96,10 @@ def _doubt_blanks(rows: pd.DataFrame, table: Table) -> None:
     starts = said.isna() & said.shift(-1).isna() & said.shift().eq(1)
     if starts.any() and (said.eq(1) & said.shift().eq(1)).sum() > 5 * starts.sum():
         table.remarks.warn(
+            "effort-left-empty",
             f"In {table.source}, effort is on at every fix and then empty, from row "
             f"{listed_rows(said.index[starts])}. An empty cell leaves it on. If it means off, "
-            "write that."
+            "write that.",
         )
 
 
@@ -106,8 +109,9 @@ def _doubt_decimals(places: pd.DataFrame, table: Table) -> None:
     crosses = (places // 1).nunique().max() > 1 and shares.nunique().min() >= 30
     if crosses and shares.max(axis=None) <= 0.6:
         table.remarks.warn(
+            "decimals-may-be-minutes",
             f"In {table.source}, no position's decimals pass .6. They may be minutes, and are "
-            "taken as decimals of a degree. If so, write 62 30.5 S for -62.305."
+            "taken as decimals of a degree. If so, write 62 30.5 S for -62.305.",
         )
 
 
@@ -121,8 +125,9 @@ def _without_notes(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     if not is_note.any() or is_note.all():
         return rows
     table.remarks.note(
+        "rows-not-read",
         f"In {table.source}, rows with no time, position or effort are not read: "
-        f"{listed_rows(rows.index[is_note])}."
+        f"{listed_rows(rows.index[is_note])}.",
     )
     return rows[~is_note]
 
@@ -138,9 +143,10 @@ def _spread_within_minutes(rows: pd.DataFrame, on_effort: np.ndarray, table: Tab
     minute = rows.groupby((rows["time"].diff() != 0).cumsum())["time"]
     rows["time"] += 60 * minute.cumcount() / minute.transform("size")
     table.remarks.warn(
+        "seconds-lost",
         f"In {table.source}, several fixes share each minute: the times seem to have lost their "
         "seconds. They are spread evenly over it, so a sighting within a minute of a change may "
-        "get the wrong leg. Format the column with seconds, and save it again."
+        "get the wrong leg. Format the column with seconds, and save it again.",
     )
     return True
 
@@ -183,6 +189,7 @@ def _carried_down(table: Table, rows: pd.DataFrame, kept: np.ndarray) -> pd.Data
         most = max(most, int((on & ~given & given[source]).sum()))
     if most:
         table.remarks.note(
+            "cells-filled-down",
             f"In {table.source}, an empty cell takes the last value above it: in up to "
             f"{counted(most, 'row')} on effort.",
             routine=True,

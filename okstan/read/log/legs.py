@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from okstan.common import reasons
 from okstan.common.messages import InputError, Problem, counted
 from okstan.common.units import SPEED
-from okstan.read.columns import conditions, with_unknown
+from okstan.read.columns import conditions, quantity, with_unknown
 from okstan.read.log.fixes import Fixes, read_fixes
-from okstan.read.log.steps import END, START, steps_of
+from okstan.read.log.steps import END, EXACT_S, START, steps_of
 from okstan.read.log.strata import doubt_labels, in_strata
 from okstan.read.numbers import to_numbers
 from okstan.read.outlines import Outlines
@@ -19,6 +20,7 @@ from okstan.read.table import Table
 LABELS = ("transect", "stratum", "vessel", "mode", "platforms", "clock", "activity", "trackline")
 MOST_LEVELS = 100  # a column of the user's with more is a measurement, and cuts no leg
 SHORT_S = 120  # so is one that changes as often. So short a leg has the speed of its stretch
+NO_LENGTH_NM, LEAST_TIMELESS_NM = 1e-6, 0.05  # rows of one moment may differ by the GPS's scatter
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,16 @@ class Log:
     steps: pd.DataFrame  # as steps_of gives them, with their `leg`, if they count
     measured: Table  # its rows on effort, in the columns that cut no leg
     in_minutes: bool
-    unended: pd.DataFrame  # each ship's last row, if that is on effort
+    rows: pd.DataFrame  # as Fixes has them, with where a condition `changes` or a transect `turns`
+    stated_kn: float | None  # the median of its own column of speeds
+
+    @property
+    def lost_effort(self) -> pd.DataFrame:
+        """The steps that are in no leg, by their rows, with the `reason`."""
+        lost = self.steps[self.steps["leg"].isna() & (self.steps["length_nm"] > NO_LENGTH_NM)]
+        causes = [lost["lost"], lost["stratum"].isna()]
+        reason = np.select(causes, [reasons.IN_A_GAP, reasons.OUTSIDE_STRATA], reasons.TOO_SHORT)
+        return lost.assign(reason=reason).set_index("row")[["stratum", "length_nm", "reason"]]
 
 
 def read_log(table: Table, outlines: Outlines | None, only_stratum: str | None) -> Log | None:
@@ -70,11 +81,17 @@ def read_log(table: Table, outlines: Outlines | None, only_stratum: str | None) 
         fault, cure = "No effort is left.", " ".join(table.remarks.warnings) or "Check its rows."
         raise InputError(Problem(table.source, fault, cure))
     table.remarks.note(
+        "legs-from-log",
         f"{table.source} gives {counted(len(legs), 'leg')}, of {legs['length_nm'].sum():,.1f} nm "
-        "in all. A fit writes them to legs.csv."
+        "in all. A fit writes them to legs.csv.",
     )
-    last = rows.groupby("ship").tail(1)
-    return Log(legs, steps, measured, fixes.in_minutes, last[last["on"]])
+    return Log(legs, steps, measured, fixes.in_minutes, rows, _stated_speed(fixes.stated, on))
+
+
+def _stated_speed(table: Table, on: np.ndarray) -> float | None:
+    some = table.unchecked().only(on & (np.arange(len(on)) % (1 + len(on) // 1000) == 0))
+    speeds = quantity(some, "speed", SPEED, above=True).dropna()
+    return float(speeds.median()) if len(speeds) else None
 
 
 def _changes(cells: pd.Series) -> np.ndarray:
@@ -113,10 +130,13 @@ def _legs(steps: pd.DataFrame, states: pd.DataFrame, measured: Table) -> pd.Data
     starts = (keys != keys.shift()).any(axis=1) | ((steps["start_s"] - end_s.shift()).abs() > 1)
     part = starts.cumsum()
     searched = ~steps["lost"] & steps["stratum"].notna()
-    counts = searched & (steps["length_nm"].groupby(part).transform("sum") > 0)
+    length, seconds = (
+        steps[name].groupby(part).transform("sum") for name in ("length_nm", "seconds")
+    )
+    counts = searched & (length > np.where(seconds > EXACT_S, NO_LENGTH_NM, LEAST_TIMELESS_NM))
     number = (starts & counts).cumsum().where(counts)
 
-    # A leg of no length is none, but its time on effort is its neighbour's.
+    # A leg of no length is none, but its time and its few metres are its neighbour's.
     stretch = steps["stretch"]
     near = number.groupby(stretch).ffill().groupby(stretch).bfill().where(searched)
     steps["leg"] = near.map({n: str(int(n)) for n in number.dropna().unique()}).astype(object)
@@ -125,6 +145,7 @@ def _legs(steps: pd.DataFrame, states: pd.DataFrame, measured: Table) -> pd.Data
     by_leg = steps.groupby(number)
     parts = by_leg[firsts].first(), by_leg[END].last(), by_leg[["length_nm", "seconds"]].sum()
     legs = pd.concat(parts, axis=1)
+    legs["length_nm"] = steps["length_nm"].groupby(near).sum()
     totals = legs.groupby("stretch")[["length_nm", "seconds"]].transform("sum")
     timed = legs[["length_nm", "seconds"]].where(legs["seconds"] >= SHORT_S, totals)
     legs = legs.assign(

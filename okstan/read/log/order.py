@@ -15,7 +15,9 @@ def in_order(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     """One ship's, with `on` in every row."""
     time = rows["time"].ffill().bfill().fillna(0)
     if (time.diff() < 0).sum() > 9 * (time.diff() > 0).sum() + 1:
-        table.remarks.note(f"{table.source} is read from its last row up.", routine=True)
+        table.remarks.note(
+            "log-reversed", f"{table.source} is read from its last row up.", routine=True
+        )
         rows, time = rows[::-1], rows["time"][::-1].ffill().bfill()
     if time.max() <= DAY_S and (again := time.diff() < -3600).any():
         fault, cure = "The times have no dates, and start again here.", "Add the dates."
@@ -44,9 +46,10 @@ def _by_the_shorter_track(rows: pd.DataFrame, time: Floats, table: Table) -> pd.
             doubtful[run] = back[run] & (within_effort[run] | (not is_neutral))
     if doubtful.any():
         table.remarks.warn(
+            "clock-runs-backwards",
             f"In {table.source}, the clock runs backwards on effort at row "
             f"{listed_rows(rows.index[doubtful])}. The positions show that rows are out of order "
-            "or repeated, so they are sorted by time. Check those times, and for missing rows."
+            "or repeated, so they are sorted by time. Check those times, and for missing rows.",
         )
     return rows.iloc[order]
 

@@ -9,6 +9,7 @@ CLOSEST_S, WIDEST_S = 30, 1000  # between the fixes that give the length
 MOST_JITTER = 2e-4  # the share that the zigzag may add to it
 GPS_NM = 0.02  # a zigzag that is wider than this, and than the rounding, is the ship's own
 GRIDS_DEG = (1 / 60, 0.01, 1 / 600, 0.001)
+ON_GRID, FEWEST_ON_GRID = 0.031, 8  # of a step, which allows minutes to three decimals; values
 FEWEST = 30  # steps, to tell the two apart
 TURNS_LOST = 0.005  # a share of the length
 
@@ -39,20 +40,30 @@ def thin(track: Track, interval_s: float, corners: np.ndarray, *, is_rounded: bo
     done = f"In {track.source}, lengths are measured between fixes {spacing:.0f} s apart"
     if jitter > 10 * MOST_JITTER:
         track.remarks.warn(
+            "rounded-positions",
             f"{done}, but the positions are so rounded or scattered that they may still be "
-            f"{jitter:.1%} too long, or cut the ship's turns. Give them to at least four decimals."
+            f"{jitter:.1%} too long, or cut the ship's turns. Give them to at least four decimals.",
         )
     elif spacing > closest:
-        track.remarks.note(f"{done}: the scatter of closer ones would add to them.", routine=True)
+        track.remarks.note(
+            "fixes-thinned", f"{done}: the scatter of closer ones would add to them.", routine=True
+        )
+
+
+def snap_to_grid(track: Track) -> None:
+    """A minute of arc has no exact decimals: -59.9833 stands for 59 59 S."""
+    if step := _grid_nm(track.places) / 60:
+        nearest = (track.places / step).round() * step
+        np.copyto(track.places, nearest, where=np.abs(track.places - nearest) <= ON_GRID * step)
 
 
 def _grid_nm(places: Floats) -> float:
     """The step to which positions are rounded, if that is coarse."""
     values = places[~np.isnan(places)][:10_000]
-    fitting = (
-        step for step in GRIDS_DEG if np.isclose((values / step + 0.5) % 1, 0.5).mean() > 0.9
-    )
-    return 60 * next(fitting, 0)
+    if len(np.unique(values)) < FEWEST_ON_GRID:
+        return 0
+    offsets = {step: np.abs(values / step - (values / step).round()) for step in GRIDS_DEG}
+    return 60 * next((step for step, off in offsets.items() if (off <= ON_GRID).mean() > 0.9), 0)
 
 
 def _measure(track: Track) -> tuple[float, Floats]:

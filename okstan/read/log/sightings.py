@@ -5,25 +5,25 @@ import pandas as pd
 
 from okstan.common.globe import part_way, roughly_between
 from okstan.common.messages import InputError, Problem, counted, listed, listed_rows
+from okstan.common.reasons import IN_A_GAP, OFF_EFFORT, OUTSIDE_STRATA
 from okstan.read.columns import CLOCKS, read_platforms
+from okstan.read.log.clocks import MINUTE_S, crowd_beside_effort, warn_of_clocks
 from okstan.read.log.legs import Log
-from okstan.read.log.steps import END, START
+from okstan.read.log.steps import END, EXACT_S, NONE, START, steps_at
+from okstan.read.log.watches import warn_of_unended_effort
 from okstan.read.table import Table
-from okstan.read.times import DAY_S, as_written
+from okstan.read.times import DAY_S, as_written, in_whole_minutes
 
-OFF_EFFORT, OUTSIDE, IN_A_GAP = "off effort", "outside every stratum", "in a gap of the log"
 SAME_PASSING_S = 1800  # within this, records with one label are of one school
-EXACT_S = 0.01
-MOST_OFF, MOST_AMBIGUOUS = 0.6, 0.2  # shares of the records
+MOST_AMBIGUOUS = 0.2  # a share of the records
 ASTRAY_NM = 20  # from the ship, at which no whale is seen
-NONE = -1
 
 
 def place_sightings(table: Table, log: Log, source: str, idcr: bool) -> pd.DataFrame | None:
     """By row: the `leg`, or else the `reason` for none; the log's `row`; and the ship's `lon` and
     `lat`. None if the times have faults. `source` is the log's."""
     before = len(table.problems)
-    table.join_dates()
+    table.join_dates("time")
     table.require("time")
     time, steps = table.seconds("time"), log.steps
     cure = "Fill it in: a sighting finds its leg by its time."
@@ -35,13 +35,26 @@ def place_sightings(table: Table, log: Log, source: str, idcr: bool) -> pd.DataF
     if len(table.problems) > before:
         return None
 
-    step = _steps_of(time, ship, table, log, idcr)
-    _doubt_clocks(time, ship, table, steps[~steps["lost"]], source)
+    searched = steps[~steps["lost"]]
+    step = _steps_of(time, ship, table, log, idcr, in_whole_minutes(time))
+    is_off = _with_their_schools(step, time, table, steps) == NONE
+    if (near := crowd_beside_effort(time, ship, is_off, searched, MINUTE_S)).any():
+        step = _steps_of(time, ship, table, log, idcr, in_whole_minutes(time) | near)
+        table.remarks.warn(
+            "sightings-beside-effort",
+            f"In {table.source}, {counted(near.sum(), 'record')} of {len(time):,} are off effort "
+            "by under a minute, which is too many for chance: row "
+            f"{listed_rows(time.index[near])}. They count as on effort. Check that they keep the "
+            f"clock of {source}.",
+        )
+    _doubt_two_legs(time, ship, table, searched, source)
     _doubt_ends(time[step == NONE], log, table, source)
     step = _with_their_schools(step, time, table, steps)
+    warn_of_clocks(time, ship, step == NONE, searched, (table.source, source), table.remarks)
+    warn_of_unended_effort(log.rows, steps, time, source, table.remarks)
     own = steps.reindex(step).set_axis(time.index)
     is_outside = (step != NONE) & own["stratum"].isna()
-    reason = pd.Series(OFF_EFFORT, time.index, object).mask(is_outside, OUTSIDE)
+    reason = pd.Series(OFF_EFFORT, time.index, object).mask(is_outside, OUTSIDE_STRATA)
     reason = reason.mask(own["lost"].eq(True), IN_A_GAP)
     share = ((time - own["start_s"]) / own["seconds"]).clip(0, 1).fillna(0)
     lon, lat = part_way(own[START].to_numpy(), own[END].to_numpy(), share).T
@@ -61,9 +74,10 @@ def doubt_places(placed: pd.DataFrame, stated: pd.DataFrame, table: Table, sourc
     by_log = placed[["lon", "lat"]].reindex(stated.index).to_numpy()
     if len(far := stated.index[roughly_between(by_log, stated.to_numpy())[1] > ASTRAY_NM]):
         table.remarks.warn(
+            "sighting-far-from-ship",
             f"In {table.source}, these positions are over {ASTRAY_NM} nm from where {source} has "
             f"the ship at their time: row {listed_rows(far)}. The time gives the leg. Check it, "
-            "and that both files keep one clock."
+            "and that both files keep one clock.",
         )
 
 
@@ -81,39 +95,28 @@ def _ships(table: Table, log: Log, source: str) -> pd.Series:
     return named.map(ships).astype(float)
 
 
-def _at(time: pd.Series, ship: pd.Series, steps: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The step at each time, or NONE; and how many there are. A step holds until the next."""
-    found, n, t = np.full(len(time), NONE), np.zeros(len(time), int), time.to_numpy()
-    for number, own in steps[["start_s", "seconds"]].groupby(steps["ship"]):
-        own = own.sort_values("start_s", kind="stable")
-        start, end = own["start_s"].to_numpy(), own.sum(axis=1).to_numpy()
-        # Where the clock repeats itself, the step that started last may have ended.
-        latest = np.where(end >= np.maximum.accumulate(end), np.arange(len(own)), 0)
-        begun = np.searchsorted(start, t, "right")
-        step = np.maximum.accumulate(latest)[begun - 1]
-        holds = (begun > 0) & (t < end[step]) & (ship.isna() | (ship == number)).to_numpy()
-        found[holds] = own.index[step[holds]]
-        n += holds * (begun - np.searchsorted(np.sort(end), t + EXACT_S, "right")).clip(1)
-    return found, n
-
-
-def _steps_of(time: pd.Series, ship: pd.Series, table: Table, log: Log, idcr: bool) -> np.ndarray:
-    """Effort that ends at a sighting's very time includes it. Where times are in whole minutes,
-    a sighting that is off effort or off watch may belong to the minute before or after."""
+def _steps_of(
+    time: pd.Series, ship: pd.Series, table: Table, log: Log, idcr: bool, rough: pd.Series
+) -> np.ndarray:
+    """Effort that ends at a sighting's very time includes it. Where a clock shows minutes, or the
+    time is `rough`, a sighting that is off effort or off watch may be up to a minute out."""
     lenient = table.unchecked()
     platform = read_platforms(lenient, idcr)
     in_minutes = lenient.code("clock", CLOCKS, complete=False).eq("minute") | log.in_minutes
     legs = log.legs.set_index("leg")
-    step = _at(time + EXACT_S, ship, log.steps)[0]
+    step = steps_at(time + EXACT_S, ship, log.steps)[0]
     settled, counted_steps = np.zeros(len(time), bool), log.steps.dropna(subset="leg")
-    is_rough = in_minutes.any() or legs["clock"].eq("minute").any()
-    for shift in (EXACT_S, -EXACT_S, *(30, -30, 60, -60) * bool(is_rough)):
-        near = _at(time + shift, ship, counted_steps)[0]
+    is_rough = (in_minutes | rough).any() or legs["clock"].eq("minute").any()
+    within = (10, -10, 30, -30, MINUTE_S - EXACT_S, EXACT_S - MINUTE_S, MINUTE_S, -MINUTE_S)
+    for shift in (EXACT_S, -EXACT_S, *within * bool(is_rough)):
+        near = steps_at(time + shift, ship, counted_steps)[0]
         leg = log.steps["leg"].reindex(near).set_axis(time.index)
         watch = leg.map(legs["platforms"]).fillna("ABC")
         fits = leg.notna() & np.array([p in on for p, on in zip(platform, watch, strict=True)])
         if abs(shift) > EXACT_S:
-            fits &= in_minutes | leg.map(legs["clock"]).eq("minute")
+            fits &= (
+                in_minutes | leg.map(legs["clock"]).eq("minute") | (rough & (abs(shift) < MINUTE_S))
+            )
         step = np.where(fits & ~settled, near, step)
         settled |= fits.to_numpy()
     return step
@@ -135,47 +138,29 @@ def _with_their_schools(
 
 def _doubt_ends(off_effort: pd.Series, log: Log, table: Table, source: str) -> None:
     """A last row holds for no time. That matters if it starts a transect, or sightings follow."""
-    for row, last in log.unended.iterrows():
+    for row, last in log.rows.groupby("ship").tail(1).query("on").iterrows():
         if last["turns"] or (off_effort - last["time"]).between(0, DAY_S / 2).any():
             table.remarks.warn(
+                "effort-never-ends",
                 f"{source} ends on effort, in row {row}. Nothing after that counts, and any later "
-                "sighting is dropped. Add the row at which effort ended."
+                "sighting is dropped. Add the row at which effort ended.",
             )
 
 
-def _doubt_clocks(
+def _doubt_two_legs(
     time: pd.Series, ship: pd.Series, table: Table, steps: pd.DataFrame, source: str
 ) -> None:
-    n = _at(time, ship, steps)[1]
+    n = steps_at(time, ship, steps)[1]
     if (ambiguous := n > 1).any():
         fault = f"{source} has two legs at this time."
         cure = "If they are two ships', give both files a column vessel; else correct its clock."
-        ships = sum(_at(time, ship, own)[1] > 0 for _, own in steps.groupby("ship"))
+        ships = sum(steps_at(time, ship, own)[1] > 0 for _, own in steps.groupby("ship"))
         was_reset = (steps.groupby("stretch")["start_s"].diff() < 0).any()  # which has its warning
         if np.any(ships > 1) or (ambiguous.mean() > MOST_AMBIGUOUS and not was_reset):
             return table.refuse(pd.Series(ambiguous, time.index), "time", fault, cure)
         table.remarks.warn(
+            "two-legs-at-once",
             f"In {table.source}, row {listed_rows(time.index[ambiguous])}: {fault} The sighting "
-            f"takes the one that goes on longer. {cure}"
+            f"takes the one that goes on longer. {cure}",
         )
-    # A school's records, and a whale's surfacings, are no independent evidence.
-    apart = ~(time.sort_values().diff() < 300).reindex(time.index).to_numpy()
-    on = (n > 0)[apart]
-    if on.mean() > 0.95:
-        return None
-    shifts = np.array([hours for hours in range(-14, 15) if hours])
-    times = pd.Series(np.add.outer(3600 * shifts, time[apart].to_numpy()).ravel())
-    then = _at(times, pd.Series(np.tile(ship[apart], len(shifts))), steps)[1]
-    then = then.reshape(len(shifts), -1) > 0
-    best = then.sum(axis=1).argmax()
-    gained, lost = (then[best] & ~on).sum(), (on & ~then[best]).sum()
-    off = f"{counted((n == 0).sum(), 'record')} of {len(n):,} in {table.source} are off effort"
-    if gained - lost > 3 * np.sqrt(gained + lost) and lost <= len(on) / 20:
-        table.remarks.warn(
-            f"{off} and are dropped, but few would be if their times were {abs(shifts[best])} h "
-            f"{'later' if shifts[best] > 0 else 'earlier'}. Check that they keep the time zone of "
-            f"{source}: if not, abundance is too low."
-        )
-    elif (n == 0).mean() > MOST_OFF:
-        table.remarks.warn(f"{off} and are dropped. Check that they keep the clock of {source}.")
     return None

@@ -6,10 +6,12 @@ import pandas as pd
 from okstan.common.globe import Floats, between, part_way
 from okstan.common.messages import Remarks
 from okstan.read.log import faults
-from okstan.read.log.scatter import thin
+from okstan.read.log.scatter import snap_to_grid, thin
 from okstan.read.log.track import Track
 
 START, END = ["lon_start", "lat_start"], ["lon_end", "lat_end"]
+EXACT_S = 0.01
+NONE = -1  # the step of a time that is in none
 
 
 def steps_of(fixes: pd.DataFrame, source: str, remarks: Remarks) -> pd.DataFrame:
@@ -23,6 +25,7 @@ def steps_of(fixes: pd.DataFrame, source: str, remarks: Remarks) -> pd.DataFrame
     track = Track(rows, time, time.copy(), places, stretch, source, remarks)
     if not len(track.pairs()[0]):
         return pd.DataFrame()
+    snap_to_grid(track)
     rounding_nm = faults.forget_repeats(track)
     usual = track.usual()
     resets = faults.mend_clock(track, usual)
@@ -37,6 +40,24 @@ def steps_of(fixes: pd.DataFrame, source: str, remarks: Remarks) -> pd.DataFrame
     cuts = fixes["changes"].to_numpy(copy=True)
     cuts[resets] = True
     return _cut(track, _whole(track, shifts, lost, usual.speed_kn), cuts)
+
+
+def steps_at(
+    time: pd.Series, ship: pd.Series, steps: pd.DataFrame
+) -> tuple[np.ndarray, np.ndarray]:
+    """The step at each time, or NONE; and how many there are. A step holds until the next."""
+    found, n, t = np.full(len(time), NONE), np.zeros(len(time), int), time.to_numpy()
+    for number, own in steps[["start_s", "seconds"]].groupby(steps["ship"]):
+        own = own.sort_values("start_s", kind="stable")
+        start, end = own["start_s"].to_numpy(), own.sum(axis=1).to_numpy()
+        # Where the clock repeats itself, the step that started last may have ended.
+        latest = np.where(end >= np.maximum.accumulate(end), np.arange(len(own)), 0)
+        begun = np.searchsorted(start, t, "right")
+        step = np.maximum.accumulate(latest)[begun - 1]
+        holds = (begun > 0) & (t < end[step]) & (ship.isna() | (ship == number)).to_numpy()
+        found[holds] = own.index[step[holds]]
+        n += holds * (begun - np.searchsorted(np.sort(end), t + EXACT_S, "right")).clip(1)
+    return found, n
 
 
 def pieces(steps: pd.DataFrame, which: np.ndarray, start: Floats) -> pd.DataFrame:

@@ -62,9 +62,10 @@ def doubt_labels(lines: pd.DataFrame, outlines: Outlines, source: str, remarks: 
     if len(wrong := share[share > MOST_ASTRAY]):
         rows = lines.index[astray & lines["stratum"].isin(wrong.index)]
         remarks.warn(
+            "effort-outside-outline",
             f"In {source}, effort lies outside its stratum's outline in {outlines.source}: "
             f"{listed(f'{part:.0%} of {name}' for name, part in wrong.items())}. It counts in the "
-            f"stratum that its row names. Check the labels and positions: row {listed_rows(rows)}."
+            f"stratum that its row names. Check the labels and positions: row {listed_rows(rows)}.",
         )
 
 
@@ -89,8 +90,9 @@ def _doubt_outside(steps: pd.DataFrame, outlines: Outlines, source: str, remarks
         raise InputError(Problem(source, fault, cure, int(steps["row"].iloc[0])))
     if (miles := outside["length_nm"].sum()) > 0:
         remarks.warn(
+            "effort-outside-strata",
             f"In {source}, {miles:,.1f} nm of effort ({miles / steps['length_nm'].sum():.1%}) is "
             f"outside every stratum of {outlines.source}, and is left out with its sightings. "
             "Check the outlines, and the positions from row "
-            f"{listed_rows(outside['row'].unique())}."
+            f"{listed_rows(outside['row'].unique())}.",
         )

@@ -24,6 +24,8 @@ class Logged:
     sightings: pd.DataFrame
     off_effort: pd.DataFrame
     places: Places
+    lost_effort: pd.DataFrame
+    stated_kn: float | None
 
 
 def read_logged(
@@ -35,8 +37,9 @@ def read_logged(
     if None in zones and any(zones):
         zoned, bare = (table, records) if zones[0] else (records, table)
         table.remarks.warn(
+            "time-zone-missing",
             f"The times of {zoned.source} have a zone, and those of {bare.source} have none and "
-            "are taken as UTC. Give both their zone, or neither."
+            "are taken as UTC. Give both their zone, or neither.",
         )
     log = read_log(table, outlines, names.iloc[0] if len(names) == 1 else None)
     if log is None or (placed := place_sightings(records, log, table.source, idcr)) is None:
@@ -55,8 +58,9 @@ def read_logged(
     by_log = sightings["leg"].map(log.legs.set_index("leg")["stratum"])
     if (differs := sightings["stratum"].notna() & (sightings["stratum"] != by_log)).any():
         table.remarks.warn(
+            "stratum-differs-from-log",
             f"In {records.source}, the stratum is not the one that the ship was in at that time, "
-            f"which is used: row {listed_rows(differs.index[differs])}. Check the times."
+            f"which is used: row {listed_rows(differs.index[differs])}. Check the times.",
         )
     if (stated := read_places(kept)) is not None:
         doubt_places(placed, stated, records, table.source)
@@ -69,6 +73,8 @@ def read_logged(
         sightings.assign(stratum=by_log),
         off_effort[~on],
         Places({}, log.steps[["leg", *START, *END]].dropna(), placed.loc[on, ["lon", "lat"]]),
+        log.lost_effort,
+        log.stated_kn,
     )
 
 

@@ -67,7 +67,7 @@ def study(
         "priors": PRIORS,
         "seed": seed,
         # Any compiling is done here, where it can be seen, and not by the workers.
-        "engine": start_engine(engine, choose_method(method).program, 1, seed, say, say).name,
+        "engine": start_engine(engine, choose_method(method).programs, 1, seed, say, say).name,
         "scenario": asdict(scenario),
         "settings": checked,
     }

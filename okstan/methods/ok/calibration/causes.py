@@ -12,7 +12,7 @@ from okstan.methods.ok.dives import Dives, dives_of
 from okstan.methods.ok.settings import OKSettings
 from okstan.methods.ok.simulation.records import Errors
 from okstan.prepare.biases import biases
-from okstan.prepare.matching import twins_by_set
+from okstan.prepare.matching import share_kept_apart, twins_by_set
 from okstan.prepare.sample import Sample
 from okstan.prepare.twins import ENOUGH_DUPLICATES, Crowd, Twins
 
@@ -33,6 +33,7 @@ class Sea:
     missed_duplicates: float = 0
     matching: bool = False  # the records that lack a label are then matched
     crowd: Crowd | None = None
+    kept_apart: float = 0  # the share of the pairs that may not be matched
 
     @property
     def figures(self) -> dict[str, dict[str, float]]:
@@ -68,7 +69,8 @@ class Evidence:
         self.sample, self.assume = sample, settings.assume
         self.twins = twins_by_set(sample.survey, settings).get(sample.name)
         self.causes: dict[str, Cause] = {}
-        matching = settings.duplicates == "auto"
+        kept_apart = share_kept_apart(self.twins, sample.survey.sightings) if self.twins else 0
+        matching = settings.duplicates == "auto" and kept_apart < 1 - 1e-6
         self.sea = Sea(
             self._dives(),
             self._swimming(),
@@ -76,6 +78,7 @@ class Evidence:
             self._missed(matching),
             matching,
             self.twins.crowd if self.twins else None,
+            kept_apart,
         )
 
     def tuned(self, sea: Sea, replayed: list[Twins]) -> Sea:
@@ -111,15 +114,18 @@ class Evidence:
         )
         if unknown:
             remarks.warn(
+                "calibration-lacks-data",
                 "There are too few duplicates with times to measure these, so the calibration "
-                f"takes them as 0: {', '.join(unknown)}. Give each as assume.{unknown[0]} is given."
+                f"takes them as 0: {', '.join(unknown)}. Give each as assume.{unknown[0]} is "
+                "given.",
             )
         for name, field in self._of_duplicates.items():
             used = self.errors[name]
             if used.source != SETTING and field.value > max(1.5 * used.value, SLIGHT[name]):
                 remarks.warn(
+                    "calibration-sources-disagree",
                     f"The calibration takes {name} as {used.value:.2g} from {used.source}, but the "
-                    f"duplicates show {field.value:.2g}. To use that, set assume.{name}."
+                    f"duplicates show {field.value:.2g}. To use that, set assume.{name}.",
                 )
 
     def _dives(self) -> Dives | None:

@@ -18,12 +18,10 @@ from okstan.estimate.calibrated import Calibration, Runner
 from okstan.methods.ok.by_region import ByRegion
 from okstan.methods.ok.calibration.causes import DIVES, ERRORS, MATCHING, MISSED, Evidence, Sea
 from okstan.methods.ok.calibration.refit import Job, Outcome, Part, Refit, run_job
-from okstan.methods.ok.dives import UNLIKE_DIVES
 from okstan.methods.ok.latent import Loadings
 from okstan.methods.ok.model import Model
 from okstan.methods.ok.settings import OKSettings
 from okstan.model.base import Progress
-from okstan.prepare import matching
 from okstan.prepare.sample import Sample
 
 JOBS = (2, 2, 8)  # in each round. All but the last tune the replays
@@ -31,7 +29,7 @@ TIMES, FEWEST, MOST = 2, 3_000, 20_000  # a job has so many times the survey's s
 LONGEST_MOVE = 1  # of a standardised coefficient, in a round
 MOST_GAP = 0.1  # between the survey's abundance at its own mode and at the replays'
 RATE_STEP = 0.1  # in its log
-CORRECTED = (UNLIKE_DIVES, matching.MISSED, matching.DOUBTFUL_MATCHES)  # how those warnings start
+CORRECTED = ("dives", "missed-duplicates", "doubtful-matches")  # the codes of those warnings
 
 Fit = Callable[[Sample, OKSettings, Engine], Estimates]
 
@@ -112,9 +110,10 @@ class Calibrator:
         noise = cv * np.sqrt((1 / JOBS[-2] + 1 / JOBS[-1]) / self.times)
         if abs(gap) > max(MOST_GAP, 3 * noise):
             self.sample.remarks.warn(
+                "calibration-rough",
                 "The replays could not be made to fit as the survey does (they differ by "
                 f"{np.expm1(gap):+.0%} in abundance), so the calibration is rough. Check the "
-                "causes' sizes in calibration.csv."
+                "causes' sizes in calibration.csv.",
             )
 
 

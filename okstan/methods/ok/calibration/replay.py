@@ -69,7 +69,10 @@ class Replay:
                 yield MISSED, records
         self._as_read = records
         if self.sea.missed_duplicates and self.sea.matching:
-            found = by_row(matches(self.twins)) if self.twins else pd.Series()
+            apart = records.index[:0]
+            if self.sea.kept_apart:  # a pair is matched only if neither of its records is
+                apart = records.index[self.rng.random(len(records)) ** 2 > 1 - self.sea.kept_apart]
+            found = by_row(matches(self.twins, apart)) if self.twins else pd.Series()
             labels = (-1 - found.reindex(records.index)).fillna(records["school"]).astype(int)
             yield MATCHING, records.assign(school=labels)
 

@@ -8,7 +8,6 @@ from okstan.estimate.base import Estimates
 from okstan.methods.ok.calibration.factors import Fit
 from okstan.methods.ok.dives import dives_of
 from okstan.methods.ok.settings import OKSettings
-from okstan.methods.ok.unlike import UNLIKE
 from okstan.model.base import Progress
 from okstan.prepare.matching import are_missed, twins_by_set
 from okstan.prepare.twins import ENOUGH_DUPLICATES
@@ -22,12 +21,12 @@ def weigh_rivals(
 ) -> None:
     """For a fit that has one of the two corrections. It is fitted once more, the other way."""
     sample, table = estimates.sample, estimates.tables.get("calibration")
-    latent, warnings = settings.heterogeneity == "latent", sample.remarks.warnings
+    latent = settings.heterogeneity == "latent"
     total = estimates.abundance["abundance"].iloc[-1]
     if latent and table is None:
         z = (estimates.solution.statistics or {}).get("latent_z", 0)
         causes = _evident(estimates, settings) if z > CLEAR_Z else []
-    elif not latent and table is not None and any(UNLIKE in warning for warning in warnings):
+    elif not latent and table is not None and sample.remarks.having("heterogeneity"):
         causes = list(table["cause"][table["factor"] != 1])
     else:
         return
@@ -45,11 +44,12 @@ def weigh_rivals(
         else f"Calibrated, abundance is {total:,.0f}. With heterogeneity=latent in place of the "
         f"calibration, it is {theirs:,.0f}."
     )
-    warnings[:] = [warning for warning in warnings if UNLIKE not in warning]
+    sample.remarks.withdraw("heterogeneity")
     sample.remarks.warn(
+        "causes-confounded",
         f"The schools seem to differ, which heterogeneity could explain, but so could these: "
         f"{listed(causes)}. {both} To simulate the two together, use --calibrate with "
-        "heterogeneity=latent."
+        "heterogeneity=latent.",
     )
 
 

@@ -25,11 +25,21 @@ def g0_term(g0: float, cv: float, chosen: Mapping[str, Prior], remarks: Remarks)
     if (above := special.ndtr(prior.mean / prior.sd)) > NOTICEABLE:
         median = np.exp(below_one(term, np.array([prior.mean]))[0])
         remarks.note(
+            "outside-g0-near-one",
             f"The outside g(0), as a log-normal, is above 1 with chance {above:.0%}. By MAP, "
             "abundance has its whole CV, as in Distance. Draws are kept below 1, which takes their "
-            f"median to {median:.3g}."
+            f"median to {median:.3g}.",
         )
     return term
+
+
+def log_priors(last: Term, points: Floats, whole: Floats) -> dict[str, Floats]:
+    """The `whole` log prior in its parts. An outside g(0) counts as data, so it is set apart."""
+    if not last.outside:
+        return {"coefficients": whole}
+    score = (points[:, -1] - last.prior.mean) / last.prior.sd
+    outside = -(score**2) / 2 - np.log(last.prior.sd * np.sqrt(2 * np.pi))
+    return {"coefficients": whole - outside, "outside_g0": outside}
 
 
 def below_one(last: Term, points: Floats) -> Floats:
