@@ -9,8 +9,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import okstan
+from okstan.cli import main
 from okstan.engines import choose_engine
 from okstan.methods.ok.simulation import replica
 from okstan.workflows.prepare import as_survey, prepare
@@ -162,3 +164,19 @@ def assert_same_survey(folder, clean, **settings):
         found = getattr(ours, name)[list(expected)].reset_index(drop=True)
         pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-12)
     return ours.remarks
+
+
+def warned(survey, method="ok2011", **settings):
+    """The warnings of a preparation: the texts of each code, joined."""
+    return by_code(prepared(survey, method, **settings).all_remarks().as_records())
+
+
+def by_code(messages, level="warning"):
+    found = {}
+    for message in (m for m in messages if m["level"] == level):
+        found[message["code"]] = f"{found.get(message['code'], '')} {message['text']}".strip()
+    return found
+
+
+def cli(*words):
+    return CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)

@@ -170,7 +170,7 @@ def percent(share: float) -> str:
     """A part is never rounded to nothing, or to the whole."""
     if 0 < min(share, 1 - share) < 0.001:
         return "under 0.1%" if share < 0.5 else "over 99.9%"
-    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.1 else f"{share:.0%}"
+    return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"
 
 
 def listed(items: Iterable[object], most: int = 8, between: str = ", ") -> str:

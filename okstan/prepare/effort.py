@@ -71,7 +71,7 @@ def check_rules(survey: Survey, settings: Settings, remarks: Remarks) -> None:
         absent = [
             v for v, plain in zip(wanted, _plain(wanted), strict=True) if plain not in present
         ]
-        cure = f"The legs have {listed(_as_written(survey, column).dropna().unique(), 20)}."
+        cure = f"The legs have {listed((v for v in _as_written(survey, column).dropna().unique() if v != ''), 20)}."
         if len(absent) == len(wanted):
             fault = "No leg has this value."
             raise InputError(Problem(f"Setting {setting}", fault, cure, value=listed(absent)))

@@ -218,6 +218,8 @@ def _evaluate(formula: Formula, spec: Any, data: pd.DataFrame) -> Any:
         with np.errstate(all="ignore"):
             data = data.reset_index(drop=True)
             computed = {text: each.values(data) for text, each in formula.expressions.items()}
+            if any(values.isna().any() for values in computed.values()):
+                raise ValueError("a term has no value for some schools.")
             matrix = spec.get_model_matrix(
                 pd.DataFrame(dict(data.items()) | computed, data.index),
                 context={},

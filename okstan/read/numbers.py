@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.read.headers import key_of
-from okstan.read.unit_names import unit_spelt
+from okstan.read.unit_names import KINDS, unit_spelt
 
 MARKS = {"point": ".", "comma": ","}
 OTHER = {".": ",", ",": "."}
@@ -46,7 +46,8 @@ def why_not_a_number(cell: str, unit: str | None) -> tuple[str, str]:
         fault = "This is a date, which a spreadsheet may have made of a range or a decimal."
         return fault, "Give one number."
     parts = WITH_UNIT.fullmatch(cell)
-    if unit and parts and (named := unit_spelt(key_of(parts[2]))):
+    named = parts and unit_spelt(key_of(parts[2]))
+    if any({unit, named} <= kind for kind in KINDS):
         return f"It is in {named}, and the column in {unit}.", "Give every row the header's unit."
     if cell.endswith("%"):
         return "This is a percentage.", "Write 0.2 for 20%."

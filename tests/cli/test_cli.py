@@ -31,6 +31,7 @@ def test_simulate_check_and_fit_twice(tmp_path):
         assert "95% interval" in done.stdout
         assert "Finding the mode" in done.stderr
         tables = ["abundance", "covariance", "detection", "parameters", "patterns", "schools"]
+        tables += ["accounting"]
         tables += ["checks", "surface", "size_classes", "whale_widths"]
         names = {path.name for path in (tmp_path / "results" / folder).iterdir()}
         assert names == {"run.json", *(f"{table}.csv" for table in tables)}

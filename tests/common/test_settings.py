@@ -168,7 +168,7 @@ def test_okstan_settings_lists_all_that_a_method_takes(method):
     defaults = dict(re.findall(r"^(\S+)  \[default: (.*)\]$", listed, re.M))
     refused = {"adjustment", "order", "nadj", "cutpoints"} if method.name == "jarpa" else set()
     taken = {*parsers_of(method.settings), *method.defaults, *READING, "prior.PARAMETER.TERM"}
-    assert defaults.keys() == taken - refused
+    assert defaults.keys() == taken - refused | {"abundance_effort.COLUMN"}
     assert all(defaults[key] == str(value) for key, value in method.defaults.items() if value)
 
 

@@ -171,6 +171,8 @@ def test_a_domain_error_is_not_a_failure(tiny):
     assert [found.item() for found in bound.gradients(np.ones((1, 1)))] == [-2, 2]
     assert np.isnan(bound.gradients(outside[None])[0]).all()
     assert bound.optimize(outside, 9) == outside
+    values, slopes = bound.gradients(np.array([[1.0], [200], [2]]))  # it spoils no other point
+    np.testing.assert_array_equal([values, slopes[:, 0]], [[-2, np.nan, -0.5], [2, np.nan, 1]])
 
 
 def long_run(start=0.0):

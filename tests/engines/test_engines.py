@@ -11,8 +11,10 @@ from engine_checks import assert_sampling_is_heard_and_silent
 from helpers import fit, prepared, stanli, total
 
 import okstan
+from okstan import engines
 from okstan.common.messages import EngineError
 from okstan.engines import choose_engine, start_engine
+from okstan.engines.cmdstan import CmdStan
 from okstan.engines.compiled import COMPILING
 from okstan.engines.differences import Stencil
 from okstan.engines.mode import find_mode
@@ -47,6 +49,25 @@ def start(name):
     said, notes = [], []
     engine = start_engine(name, "conventional", 1, 1, said.append, notes.append)
     return engine.name, said == [COMPILING], " ".join(notes)
+
+
+@pytest.mark.slow
+def test_auto_gives_way_if_a_methods_second_program_cannot_compile(
+    small, broken_cmdstan, monkeypatch
+):
+    load = CmdStan.load
+    monkeypatch.setattr(
+        CmdStan,
+        "load",
+        lambda self, name, *more, **how: name == "mrds" or load(self, name, *more, **how),
+    )
+    run = okstan.fit(small, method="mrds", key="hn").run
+    assert run["engine"] == "stanli"
+    assert "engine-fallback" in {message["code"] for message in run["messages"]}
+
+
+def test_the_module_translation_is_not_shadowed_by_its_function():
+    assert engines.translation.translation is translation
 
 
 @pytest.mark.slow

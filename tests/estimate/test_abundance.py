@@ -116,7 +116,7 @@ def test_awkward_strata_each_get_a_sound_row(small, tmp_path):
     assert rows.loc["S1", "cv_encounter"] == pytest.approx(rows.loc["S1", "schools"] ** -0.5, 0.05)
     assert rows.loc["S2", "abundance"] > 0
     assert any("for them: empty" in note for note in result.run["notes"])  # it is small
-    for phrase in ("every total: unsearched", "cluster: S1", "IO effort: S2"):
+    for phrase in ("in no total. Strata: unsearched", "cluster: S1", "IO effort: S2"):
         assert phrase in warnings
 
 

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SHARED_SURVEYS, needs_shared, read_tables, refusal, said, write_survey
+from helpers import EFFORT, SHARED_SURVEYS, needs_shared, read_tables, refusal, said, write_survey
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
@@ -85,11 +85,12 @@ def test_a_stated_area_is_used_and_gets_a_warning_if_it_disagrees(tmp_path):
     assert not okstan.read_survey(agreeing).remarks.warnings
 
 
-def test_overlapping_outlines_get_a_warning_unless_their_seasons_differ(tmp_path):
+def test_overlapping_outlines_get_a_warning_unless_their_sets_differ(tmp_path):
     shapes = {"N": [box(0, 60, 2, 61)], "S": [box(1, 60, 3, 61)]}
-    assert "overlap" in said(outlined(tmp_path, collection(shapes), strata=None))[0]
-    apart = collection(shapes, season={"N": 2019, "S": 2020})
-    assert "overlap" not in said(outlined(tmp_path, apart, strata=None))[0]
+    tables = {"strata": None, "effort": EFFORT.replace("2,N,2", "2,S,2")}
+    assert "overlap" in said(outlined(tmp_path, collection(shapes), **tables))[0]
+    apart = collection(shapes, set={"N": 2019, "S": 2020})
+    assert "overlap" not in said(outlined(tmp_path, apart, **tables))[0]
 
 
 def test_tabled_effort_outside_its_outline_gets_a_warning(tmp_path):

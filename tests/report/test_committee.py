@@ -85,6 +85,19 @@ def test_the_verdict_follows_convergence_warnings_and_misfits(cruise):
     assert verdict(warnings=[], converged=False) == "No."
 
 
+def test_the_verdict_does_not_hide_a_failed_test_behind_checks_that_pass(cruise):
+    run = cruise.run | {"warnings": [], "sets": {"all": {"cramer_von_mises_p": 0.008}}}
+    trust = trust_in(replace(cruise, run=run, checks=cruise.checks.assign(p_adjusted=1.0)))
+    assert trust.verdict == "Read the checks of fit first."
+    assert "does not fit, by the Cramer-von Mises test (p 0.008)." in trust.findings[1]
+    assert "None of" not in trust.findings[1]
+
+
+def test_the_original_priors_are_named_in_words_that_suit_a_paper(cruise):
+    run = cruise.run | {"settings": cruise.run["settings"] | {"priors": "original"}}
+    assert "under okstan's original weakly informative priors" in replace(cruise, run=run).methods
+
+
 @pytest.mark.filterwarnings("ignore:Glyph")
 def test_the_map_is_of_equal_areas_shaded_by_density_and_survives_saving(cruise, tmp_path):
     cruise.save(tmp_path, report=False)

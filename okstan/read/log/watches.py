@@ -69,11 +69,18 @@ def _between_transects(rows: pd.DataFrame, steps: pd.DataFrame) -> str:
 def _nights(steps: pd.DataFrame, seen_s: pd.Series) -> str:
     """A night is six hours of the day in which no whale was ever sighted. It needs no time zone.
 
-    A long watch that runs through one is in doubt, if few others do or many sightings were due.
+    A long watch that runs through one is in doubt if few others do, if many sightings were due, or
+    if it outlasts the daylight.
     """
     ends = steps.assign(end_s=steps["start_s"] + steps["seconds"]).groupby("stretch")
-    watches = ends.agg(start=("start_s", "min"), end=("end_s", "max"), row=("row", "first"))
+    watches = ends.agg(
+        start=("start_s", "min"),
+        end=("end_s", "max"),
+        row=("row", "first"),
+        lat=("lat_start", "first"),
+    )
     hours = (watches["end"] - watches["start"]) / HOUR_S
+    too_long = hours > _daylight_hours(watches["lat"], watches["start"]) + 2
     n_days = (watches["start"] // DAY_S).nunique()
     for dusk in np.arange(0, DAY_S, HOUR_S / 2):
         if ((seen_s - dusk) % DAY_S < NIGHT_S).any():
@@ -84,7 +91,7 @@ def _nights(steps: pd.DataFrame, seen_s: pd.Series) -> str:
         dark_s = _night_seconds(end) - _night_seconds(start)
         expected = len(seen_s) * dark_s.sum() / max((end - start - dark_s).sum(), 1)
         is_rare = whole_nights[through].sum() <= RARE * n_days and dark_s[~through].sum() < NIGHT_S
-        if through.any() and (is_rare or expected >= MANY_EXPECTED):
+        if through.any() and (is_rare or expected >= MANY_EXPECTED or too_long[through].any()):
             return (
                 f"effort stays on for up to {hours[through].max():.0f} hours without a break, "
                 "through hours of the day at which no whale is ever sighted. These watches start "
@@ -92,6 +99,15 @@ def _nights(steps: pd.DataFrame, seen_s: pd.Series) -> str:
                 f"{_miles(steps, steps['stretch'].isin(watches.index[through]))}."
             )
     return ""
+
+
+def _daylight_hours(lat: pd.Series, time_s: pd.Series) -> pd.Series:
+    """With civil twilight. It is infinite where it never gets dark, or the date is not known."""
+    declination = np.radians(-23.44) * np.cos(2 * np.pi * (time_s / DAY_S + 10) / 365.2425)
+    phi, twilight = np.radians(lat), np.sin(np.radians(-6))
+    cosine = (twilight - np.sin(phi) * np.sin(declination)) / (np.cos(phi) * np.cos(declination))
+    hours = 24 / np.pi * np.arccos(cosine.clip(-1, 1))
+    return hours.where((cosine > -1) & (time_s > DAY_S), np.inf)
 
 
 def _night_seconds(since_dusk: pd.Series) -> pd.Series:

@@ -147,7 +147,10 @@ def test_only_what_a_and_b_searched_apart_counts(small, tmp_path):
     )
     closed = effort["leg"][effort["stratum"] == "S1"]
     effort.loc[closed.index, "mode"] = "CL"
-    assert "no effort have no estimate" in said(write_survey(tmp_path, **tables), "mrds")[0]
+    assert (
+        "effort is all left out. They have no estimate"
+        in said(write_survey(tmp_path, **tables), "mrds")[0]
+    )
 
 
 @pytest.mark.slow

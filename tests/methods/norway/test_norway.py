@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import coefficients, fit, prepared, read_tables, stanli, total, write_survey
+from helpers import coefficients, fit, prepared, read_tables, said, stanli, total, write_survey
 from scipy import integrate
 from scipy.special import expit
 
@@ -152,8 +152,8 @@ def test_repeated_surveys_are_averaged_by_effort(folder, tmp_path):
     tables = read_tables(folder)
     strata = tables["strata"].assign(season=[2014, 2019, 2015, 2016])
     blocks = strata.assign(block=["ES", "ES", "EW", "CM"], counted=["average"] * 2 + ["yes"] * 2)
-    write_survey(tmp_path, **tables | {"strata": strata})
-    assert "counted=average" in prepared(tmp_path, "norway").remarks.warnings[0]
+    write_survey(tmp_path, **tables | {"strata": strata.assign(region="E", area_km2=1e5)})
+    assert "To average the seasons" in said(tmp_path, "norway")[0]
     result = fit(
         write_survey(tmp_path, **tables | {"strata": strata}, blocks=blocks), "norway", formula="1"
     )

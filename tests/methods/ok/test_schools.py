@@ -131,8 +131,8 @@ def test_doubts_about_species(tmp_path):
     assert "2 species are pooled" in from_rows(tmp_path, *rows, header=header).remarks.warnings[0]
     result = from_rows(tmp_path, *rows, header=header, species="minke")
     assert result.dropped["reason"].to_dict() == {3: "another species", 4: "no species"}
-    assert "Rows: 4" in result.remarks.warnings[0]
-    assert "Schools: 7" in result.remarks.warnings[1]
+    assert "Schools: 7" in result.remarks.warnings[0]
+    assert "Give their species. Rows of sightings.csv: 4." in "".join(result.remarks.warnings)
 
 
 def test_angles_abeam_and_dead_ahead(tmp_path):
