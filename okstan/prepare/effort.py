@@ -71,7 +71,8 @@ def check_rules(survey: Survey, settings: Settings, remarks: Remarks) -> None:
         absent = [
             v for v, plain in zip(wanted, _plain(wanted), strict=True) if plain not in present
         ]
-        cure = f"The legs have {listed((v for v in _as_written(survey, column).dropna().unique() if v != ''), 20)}."
+        written = _as_written(survey, column).dropna().astype(str).unique()
+        cure = f"The legs have {listed(filter(None, written), 20)}."
         if len(absent) == len(wanted):
             fault = "No leg has this value."
             raise InputError(Problem(f"Setting {setting}", fault, cure, value=listed(absent)))

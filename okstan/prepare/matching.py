@@ -97,11 +97,13 @@ def with_matches(
             "records-without-time",
             f"Records with no time ({n:,}) cannot be matched, and may be counted twice.",
         )
-    if len(apart := kept_apart(records)):
-        remarks.note(
-            "definite-not-matched",
-            f"Lone records that are marked definite ({len(apart):,}) are not matched.",
-        )
+    apart, n_lone = kept_apart(records), len(kept_apart(records.assign(duplicate="definite")))
+    text = f"Lone records that are marked definite ({len(apart):,}) are not matched."
+    if len(apart) > n_lone / 2:
+        cure = "Empty the column duplicate in those rows, or missed duplicates cannot be joined."
+        remarks.warn("definite-not-matched", f"{text} That is most of them. {cure}")
+    elif len(apart):
+        remarks.note("definite-not-matched", text)
 
     twins = {name: t for name, t in twins_by_set(survey, settings).items() if t is not None}
     if not twins:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from okstan.common import reasons
 from okstan.common.messages import in_words, percent
-from okstan.prepare.accounting import AREA, EFFORT, RECORDS
+from okstan.prepare.accounting import AREA, DETECTION_ONLY, EFFORT, RECORDS
 from okstan.present.numbers import count, figure
 
 LEAST_SAID = 5e-4  # of the area: the rounding of the blocks' areas is less
@@ -23,7 +23,8 @@ def accounting_lines(rows: pd.DataFrame) -> Iterator[str]:
             yield f"{text}all {whole}{unit}"
             continue
         most = steps.loc[steps["share"].abs().idxmax()]
-        yield f"{text}{used} of {whole}{unit}; {percent(abs(most['share']))} {most['step']}"
+        why = f"{most['step'].removesuffix(DETECTION_ONLY)} ({percent(abs(most['share']))})"
+        yield f"{text}{used} of {whole}{unit}. Largest step: {why}"
 
 
 def amount_text(amount: float, quantity: str) -> str:

@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 from engine_checks import BRIEF, PROGRAMS, assert_sampling_is_heard_and_silent, simulated
 from helpers import ROOT, read_tables, write_survey
+from surveys import islands
 
 import okstan
 from okstan.common.messages import EngineError
@@ -49,6 +50,17 @@ def test_every_stan_program_is_tested():
     assert set(PROGRAMS) == {
         path.stem for path in (ROOT / "stan").rglob("*.stan") if "\nmodel {" in path.read_text()
     }
+
+
+def test_an_outside_g0_without_duplicates_is_the_same_on_both_engines():
+    options = {"truncation": "5km", "g0": 0.6, "g0_cv": 0.4, "threads": 1}
+    ours, theirs = (
+        okstan.fit(islands(), engine=engine, **options).abundance.iloc[-1][
+            ["abundance", "cv", "g0"]
+        ]
+        for engine in ("cmdstan", "stanli")
+    )
+    assert list(ours) == pytest.approx(list(theirs), rel=1e-3)
 
 
 @pytest.mark.parametrize("program", PROGRAMS)

@@ -138,7 +138,8 @@ def test_humpbacks_from_one_platform():
     result = fit(survey, truncation="5.5km", g0=0.586, g0_cv=0.38)
     assert result.converged
     assert result.run["schools"] == 72
-    assert total(result)["abundance"] == pytest.approx(3090, rel=0.25)
+    assert total(result)["abundance"] == pytest.approx(2667, rel=0.005)  # as in the manual
+    assert total(result)["g0"] == pytest.approx(0.586)
     assert not any("One platform" in warning for warning in result.warnings)
     assert "One platform cannot determine g(0)" in fit(survey, truncation="5.5km").warnings[0]
     flat = fit(survey, truncation="5.5km", priors="flat")
