@@ -20,6 +20,8 @@ INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 BLANK = re.compile("[\x00-\x1f\x7f-\xa0\u2000-\u200a\u2028\u2029\u202f\u3000]+")
 NUMBER = re.compile(r"[-+\d.,]*\d[.,]?")
 
+TIME_FORMAT = re.compile(r"(?i)[(\[]?([dmy/.-]{6,10}[ T])?hh?:?mm(:?ss)?[)\]]?")
+
 Rows = dict[int, list[str]]  # by their number in the file
 
 
@@ -178,7 +180,7 @@ def _continues_header(row: list[str], headers: list[str]) -> bool:
     ]
     # And S is south, unless it stands under a time.
     units = (unit and (unit in OF_TIME) == key.startswith("time") for key, unit in measures)
-    return any(units) or (bool(known) and all(known))
+    return any(units) or any(map(TIME_FORMAT.fullmatch, row)) or (bool(known) and all(known))
 
 
 def _require_one_header(source: str, headers: list[str], rows: Rows) -> None:

@@ -161,6 +161,12 @@ def _shape(geometry: Any, doubts: list[str]) -> Any:
         for ring in others:
             if (ring & outer).area > 1e-6 * ring.area or ring.is_empty:
                 holes.append(ring)
+                if (ring - outer).area > ring.area / 2:
+                    doubts.append(
+                        "has a ring that lies mostly outside its first ring. It is taken as a "
+                        "hole. If it is another part of the stratum, save the parts as a "
+                        "MultiPolygon."
+                    )
                 continue
             outer |= ring
             doubts.append(
@@ -206,26 +212,7 @@ def _enclosed(ring: Floats, doubts: list[str]) -> Any:
         raise ValueError(f"{wrong[0].tolist()} is no longitude and latitude.", cure)
     ring = ring[np.append(True, np.diff(ring, axis=0).any(axis=1))]
     lon, lat = (ring if (ring[0] == ring[-1]).all() else np.vstack([ring, ring[:1]])).T
-    east = np.diff(lon)
-    # From -180 to 180 is the whole way round, if it joins two edges along that meridian.
-    joins_meridians = (np.roll(east, 1) == 0) & (np.roll(east, -1) == 0)
-    whole_way = (np.abs(east) == 360) & joins_meridians
-    turns = np.where(whole_way | (np.abs(east) == 180), 0, np.round((wrapped(east) - east) / 360))
-    short = np.abs(wrapped(east))
-    unclear = (turns != 0) & (
-        (short > LONG_EDGE_DEG) | (joins_meridians & (short > 0) & bool(turns.sum()))
-    )
-    if unclear.any():
-        i, how = (
-            unclear.argmax(),
-            "the short way round" + ", so that it encloses the pole" * bool(turns.sum()),
-        )
-        if turns.sum() and short[i] > LONG_EDGE_DEG and shapely.Polygon(np.c_[lon, lat]).is_valid:
-            turns, how = 0 * turns, "as it is written, and not the short way round"
-        doubts.append(
-            f"has an edge of over 180 degrees, from longitude {lon[i]:g} to {lon[i + 1]:g}. It is "
-            f"taken {how}. Check the area, and add a point along that edge to show its way."
-        )
+    turns = _turns(lon, lat, doubts)
     lon = lon + 360 * np.append(0, turns.cumsum())
     if turns.sum():  # it goes round a pole
         lon, lat = np.append(lon, lon[[-1, 0]]), np.append(lat, [np.copysign(90, lat.mean())] * 2)
@@ -240,6 +227,30 @@ def _enclosed(ring: Floats, doubts: list[str]) -> Any:
     shifts = 360 * np.arange(np.floor((lon.min() + 180) / 360), (lon.max() + 180) / 360)
     moved = (shapely.affinity.translate(valid, -shift) for shift in shifts)
     return shapely.union_all([_only_areas(part & world) for part in moved])
+
+
+def _turns(lon: Floats, lat: Floats, doubts: list[str]) -> Floats:
+    """For each edge, the whole turns to add to its longitude so that it goes the short way."""
+    east = np.diff(lon)
+    short, joins_meridians = (
+        np.abs(wrapped(east)),
+        (np.roll(east, 1) == 0) & (np.roll(east, -1) == 0),
+    )
+    # From -180 to 180 is the whole way round, if it joins two edges along that meridian.
+    as_written = ((np.abs(east) == 360) & joins_meridians) | (np.abs(east) == 180)
+    turns = np.where(as_written, 0, np.round((wrapped(east) - east) / 360))
+    unclear = short > LONG_EDGE_DEG / (2 if lon.max() > 180 else 1)
+    if rings_pole := bool(turns.sum()):
+        unclear |= (joins_meridians & (short > 0)) | (short > 2 * short[turns == 0].max(initial=10))
+    if (unclear := unclear & (turns != 0)).any():
+        i, how = unclear.argmax(), "the short way round" + ", and so encloses the pole" * rings_pole
+        if rings_pole and short[i] > LONG_EDGE_DEG and shapely.Polygon(np.c_[lon, lat]).is_valid:
+            turns, how = 0 * turns, "as it is written, and not the short way round"
+        doubts.append(
+            f"has an edge of over 180 degrees, from longitude {lon[i]:g} to {lon[i + 1]:g}. It is "
+            f"taken {how}. Check the area, and add a point along that edge to show its way."
+        )
+    return turns
 
 
 def _only_areas(shape: Any) -> Any:

@@ -15,7 +15,8 @@ HEMISPHERES = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "W": -1}}
 SIGNS = {axis: letters | {"+": 1, "-": -1} for axis, letters in HEMISPHERES.items()}
 LIMITS = {"lat": (-90, 90), "lon": (-180, 360)}
 CURES = {
-    "lat": "Write decimal degrees with south negative, as in -62.51, or 62 30.6 S with N or S.",
+    "lat": "Write decimal degrees with south negative, as in -62.51, or 62 30.6 S with N or S. A "
+    "receiver's 6230.6 needs that letter too.",
     "lon": "Write decimal degrees with west negative, as in -170.25, or 170 15.0 W with E or W.",
 }
 NUMBER, MARK = r"(\d+(?:\.\d*)?)", r"[ °º\u02da*:D'\u2019\u2032\u00b4\"\u201d\u2033-]"
@@ -87,6 +88,7 @@ def _whole(table: Table, axis: str, column: str) -> pd.Series:
         if _are_hemispheres(table.unchecked().text(other), axis):
             return cells.mask(cells != "", cells + " " + table.text(other))
     if last != column:  # the degrees have the sign, as decimal ones do
+        cells = cells.str.replace(r"^0 -", "-0 ", regex=True)  # unless they are 0
         return cells.str.replace(r"^(?=[\d., ]+$)", "+", regex=True)
     return cells
 

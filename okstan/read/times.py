@@ -68,12 +68,19 @@ def as_six_digits(cells: pd.Series) -> pd.Series:
 
 
 def with_dates(dates: pd.Series, clock: pd.Series) -> pd.Series:
-    """An empty date is the one above. A workbook gives a date a time of midnight."""
-    plain = {date: re.sub(r"[T ]0?0:00(:00)?$", "", date) for date in dates.unique() if date}
+    """An empty date is the one above."""
+    plain = {date: _plain_date(date) for date in dates.unique() if date}
     hours, codes, _ = _by_the_hour(clock)
     is_bare = hours.str.lower().str.fullmatch(CLOCK).to_numpy(bool)[codes]
     days = dates.map(plain).ffill().astype(object)
     return clock.mask(days.notna() & is_bare, days.fillna("") + " " + clock)
+
+
+def _plain_date(date: str) -> str:
+    """Of a spreadsheet's day number, a receiver's 130126, or a workbook's date at midnight."""
+    if re.fullmatch(r"[0-9]{5}", date) and SERIAL_DAYS[0] <= int(date) <= SERIAL_DAYS[1]:
+        return f"{SERIAL_START + pd.Timedelta(days=int(date)):%Y-%m-%d}"
+    return re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1/\2/\3", re.sub(r"[T ]0?0:00(:00)?$", "", date))
 
 
 def orders_in(columns: Iterable[pd.Series]) -> set[str]:

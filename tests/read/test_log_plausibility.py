@@ -173,3 +173,35 @@ def test_a_logs_own_column_may_have_the_name_of_a_quantity(tmp_path):
 def test_the_times_that_place_the_sightings_are_not_called_unused(tmp_path):
     assert okstan.read_survey(logged(tmp_path, steaming())).has_log
     assert "not used" not in said(tmp_path, "distance")[1]
+
+
+def test_a_log_with_no_seconds_keeps_the_sightings_that_end_its_effort(tmp_path):
+    log, times = closing()
+    assert of_log(tmp_path, log.assign(time=log["time"].dt.floor("min")), times) == {}
+    assert prepared(tmp_path, "distance").n_schools == 60
+
+
+def test_an_event_with_no_seconds_is_no_jump(tmp_path):
+    log = steaming(every_s=600)
+    later = log[3:4].copy().assign(transect="next")
+    later[["lat", "lon"]] += 54 / 600 * log[["lat", "lon"]].diff().loc[4]  # 54 s after the fix
+    log.loc[4:, "transect"] = "next"
+    survey, warnings = read(tmp_path, pd.concat([log[:4], later, log[4:]]))
+    assert (miles(survey), warnings) == (pytest.approx(24, rel=1e-5), "")
+
+
+def test_each_ship_has_a_clock_of_its_own(tmp_path):
+    (first, at_ends), (second, within) = closing(12), closing(150)
+    log = pd.concat([first.assign(vessel="X"), second.assign(vessel="Y", lon=20)])
+    sightings = sighted(pd.concat([at_ends + 40 * SECOND, within - 300 * SECOND]))
+    logged(tmp_path, log, sightings.assign(vessel=["X"] * 12 + ["Y"] * 150))
+    assert "row 2 to 13" in warned(tmp_path, "distance")["sightings-beside-effort"]
+    assert prepared(tmp_path, "distance").n_schools == 162
+
+
+def test_times_that_are_rounded_to_five_minutes_are_named(tmp_path):
+    log, times = closing()
+    assert (
+        "within 5 minutes"
+        in of_log(tmp_path, log, times.dt.round("5min"))["sightings-beside-effort"]
+    )

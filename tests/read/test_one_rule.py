@@ -28,6 +28,21 @@ def test_dives_take_their_dates_from_a_column():
     assert intervals.dropna().to_list() == [75] * 69
 
 
+@pytest.mark.parametrize("seconds", [[0, 60, 10, 80], [0, 60, 86_400, 86_470]])
+def test_dives_in_seconds_may_start_again_on_each_date(seconds):
+    dates = ["2026-01-13", "", "2026-01-14", ""]
+    dives = pd.DataFrame({"animal": "A", "date": dates, "time_s": seconds})
+    intervals = okstan.read_survey(islands() | {"dives": dives}).dives["interval_s"].dropna()
+    assert intervals[intervals < 3600].to_list() == [60, 70]
+    assert seconds[-1] > 80 or len(intervals) == 2
+
+
+@pytest.mark.parametrize("date", ["2026-01-13", "130126", "46035"])
+def test_a_date_may_be_a_receivers_or_a_spreadsheets(date):
+    survey = okstan.read_survey(changed(islands(), sightings={"date": date, "time": "01:00"}))
+    assert set(survey.sightings["time"]) == {pd.Timestamp("2026-01-13 01:00Z").timestamp()}
+
+
 @pytest.mark.parametrize("cells", [["s", "10", "25.5"], ["", "10 s", "25.5 sec"]])
 def test_dives_may_state_their_unit(cells):
     dives = pd.DataFrame({"animal": ["", "A", "A"], "time_s": cells})
@@ -106,6 +121,11 @@ def test_a_ring_outside_the_first_is_a_part_and_no_hole():
     area, warnings = outlined(west, east)
     assert area == pytest.approx(2 * outlined(west)[0])
     assert "cannot be a hole" in warnings["outline-unclear"]
+
+
+def test_a_hole_that_lies_mostly_outside_is_named():
+    west, east = ([[x, -61], [x + 3, -61], [x + 3, -59], [x, -59], [x, -61]] for x in (9, 11.9))
+    assert "mostly outside" in outlined(west, east)[1]["outline-unclear"]
 
 
 def test_an_edge_of_over_180_degrees_is_named():

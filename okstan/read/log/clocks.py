@@ -8,33 +8,58 @@ from okstan.common.messages import Remarks, counted, listed_rows
 from okstan.read.log.steps import steps_at
 
 MINUTE_S = 60
-REACHES_S = (MINUTE_S, 300, 900)
-LEAST_CROWD, CROWDING, BY_CHANCE = 0.1, 2, 1e-3  # a share of the records; times those expected
+REACHES_S = (300, 900)  # at which a crowd beside effort gets a warning, but does not count
+ROUNDED = 10  # times that are all multiples of a reach are rounded to it, if they are so many
+LEAST_CROWD, LEAST_CLOSE_CROWD, CLOSE_S = 0.1, 0.05, 10  # shares of the records; the second's reach
+CROWDING, BY_CHANCE = 2, 1e-3  # times the number expected; a probability
 
 
-def crowd_beside_effort(
-    time: pd.Series, ship: pd.Series, is_off: np.ndarray, steps: pd.DataFrame, reach_s: float
-) -> np.ndarray:
-    """Which records off effort are within reach of it, if they are far more than searching there
-    would have found. Otherwise none."""
+def beside_effort(
+    time: pd.Series, ship: pd.Series, steps: pd.DataFrame, reach_s: float
+) -> tuple[np.ndarray, float]:
+    """Which times are within reach of effort, and what share of all such time is off effort."""
     near, beside_s = np.zeros(len(time), bool), 0.0
     for number, own in steps.groupby("ship"):
         own = own.sort_values("start_s")
-        start, end = (
-            own["start_s"].to_numpy(),
-            (own["start_s"] + own["seconds"]).cummax().to_numpy(),
-        )
+        start, end = own["start_s"], (own["start_s"] + own["seconds"]).cummax()
         start, end = np.append(start, np.inf), np.append(-np.inf, end)  # of the pause before each
         pause = np.searchsorted(start, time.to_numpy())
         away = np.minimum(start[pause] - time, time - end[pause])
         near |= ((away <= reach_s) & (ship.isna() | (ship == number))).to_numpy()
-        beside_s += (start - end).clip(0, 2 * reach_s).sum() - 2 * reach_s
+        beside_s += (start - end)[1:].clip(0, 2 * reach_s).sum()
+    return near, beside_s / (beside_s + steps["seconds"].sum())
+
+
+def crowd_beside_effort(
+    time: pd.Series,
+    ship: pd.Series,
+    is_off: np.ndarray,
+    steps: pd.DataFrame,
+    reach_s: float,
+    least: float = LEAST_CROWD,
+) -> np.ndarray:
+    """Which records off effort are within reach of it, if they are far more than searching there
+    would have found, and at `least` this share of the records. Otherwise none."""
+    near, share = beside_effort(time, ship, steps, reach_s)
     near &= is_off
-    n_on, n_near = (~is_off).sum(), near.sum()
-    share = beside_s + 2 * reach_s
-    share /= share + steps["seconds"].sum()
-    is_many = n_near >= max(LEAST_CROWD, CROWDING * share) * (n_on + n_near)
-    return near & (is_many and special.bdtrc(n_near - 1, n_on + n_near, share) < BY_CHANCE)
+    n_near, n = near.sum(), (near | ~is_off).sum()
+    is_many = n_near >= max(least, CROWDING * share) * n
+    return near & (is_many and special.bdtrc(n_near - 1, n, share) < BY_CHANCE)
+
+
+def crowd_within_a_minute(
+    time: pd.Series, ship: pd.Series, is_off: np.ndarray, steps: pd.DataFrame, is_rounded: bool
+) -> np.ndarray:
+    """Of all the ships or of any one, because each has its own clock. A crowd may be smaller if it
+    is very close, or if the log's times are rounded to minutes."""
+    near = np.zeros(len(time), bool)
+    for own in [~near, *((ship == number).to_numpy() for number in ship.dropna().unique())]:
+        theirs = steps if own.all() else steps[steps["ship"].isin(ship[own])]
+        for reach_s, least in ((MINUTE_S, LEAST_CROWD), (CLOSE_S, LEAST_CLOSE_CROWD)):
+            if len(theirs):
+                found = (time[own], ship[own], is_off[own], theirs)
+                near[own] |= crowd_beside_effort(*found, reach_s, 0 if is_rounded else least)
+    return near
 
 
 def warn_of_clocks(
@@ -56,14 +81,19 @@ def warn_of_clocks(
             f"{sources[1]}: if not, abundance is too low.",
         )
         return
-    for reach_s in REACHES_S[1:]:
-        if (near := crowd_beside_effort(time, ship, is_off, steps, reach_s)).any():
+    for reach_s in REACHES_S:
+        near = crowd_beside_effort(time, ship, is_off, steps, reach_s)
+        why = "which is too many for chance"
+        if (time % reach_s == 0).all() and time.nunique() >= ROUNDED:
+            near = is_off & beside_effort(time, ship, steps, reach_s - 1)[0]
+            why = "to which their times are rounded"
+        if near.any() and near.mean() >= LEAST_CROWD:
             remarks.warn(
                 "sightings-beside-effort",
                 f"{off} and are dropped. Of those, {near.sum():,} are within {reach_s // 60} "
-                "minutes of its start or end, which is too many for chance: row "
-                f"{listed_rows(time.index[near])}. If they were made on effort, abundance is too "
-                f"low. Put their times on the clock of {sources[1]}.",
+                f"minutes of its start or end, {why}: row {listed_rows(time.index[near])}. If they "
+                "were made on effort, abundance is too low. Give their exact times, by the clock "
+                f"of {sources[1]}.",
             )
             return
 

@@ -73,7 +73,9 @@ def pass_over_jumps(track: Track, usual: Usual, rounding_nm: float) -> list[int]
     slack = max(LEAST_JUMP_NM, 2 * rounding_nm) + track.edges * stale_nm
 
     def is_in_reach(first: Rows, last: Rows) -> np.ndarray:
-        return track.miles(first, last) <= fastest * track.hours(first, last) + slack[first]
+        hours = track.hours(first, last)
+        hours = np.maximum(hours, (track.time[first] % 60 == 0) / 60)  # it may lack its seconds
+        return track.miles(first, last) <= fastest * hours + slack[first]
 
     def detour(a: Rows, b: Rows) -> float:
         through = track.miles(first[a], last[a]) + track.miles(first[b], last[b])

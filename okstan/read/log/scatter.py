@@ -26,7 +26,9 @@ def thin(track: Track, interval_s: float, corners: np.ndarray, *, is_rounded: bo
     if interval_s < CLOSEST_S:
         space(spacing)
     jitter, miles = _measure(track)
-    is_scatter = jitter * np.median(miles) ** 2 <= max(GPS_NM, 0.6 * _grid_nm(track.places)) ** 2
+    is_scatter = (
+        jitter * np.median(miles) ** 2 <= max(GPS_NM, 0.6 * _grid_nm(track.places, 0.25)) ** 2
+    )
     if not (is_rounded or (is_scatter and len(miles) >= FEWEST)):
         return
     while jitter > MOST_JITTER and 2 * spacing <= WIDEST_S:
@@ -52,18 +54,20 @@ def thin(track: Track, interval_s: float, corners: np.ndarray, *, is_rounded: bo
 
 def snap_to_grid(track: Track) -> None:
     """A minute of arc has no exact decimals: -59.9833 stands for 59 59 S."""
-    if step := _grid_nm(track.places) / 60:
+    if step := _grid_nm(track.places, 0.9) / 60:
         nearest = (track.places / step).round() * step
         np.copyto(track.places, nearest, where=np.abs(track.places - nearest) <= ON_GRID * step)
 
 
-def _grid_nm(places: Floats) -> float:
-    """The step to which positions are rounded, if that is coarse."""
-    values = places[~np.isnan(places)][:10_000]
+def _grid_nm(places: Floats, least: float) -> float:
+    """The step to which at `least` this share of the positions are rounded, if that is coarse."""
+    values = places[~np.isnan(places[:, 0])]
+    values = values[:: 1 + len(values) // 5000]
     if len(np.unique(values)) < FEWEST_ON_GRID:
         return 0
     offsets = {step: np.abs(values / step - (values / step).round()) for step in GRIDS_DEG}
-    return 60 * next((step for step, off in offsets.items() if (off <= ON_GRID).mean() > 0.9), 0)
+    shares = {step: (off <= ON_GRID).all(axis=1).mean() for step, off in offsets.items()}
+    return 60 * next((step for step, share in shares.items() if share > least), 0)
 
 
 def _measure(track: Track) -> tuple[float, Floats]:

@@ -7,7 +7,7 @@ from okstan.common.globe import part_way, roughly_between
 from okstan.common.messages import InputError, Problem, counted, listed, listed_rows
 from okstan.common.reasons import IN_A_GAP, OFF_EFFORT, OUTSIDE_STRATA
 from okstan.read.columns import CLOCKS, read_platforms
-from okstan.read.log.clocks import MINUTE_S, crowd_beside_effort, warn_of_clocks
+from okstan.read.log.clocks import MINUTE_S, crowd_within_a_minute, warn_of_clocks
 from okstan.read.log.legs import Log
 from okstan.read.log.steps import END, EXACT_S, NONE, START, steps_at
 from okstan.read.log.watches import warn_of_unended_effort
@@ -36,23 +36,15 @@ def place_sightings(table: Table, log: Log, source: str, idcr: bool) -> pd.DataF
         return None
 
     searched = steps[~steps["lost"]]
-    step = _steps_of(time, ship, table, log, idcr, in_whole_minutes(time))
-    is_off = _with_their_schools(step, time, table, steps) == NONE
-    if (near := crowd_beside_effort(time, ship, is_off, searched, MINUTE_S)).any():
-        step = _steps_of(time, ship, table, log, idcr, in_whole_minutes(time) | near)
-        table.remarks.warn(
-            "sightings-beside-effort",
-            f"In {table.source}, {counted(near.sum(), 'record')} of {len(time):,} are off effort "
-            "by under a minute, which is too many for chance: row "
-            f"{listed_rows(time.index[near])}. They count as on effort. Check that they keep the "
-            f"clock of {source}.",
-        )
+    step = _steps_as_precisely_as_known(time, ship, table, log, idcr, source)
     _doubt_two_legs(time, ship, table, searched, source)
     _doubt_ends(time[step == NONE], log, table, source)
     step = _with_their_schools(step, time, table, steps)
     warn_of_clocks(time, ship, step == NONE, searched, (table.source, source), table.remarks)
-    warn_of_unended_effort(log.rows, steps, time, source, table.remarks)
     own = steps.reindex(step).set_axis(time.index)
+    for number, in_legs in steps.dropna(subset="leg").groupby("ship"):
+        rows, seen = log.rows[log.rows["ship"] == number], time[own["ship"] == number]
+        warn_of_unended_effort(rows, in_legs, seen, source, table.remarks)
     is_outside = (step != NONE) & own["stratum"].isna()
     reason = pd.Series(OFF_EFFORT, time.index, object).mask(is_outside, OUTSIDE_STRATA)
     reason = reason.mask(own["lost"].eq(True), IN_A_GAP)
@@ -93,6 +85,30 @@ def _ships(table: Table, log: Log, source: str) -> pd.Series:
         named.notna() & ~named.isin(ships), "vessel", f"It has no effort in {source}.", cure
     )
     return named.map(ships).astype(float)
+
+
+def _steps_as_precisely_as_known(
+    time: pd.Series, ship: pd.Series, table: Table, log: Log, idcr: bool, source: str
+) -> np.ndarray:
+    """A time with no seconds is rough. So are those that crowd within a minute of the effort."""
+    rough, ends_s = in_whole_minutes(time), log.rows.loc[~log.rows["on"], "time"]
+    step = _steps_of(time, ship, table, log, idcr, rough)
+    is_off = _with_their_schools(step, time, table, log.steps) == NONE
+    is_rounded = in_whole_minutes(ends_s).any()  # the log's own times may be the cause
+    searched = log.steps[~log.steps["lost"]]
+    if not (near := crowd_within_a_minute(time, ship, is_off, searched, is_rounded)).any():
+        return step
+    text = (
+        f"In {table.source}, {counted(near.sum(), 'record')} of {len(time):,} are off effort by "
+        f"under a minute, which is too many for chance: row {listed_rows(time.index[near])}. They "
+        "count as on effort"
+    )
+    if is_rounded:
+        table.remarks.note("sightings-beside-effort", f"{text}, because {source} has no seconds.")
+    else:
+        cure = f"Check that they keep the clock of {source}."
+        table.remarks.warn("sightings-beside-effort", f"{text}. {cure}")
+    return _steps_of(time, ship, table, log, idcr, rough | near)
 
 
 def _steps_of(

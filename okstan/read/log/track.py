@@ -54,7 +54,10 @@ class Track:
         return f"row {listed_rows(self.rows[places])}"
 
     def refusal(self, fault: str, place: int) -> InputError:
-        cure = "Check its times and positions. If it is of several ships, add a column vessel."
+        cure = (
+            "Check its times and positions, and that no 0012.5 N has lost its zeros. If it is of "
+            "several ships, add a column vessel."
+        )
         return InputError(Problem(self.source, fault, cure, int(self.rows[place])))
 
     def usual(self) -> Usual:
