@@ -232,6 +232,9 @@ def resolve(
         rules = ["abundance_effort.mode", *(k for k in flat if k.startswith("abundance_effort."))]
         parsers |= dict.fromkeys(rules, labels)
         own = {key: value for key, value in flat.items() if key not in others}
+        # A rule replaces an earlier one for its column, however the two spell that column.
+        columns = {_letters(key) for key in own if key in rules}
+        values = {key: value for key, value in values.items() if _letters(key) not in columns}
         values |= parse(own, parsers, source, problems)
     for name in (key.removesuffix("_cv") for key in parsers if key.endswith("_cv")):
         if not problems and name in parsers and (name in values) != (f"{name}_cv" in values):
@@ -255,3 +258,7 @@ def resolve(
     if problems := list(resolved.contradictions()):
         raise InputError(*problems)
     return resolved
+
+
+def _letters(key: str) -> str:
+    return "".join(filter(str.isalnum, key.lower()))

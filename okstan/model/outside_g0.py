@@ -21,6 +21,11 @@ def g0_term(g0: float, cv: float, chosen: Mapping[str, Prior], remarks: Remarks)
         if prior.mean > 0 or np.isinf(prior.sd):
             fault, cure = "It does not keep g(0) at or below 1.", "Use g0 and g0_cv alone."
             raise InputError(Problem(f"Setting prior.{name}", fault, cure, value=str(prior)))
+        remarks.warn(
+            "setting-not-used",
+            f"g0 and g0_cv are not used, because prior.{name} takes their place. To use them, "
+            "remove that prior.",
+        )
     term = Term("log_g0", "Intercept", prior, prior.mean, has_data=False, outside=True)
     if (above := special.ndtr(prior.mean / prior.sd)) > NOTICEABLE:
         median = np.exp(below_one(term, np.array([prior.mean]))[0])

@@ -12,6 +12,7 @@ from okstan.read.columns import MODES
 from okstan.read.headers import key_of
 from okstan.read.named import squeezed
 from okstan.read.numbers import to_numbers
+from okstan.read.options import Options
 from okstan.read.survey import Survey, header_of
 
 INCIDENTAL = 0.2  # a smaller share of IO effort is no part of the design
@@ -43,7 +44,9 @@ def reasons_for_legs(
     for column, wanted in settings.abundance_effort.items():
         cells = _cells(survey, column)
         reason[reason.isna() & (cells == "")] = f"{reasons.NO_VALUE}.{column}"
-        reason[reason.isna() & ~cells.isin(_plain(wanted))] = f"{reasons.NOT_CHOSEN}.{column}"
+        reason[reason.isna() & ~cells.isin(_as_read(survey, column, wanted))] = (
+            f"{reasons.NOT_CHOSEN}.{column}"
+        )
     if unusable is not None:
         reason = reason.where(reason.notna(), unusable)
     if every_mode or has_mode_rule(settings):
@@ -68,15 +71,16 @@ def check_rules(survey: Survey, settings: Settings, remarks: Remarks) -> None:
             remarks.warn("setting-not-used", f"{setting} is not used: the survey has no effort.")
             continue
         present = sorted(set(_cells(survey, column)) - {""})
-        absent = [
-            v for v, plain in zip(wanted, _plain(wanted), strict=True) if plain not in present
-        ]
+        read = _as_read(survey, column, wanted)
+        absent = [v for v, plain in zip(wanted, read, strict=True) if plain not in present]
         written = _as_written(survey, column).dropna().astype(str).unique()
         cure = f"The legs have {listed(filter(None, written), 20)}."
         if len(absent) == len(wanted):
             fault = "No leg has this value."
             raise InputError(Problem(f"Setting {setting}", fault, cure, value=listed(absent)))
-        known = MODES if key_of(column) == "mode" else ()
+        # A rule may name a mode that this survey lacks, unless that may be meant for its twin.
+        twins = {"io", "ps"} & set(present) - set(read)
+        known = {*MODES} - ({"IO", "PS"} if twins else set()) if key_of(column) == "mode" else ()
         if unknown := [value for value in absent if value.upper() not in known]:
             remarks.warn("value-absent", f"In {setting}, no leg has {listed(unknown)}. {cure}")
 
@@ -93,6 +97,14 @@ def _as_written(survey: Survey, column: str) -> pd.Series:
 
 def _cells(survey: Survey, column: str) -> pd.Series:
     return _plain(_as_written(survey, column))
+
+
+def _as_read(survey: Survey, column: str, wanted: Sequence[str]) -> pd.Series:
+    """A rule may use the survey's own codes, which the setting codes has replaced in the legs."""
+    by_column = {key_of(name): own for name, own in Options(survey.reading).codes().items()}
+    codes = by_column.get(key_of(column), {})
+    ours = dict(zip(_plain(list(codes)), _plain(list(codes.values())), strict=True))
+    return _plain(wanted).map(lambda value: ours.get(value, value))
 
 
 def _plain(values: pd.Series | Sequence[str]) -> pd.Series:

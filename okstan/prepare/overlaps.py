@@ -7,12 +7,12 @@ import pandas as pd
 
 from okstan.common.messages import listed
 from okstan.prepare.sample import Sample
-from okstan.read.survey import header_of
+from okstan.read.survey import Survey, header_of
 
-YEAR = r"(?<!\d)((?:19|20)\d\d(?:[/-]\d\d(?:\d\d)?)?)(?!\d)"
+YEAR = r"(?<!\d)((?:19[5-9]|20[0-4])\d(?:[/-](?:19|20)?\d\d)?)(?![/-]?\d| ?k?m\b)"  # and no depth
 LEAST_TWICE = 0.01  # of the smaller area
 # How near two areas must be. Among the strata of a circumpolar survey, some are near by chance.
-SAME_AREA, SAME_AREA_AND_NAME = 5e-4, 0.02
+SAME_AREA, SAME_AREA_AND_NAME = 5e-4, 0.2
 
 Overlap = tuple[list[str], list[str], float]  # two groups of strata, and their common area
 
@@ -45,14 +45,16 @@ def warn_of_overlaps(sample: Sample) -> None:
             f"These outlines overlap, so the total counts that sea twice: {listed(pairs)}. If they "
             f"are of one season, cut one out of the other. {apart}",
         )
-    undrawn = (o for o in _by_areas(strata) if not outlines.keys() >= {*o[0], *o[1]})
+    undrawn = (
+        o for o in _by_areas(strata, _years(survey)) if not outlines.keys() >= {*o[0], *o[1]}
+    )
     if pairs := counted_twice(undrawn):
         if survey.flatfile is not None:
             apart = "Give each season a flatfile of its own."
         sample.remarks.warn(
             "water-counted-twice",
-            "These strata are of different seasons and have the same area, so the total may count "
-            f"the same water twice: {listed(pairs)}. {apart}",
+            "These strata are of different seasons and have about the same area, so the total may "
+            f"count the same water twice: {listed(pairs)}. {apart}",
         )
 
 
@@ -69,11 +71,22 @@ def _by_outlines(outlines: dict[str, object]) -> Iterator[Overlap]:
             yield [names[i]], [names[j]], area_nm2(shapely.intersection(shapes[i], shapes[j]))
 
 
-def _by_areas(strata: pd.DataFrame) -> Iterator[Overlap]:
+def _years(survey: Survey) -> pd.Series:
+    """Each stratum's first value in a column year: its own, or else that of its legs."""
+    assert survey.strata is not None and survey.effort is not None  # noqa: PT018
+    legs = survey.effort if survey.of_transects is None else survey.of_transects
+    for table, owner in ((survey.strata, survey.strata), (legs, survey.effort)):
+        if header := header_of(table, "year"):
+            return table[header].replace("", None).groupby(owner["stratum"]).first()
+    return pd.Series(dtype=object)
+
+
+def _by_areas(strata: pd.DataFrame, years: pd.Series) -> Iterator[Overlap]:
     """Single strata of one region, or else all that a region has in each of two seasons."""
-    names, year = strata.index.to_series(), header_of(strata, "year")
-    season = strata["season"].astype(object).fillna(strata[year] if year else "")
-    season = season.mask(season == "", names.str.extract(YEAR)[0])
+    names = strata.index.to_series()
+    year = years.reindex(names).astype(object).combine_first(names.str.extract(YEAR)[0])
+    parts = pd.DataFrame({"season": strata["season"], "year": year}).dropna(how="all")
+    season = parts.groupby(list(parts), dropna=False).ngroup()
     table = pd.DataFrame(
         {
             "name": names,
@@ -82,7 +95,8 @@ def _by_areas(strata: pd.DataFrame) -> Iterator[Overlap]:
             "area": strata["area_nm2"],
         }
     )
-    for _, own in table.groupby(strata["region"].fillna(""), sort=False):
+    regions = strata["region"].fillna("").astype(str).str.replace(YEAR, "", regex=True)
+    for _, own in table.groupby(regions, sort=False):
         seasons = [rows for _, rows in own.groupby("season", sort=False)]
         for one, other in combinations(seasons, 2):
             pairs = one.merge(other, how="cross")

@@ -169,6 +169,8 @@ def _outside_g0(result: Stored) -> str:
         of_set = f" in {total['set']}" * (len(totals) > 1)
         parts.append(f"{role}{of_set}, and the g(0) used was {g0_text(total)}")
     given = f"{settings['g0']} (CV {settings['g0_cv']})"
+    if prior := settings.get("prior.log_g0.Intercept", settings.get("prior.log_g0")):
+        given = f"whose logarithm was given as {prior}"
     return f"An outside estimate of g(0), {given}, {'; it '.join(parts)}."
 
 

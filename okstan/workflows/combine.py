@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from okstan.common.messages import InputError, Problem, Remarks
+from okstan.common.messages import InputError, Problem, Remarks, listed
 from okstan.estimate import additional
 from okstan.estimate.blocks import to_correlation
 from okstan.estimate.intervals import satterthwaite, with_interval
@@ -83,6 +83,12 @@ def combine(
     if (rows["cv"] > 3).any():
         remarks.warn(
             "large-cv", "Some CVs are above 3. They are taken as they are, not as percentages."
+        )
+    if uncounted := [name for name, own in rows.groupby("set") if not own["counted"].any()]:
+        remarks.warn(
+            "no-block-counted",
+            f"No block is counted, so there is no total for the set {listed(uncounted)}. Write yes "
+            "in the column counted for the blocks that a total should add up.",
         )
     if correlations is None:
         remarks.note(

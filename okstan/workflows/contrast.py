@@ -16,7 +16,9 @@ from okstan.methods import DEFAULT, METHODS, users_of
 from okstan.methods.ok import OK2011
 from okstan.model.base import Progress
 from okstan.prepare.sample import UNNAMED
+from okstan.present.accounting import coverage_text
 from okstan.present.numbers import count, figure, ratio
+from okstan.present.stored import rows_of
 from okstan.present.tables import column_of
 from okstan.read.survey import Survey
 from okstan.workflows.fit import fit
@@ -65,7 +67,7 @@ def contrast(
     if folder is not None:
         require_empty(Path(folder))
 
-    parts = []
+    parts, coverage = [], dict[tuple[Any, str], None]()
     for kind, (name, data, chosen) in runs.items():
         options: dict[str, Any] = {"engine": engine, "threads": threads, "seed": seed}
         result = fit(
@@ -73,13 +75,16 @@ def contrast(
         )
         if folder is not None:
             result.save(Path(folder, name))
+        for of_set, rows in result.abundance.groupby("set"):
+            if text := coverage_text(rows_of(result.accounting, str(of_set)), rows):
+                coverage[of_set, text] = None
         parts.append(_figures(result).add_suffix(f"_{kind}"))
     table, chosen_kind = parts[0], list(runs)[1]
     for kind, part in zip(list(runs)[1:], parts[1:], strict=True):
         table = table.join(part, how="inner" if kind == chosen_kind else "left")
         table = table.join(_factors(table, kind))
     table = table.reset_index()
-    table.attrs["left_out"] = left_out
+    table.attrs |= {"left_out": left_out, "coverage": list(coverage)}
     if folder is not None:
         write_folder(Path(folder), {"contrast.csv": to_csv(table)})
     return table
@@ -178,7 +183,8 @@ def describe(table: pd.DataFrame) -> str:
                 if kind != "conventional":
                     cells[label].append(ratio(row[_named(factor, kind)]) if factor else "")
         shown = pd.DataFrame(cells, titles).T.to_string(col_space=10)
-        parts.append(f"Set {row['set']}\n" * (len(totals) > 1) + shown)
+        covers = (text for name, text in table.attrs.get("coverage", ()) if name == row["set"])
+        parts.append("\n".join([f"Set {row['set']}\n" * (len(totals) > 1) + shown, *covers]))
     notes = [
         "The four lower factors multiply to the first, the ratio to the conventional estimate."
     ]

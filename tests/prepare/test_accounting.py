@@ -1,5 +1,7 @@
 """What a total rests on: the account of it, the choice of effort, and water that counts twice."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,11 @@ from logs import logged, steaming
 from surveys import HALF_NORMAL, as_flatfile, changed, islands
 
 import okstan
+from okstan.common.settings import parsed_as
+from okstan.workflows.contrast import describe
+from okstan.workflows.prepare import prepare
+from okstan.workflows.simulate import simulator_of
+from okstan.workflows.study.replicate import Replicate, run_replicate
 
 FIRST, LAST = "in the files", "in the estimate"
 SOME = np.arange(24)
@@ -189,6 +196,8 @@ def drawn(shift):
     [
         (seasons(area_km2=60_000), True),
         (seasons(area_km2=60_000, season="", year=[2017, 2020]), True),
+        (seasons(area_km2=60_000, season="summer", year=[2017, 2020]), True),
+        (seasons(area_km2=60_000, region=["Isles 2017", "Isles 2020"]), True),
         (blocks_of("yes", "yes"), True),
         (drawn(1), True),
         (seasons(), False),
@@ -209,6 +218,61 @@ def test_years_in_the_labels_of_a_flatfile_are_seasons():
     rows = as_flatfile(islands()).replace({"North": "Isles 2017", "South": "Isles 2020"})
     found = warned({"flatfile": rows.replace(40_000, 60_500)}, "distance", units="km,km,km2")
     assert "Isles 2017 and Isles 2020" in found["water-counted-twice"]
+
+
+@pytest.mark.parametrize(
+    ("labels", "years", "twice"),
+    [
+        (("North", "South"), (2017, 2020), True),
+        (("North", "South"), (2017, 2017), False),
+        (("2017", "2020"), None, True),
+        (("1901", "1902"), None, False),
+        (("Shelf 0-2000m", "Slope 2010-4000 m"), None, False),
+    ],
+)
+def test_what_is_a_year_in_a_flatfile(labels, years, twice):
+    rows = as_flatfile(islands()).replace(40_000, 60_000)
+    is_north = rows["Region.Label"] == "North"
+    rows["Region.Label"] = np.where(is_north, *labels)
+    rows = rows.assign(Year=np.where(is_north, *years)) if years else rows
+    found = warned({"flatfile": rows}, "distance", units="km,km,km2")
+    assert ("water-counted-twice" in found) == twice
+
+
+def test_a_rule_may_use_the_surveys_own_codes_and_replaces_a_stored_one():
+    tables = changed(islands(), effort={"mode": np.where(SOME % 2, "Passing", "Closing")})
+    stored = {"codes": {"mode": {"PS": "Passing", "CL": "Closing"}}, "abundance_effort.Mode": "CL"}
+    survey = okstan.read_survey(tables, settings=stored)
+    survey = replace(survey, settings=survey.settings | stored)
+
+    def n_legs(rule):
+        made = prepare(survey, "distance", {"abundance_effort.mode": rule})
+        return len(made.models[0].sample.legs), "value-absent" in by_code(
+            made.all_remarks().as_records()
+        )
+
+    assert n_legs("Passing,Closing") == n_legs("IO,PS,CL") == (24, False)
+    assert n_legs("IO,CL") == (12, True)  # IO may have been meant for passing mode
+
+
+def test_contrast_says_what_its_totals_cover():
+    table = okstan.contrast(
+        islands(), key="hn", truncation="5km", abundance_effort={"stratum": "North"}
+    )
+    assert describe(table).count("This total covers 60% of the area") == 1
+
+
+def test_blocks_of_which_none_is_counted_give_no_total_and_say_so():
+    blocks = pd.DataFrame({"block": ["W", "E"], "abundance": 100, "cv": 0.2, "counted": "no"})
+    assert "no-block-counted" in by_code(okstan.combine(blocks).messages)
+
+
+def test_a_study_scores_a_total_against_the_area_that_it_covers():
+    given = {"abundance_effort.stratum": "S1", "key": "hn"}
+    scenario = parsed_as(simulator_of("distance").scenario(), {"schools": 200, "strata": 2})
+    job = Replicate(1, scenario, given, "auto", method="distance")
+    truths = {row[1]: row[2] for row in run_replicate(job)["rows"]}
+    assert truths["Total"] == truths["S1"]
 
 
 def test_water_that_blocks_leave_to_another_season_is_no_loss():

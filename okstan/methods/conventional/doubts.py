@@ -11,6 +11,12 @@ from okstan.model.coefficients import Coefficients
 from okstan.prepare.sample import Sample
 
 
+def count_zeros(sample: Sample, x: Floats, form: Form) -> int:
+    """The schools that were recorded on the line. JARPA's smearing moves them a little off it."""
+    recorded = sample.survey.sightings["perpendicular_nm"].reindex(sample.schools.index)
+    return int(max((x < 1e-12).sum(), (recorded < 1e-12).sum() * (form.edges is None)))
+
+
 def doubt_spike(sample: Sample, x: Floats, half_width: float, w: float, form: Form) -> None:
     # A shoulder would put about as many schools in the first twentieth as in each of the next.
     reach = float(np.quantile(x, 0.95))
@@ -22,19 +28,19 @@ def doubt_spike(sample: Sample, x: Floats, half_width: float, w: float, form: Fo
             "spike-at-zero",
             f"The distances have a spike at zero: {near:,} of {len(x):,} schools are "
             f"within {sample.survey.units.show_distance(reach / 20)}, and "
-            f"{(x == 0).sum():,} exactly on the line. With no shoulder, abundance depends "
-            "much on the key. Look for rounding to zero, or for animals drawn to the ship.",
+            f"{count_zeros(sample, x, form):,} exactly on the line. With no shoulder, abundance "
+            "depends much on the key. Look for rounding to zero, or for animals drawn to the ship.",
         )
 
 
-def doubt_shapes(sample: Sample, x: Floats, coefficients: Coefficients, point: Floats) -> None:
+def doubt_shapes(sample: Sample, n_zeros: int, coefficients: Coefficients, point: Floats) -> None:
     terms = zip(coefficients.terms, coefficients.theta(point), strict=True)
     if steep := [t.label for t, value in terms if t.parameter == "log_shape" and value < -1e-6]:
-        zeros = "Distances of exactly 0 then draw its scale towards 0, and can spoil sampling. "
+        zeros = f"Distances of exactly 0 ({n_zeros:,}) then draw its scale towards 0. "
         sample.remarks.warn(
             "no-shoulder",
             f"The hazard-rate's shape is below 1, so it has no shoulder: {listed(steep)}. "
-            f"{zeros * bool((x == 0).any())}Try key=half-normal.",
+            f"{zeros * bool(n_zeros)}Try key=hn, the half-normal.",
         )
 
 

@@ -13,7 +13,7 @@ from okstan.common.units import LENGTH
 from okstan.engines.base import Engine, Floats
 from okstan.engines.mode import Mode, find_mode
 from okstan.methods.conventional import keys
-from okstan.methods.conventional.doubts import doubt_flat, doubt_shapes, doubt_spike
+from okstan.methods.conventional.doubts import count_zeros, doubt_flat, doubt_shapes, doubt_spike
 from okstan.methods.conventional.flat import FlatKeys
 from okstan.methods.conventional.monotone import highest, monotone_mode
 from okstan.methods.conventional.program import Points, Program
@@ -102,7 +102,11 @@ class Model:
         mu = program.widths(mode.point[None])[1][0]
         if mu.min() < 1e-6 * program.truncation:
             mode = replace(mode, fault="the likelihood rises for ever as a half-width goes to 0")
-        if mode.failure and program.hazard_rate and (n := (self.x < 1e-12).sum()):
+        if (
+            mode.failure
+            and program.hazard_rate
+            and (n := count_zeros(self.sample, self.x, self.form))
+        ):
             cure = (
                 f"The cause is likely the distances of exactly zero ({n:,}): the hazard-rate key "
                 "can fit them by a spike of no width. Set key=hn, or put the distances in bins."
@@ -222,7 +226,7 @@ class Model:
                 "integration-error", f"The half-widths have an integration error of {error:.1g}."
             )
         doubt_spike(sample, self.x, np.median(mu[self.of_class]) * self.unit, w, self.form)
-        doubt_shapes(sample, self.x, self.coefficients, mode.point)
+        doubt_shapes(sample, count_zeros(sample, self.x, self.form), self.coefficients, mode.point)
 
     def _conditions(self) -> pd.DataFrame:
         """One school for each set of covariates, with a continuous one at a few of its values."""

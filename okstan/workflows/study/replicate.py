@@ -6,6 +6,7 @@ from typing import Any
 
 from okstan.common.scratch import scratch
 from okstan.methods import DEFAULT
+from okstan.present.summary import with_truth
 from okstan.workflows.fit import fit
 from okstan.workflows.simulate import write_survey
 
@@ -43,8 +44,9 @@ def run_replicate(job: Replicate) -> dict[str, Any]:
         return {"engine": engine, "failure": "did not converge", "rows": []}
 
     rows = []
-    for row in result.abundance[result.abundance["level"] != "block"].itertuples():
-        true = _true_abundance(truth, row.set, row.level, row.name)
+    with_truths = with_truth(result.abundance, result.run).dropna(subset="truth")
+    for row in with_truths.query("level != 'block'").itertuples():
+        true = row.truth  # of the area that the estimate covers
         rows.append([row.level, row.name, true, row.abundance, row.se, row.lower, row.upper])
     if result.factors is not None and "factors" in truth:
         for row in result.factors[result.factors["used"] == "yes"].itertuples():
@@ -58,11 +60,3 @@ def run_replicate(job: Replicate) -> dict[str, Any]:
             quantity = row.parameter if by_stratum else f"{row.parameter}.{row.term}"
             rows.append([quantity, row.term, true, row.estimate, row.se, row.lower, row.upper])
     return {"engine": engine, "failure": None, "rows": rows}
-
-
-def _true_abundance(truth: dict[str, Any], of_set: str, level: str, name: str) -> float:
-    if level == "total":
-        return truth.get("totals", {}).get(of_set, truth["total"])
-    if level == "stratum":
-        return truth["strata"][name]
-    return truth["regions"][name if of_set == "all" else f"{of_set} {name}"]

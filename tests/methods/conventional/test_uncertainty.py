@@ -100,7 +100,9 @@ def test_an_outside_g0_keeps_its_cv(tmp_path):
 
 def test_a_prior_on_an_outside_g0_cannot_put_it_above_1(tmp_path):
     path, outside = flatfile(tmp_path, THINNING), {"g0": 0.4, "g0_cv": 0.1}
-    row = total(run(path, **outside, **{"prior.log_g0": "normal(-1,0.5)"}))
+    result = run(path, **outside, **{"prior.log_g0": "normal(-1,0.5)"})
+    assert "g0 and g0_cv are not used" in " ".join(result.warnings)
+    row = total(result)
     assert [row["g0"], row["cv_g0"]] == pytest.approx([np.exp(-1), np.expm1(0.25) ** 0.5], rel=1e-5)
     with pytest.raises(okstan.InputError, match="at or below 1"):
         run(path, **outside, **{"prior.log_g0": "normal(1,0.5)"})
