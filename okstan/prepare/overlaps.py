@@ -13,6 +13,7 @@ YEAR = r"(?<!\d)((?:19[5-9]|20[0-4])\d(?:[/-](?:19|20)?\d\d)?)(?![/-]?\d| ?k?m\b
 LEAST_TWICE = 0.01  # of the smaller area
 # How near two areas must be. Among the strata of a circumpolar survey, some are near by chance.
 SAME_AREA, SAME_AREA_AND_NAME = 5e-4, 0.2
+SAME_IN_BLOCKS = 0.02  # for the second, where blocks show that the user has matched the seasons
 
 Overlap = tuple[list[str], list[str], float]  # two groups of strata, and their common area
 
@@ -45,9 +46,9 @@ def warn_of_overlaps(sample: Sample) -> None:
             f"These outlines overlap, so the total counts that sea twice: {listed(pairs)}. If they "
             f"are of one season, cut one out of the other. {apart}",
         )
-    undrawn = (
-        o for o in _by_areas(strata, _years(survey)) if not outlines.keys() >= {*o[0], *o[1]}
-    )
+    near = SAME_AREA_AND_NAME if surveyed.blocks is None else SAME_IN_BLOCKS
+    alike = _by_areas(strata, _years(survey), near)
+    undrawn = (o for o in alike if not outlines.keys() >= {*o[0], *o[1]})
     if pairs := counted_twice(undrawn):
         if survey.flatfile is not None:
             apart = "Give each season a flatfile of its own."
@@ -81,8 +82,9 @@ def _years(survey: Survey) -> pd.Series:
     return pd.Series(dtype=object)
 
 
-def _by_areas(strata: pd.DataFrame, years: pd.Series) -> Iterator[Overlap]:
-    """Single strata of one region, or else all that a region has in each of two seasons."""
+def _by_areas(strata: pd.DataFrame, years: pd.Series, near: float) -> Iterator[Overlap]:
+    """Single strata of one region, or else all that a region has in each of two seasons. Areas
+    that are `near` are the same if their labels differ only in the year."""
     names = strata.index.to_series()
     year = years.reindex(names).astype(object).combine_first(names.str.extract(YEAR)[0])
     parts = pd.DataFrame({"season": strata["season"], "year": year}).dropna(how="all")
@@ -101,7 +103,7 @@ def _by_areas(strata: pd.DataFrame, years: pd.Series) -> Iterator[Overlap]:
         for one, other in combinations(seasons, 2):
             pairs = one.merge(other, how="cross")
             apart = (pairs["area_x"] / pairs["area_y"] - 1).abs()
-            same_name = (pairs["place_x"] == pairs["place_y"]) & (apart < SAME_AREA_AND_NAME)
+            same_name = (pairs["place_x"] == pairs["place_y"]) & (apart < near)
             pairs = pairs[(apart < SAME_AREA / 10) | same_name]
             for pair in pairs.itertuples():
                 yield [pair.name_x], [pair.name_y], min(pair.area_x, pair.area_y)

@@ -36,7 +36,7 @@ def doubt_spike(sample: Sample, x: Floats, half_width: float, w: float, form: Fo
 def doubt_shapes(sample: Sample, n_zeros: int, coefficients: Coefficients, point: Floats) -> None:
     terms = zip(coefficients.terms, coefficients.theta(point), strict=True)
     if steep := [t.label for t, value in terms if t.parameter == "log_shape" and value < -1e-6]:
-        zeros = f"Distances of exactly 0 ({n_zeros:,}) then draw its scale towards 0. "
+        zeros = f"Distances of exactly 0 ({n_zeros:,}) pull its scale to 0 and can spoil sampling. "
         sample.remarks.warn(
             "no-shoulder",
             f"The hazard-rate's shape is below 1, so it has no shoulder: {listed(steep)}. "
