@@ -174,7 +174,7 @@ def test_a_fit_sums_its_counted_blocks(in_blocks, tmp_path):
         assert rows["abundance"][name] == pytest.approx(rows["abundance"][:4] @ shares)
         assert rows["se"][name] ** 2 == pytest.approx(shares @ covariance @ shares)
         assert rows["area_nm2"][name] == pytest.approx(1000 * sum(shares))
-    assert any(re.search("outside every block.*S3, S4", warning) for warning in result.warnings)
+    assert any(re.search("outside every block.*S2, S4", warning) for warning in result.warnings)
 
     result.save(tmp_path)
     combined = okstan.combine(tmp_path / "block_estimates.csv", tmp_path / "block_correlations.csv")

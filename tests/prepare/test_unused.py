@@ -104,7 +104,7 @@ def test_only_what_the_method_misses_is_a_warning(tables, tmp_path):
     warnings, notes = said(tmp_path, "distance")
     assert warnings == ""
     assert "sea_state, platforms, vessel, clock in effort.csv" in notes
-    assert "Best, Spp, lat, time in sightings.csv" in notes
+    assert "Best, Spp, lat in sightings.csv" in notes
     assert "sea_state" not in said(tmp_path, "distance", formula="sea_state")[1]
     assert "If 'sea_state' is meant for beaufort" in refusal(
         tmp_path, "distance", formula="beaufort"
