@@ -69,7 +69,7 @@ class Expression:
             case ast.BinOp(left, op, right) if type(op) in ARITHMETIC:
                 operands = self._built(left), self._built(right)
                 if isinstance(op, ast.Pow) and len(self.variables) == before:
-                    return _applied(np.float_power, *operands)  # Python would not finish 9**9**9
+                    raise SyntaxError("constants")  # Python would try to finish 9**9**9
                 return _applied(ARITHMETIC[type(op)], *operands)
             case ast.Compare(left, ops, others) if {*map(type, ops)} <= COMPARISONS.keys():
                 pairs = zip(ops, pairwise([left, *others]), strict=True)

@@ -52,7 +52,7 @@ def combined(parts):
         st.tuples(parts, st.sampled_from(list(signs)), parts).map(
             lambda p: (f"({p[0][0]} {p[1]} {p[2][0]})", signs[p[1]](p[0][1], p[2][1]))
         ),
-        parts.map(lambda p: (f"sqrt({p[0]}^2 + 1)", np.hypot(p[1], 1))),
+        parts.map(lambda p: (f"sqrt(({p[0]} + n)^2 + 1)", np.hypot(p[1] + DATA["n"], 1))),
         parts.map(lambda p: (f"(-{p[0]} / 4)", p[1] / -4)),
     )
 
