@@ -154,12 +154,13 @@ def doubt_missed(survey: Survey, settings: Settings, remarks: Remarks) -> None:
     """With duplicates=auto, only of those that cannot be matched."""
     records, matching = survey.sightings, settings.duplicates == "auto"
     timed = records.dropna(subset=["time", "signed_angle_deg"])
-    if timed["platform"].nunique() < 2 or (matching and not len(kept_apart(records))):
+    some_apart = len(kept_apart(records)) > 0
+    if timed["platform"].nunique() < 2 or (matching and not some_apart):
         return
     cure = (
         "Join them with duplicates=auto. The OK methods can also correct for them by --calibrate."
     )
-    if len(kept_apart(records)):
+    if some_apart:
         cure = (
             "A lone record that is marked definite is never matched. Empty the column duplicate in "
             "those rows, and set duplicates=auto."

@@ -14,6 +14,11 @@ LEAST_GAP_S, GAP_INTERVALS, LONGEST_STEP_S = 300, 4, 12 * 3600
 SPARSE_S = 600  # a log with longer and irregular intervals has events, and no run of fixes
 
 
+def are_regular(seconds: Floats, usual_s: float) -> bool:
+    """Whether most of these intervals are the usual one, as those of a GPS are."""
+    return bool((np.abs(seconds / usual_s - 1) < 0.1).sum() >= max(5, len(seconds) / 2))
+
+
 class Usual(NamedTuple):
     interval_s: float  # between fixes
     gap_s: float  # any longer one is a gap
@@ -65,7 +70,7 @@ class Track:
         seconds = self.time[last] - self.time[first]
         seconds = seconds[seconds > 0] if (seconds > 0).any() else np.ones(1)
         interval, long = float(np.median(seconds)), np.quantile(seconds, 0.9, method="lower")
-        is_regular = (np.abs(seconds / interval - 1) < 0.1).sum() >= max(5, len(seconds) / 2)
+        is_regular = are_regular(seconds, interval)
         gap_s = GAP_INTERVALS * long if is_regular or long < SPARSE_S else LONGEST_STEP_S
         # Over two minutes, the scatter of the fixes hardly shows.
         if 0 < 2 * (ahead := int(120 // interval)) < len(first):

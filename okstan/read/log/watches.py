@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from okstan.common.messages import Remarks, counted, listed_rows, percent
+from okstan.read.log.track import are_regular
 from okstan.read.times import DAY_S
 
 HOUR_S = 3600
@@ -43,7 +44,7 @@ def _pauses(rows: pd.DataFrame, steps: pd.DataFrame, seen_s: pd.Series) -> str:
     if never_off := rows["on"].all():
         doubtful = to_next | (is_pause & (seconds > PAUSE * seconds.quantile(0.9)))
     else:
-        is_regular = ((seconds / usual - 1).abs() < 0.1).sum() >= max(5, len(seconds) / 2)
+        is_regular = are_regular(seconds.to_numpy(), usual)
         seen = np.sort(seen_s)
         at_sighting = is_pause & (seen.searchsorted(time - 60) < seen.searchsorted(time + 60))
         are_chases = at_sighting.sum() >= max(3, is_pause.sum() / 2)
